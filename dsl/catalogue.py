@@ -1,0 +1,179 @@
+"""Every diagnostic code. `sdec explain` and docs/errors.md are both written from this table, and a test runs each
+example. A code keeps its meaning for good."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`example` draws the diagnostic. Where it is too long to print, `shown` stands in for it."""
+
+    title: str
+    explanation: str
+    example: str
+    shown: str = ""
+
+    @property
+    def printed(self) -> str:
+        return self.shown or self.example
+
+
+_X = "compartment X = 1\n"
+_AGE = "index age = young, old\n"
+
+CATALOGUE: dict[str, Entry] = {
+    "E001": Entry(
+        "Syntax error",
+        "The statement does not follow the grammar. Products need a `*`, and items in a list need commas.",
+        _X + "X -> @ 2 X",
+    ),
+    "E002": Entry(
+        "Unknown statement",
+        "A statement starts with a keyword such as `param`, is a flow with `->`, or is an equation `dX = ...`.",
+        _X + "parm a = 1",
+    ),
+    "E003": Entry("Unbalanced bracket", "Every `(` and `[` needs its partner.", _X + "X -> @ 2*(X + 1"),
+    "E004": Entry(
+        "Text too large",
+        'A model may hold 1 MB of text. Use strata for repeated parts, and `table("file.csv")` for data.',
+        "#" * 1_000_001,
+        "# ... more than a million bytes ...",
+    ),
+    "E005": Entry(
+        "Expression too deep or too large",
+        "An expression may nest 100 deep, and may have 100,000 parts once every `let` in it is written out.",
+        "state X = " + "(" * 101 + "1" + ")" * 101,
+        "state X = ((( ... 101 brackets ... 1 ... )))",
+    ),
+    "E006": Entry(
+        "Model too large",
+        "A model may have 10,000 state variables, and 25 million entries in one array or one repeated statement.",
+        "index patch = 1..6000\ncompartment S[patch] = 1, I[patch] = 0",
+    ),
+    "E007": Entry(
+        "Constant too large",
+        "Numbers are exact fractions, and must also fit a 64-bit float: up to about 1e308.",
+        "state X = 9^9^9",
+    ),
+    "E008": Entry(
+        "Undeclared name",
+        "Every name is declared, anywhere in the file, so that a misspelling cannot become a new quantity.",
+        _X + "param gamma = 1\nX -> @ gama*X",
+    ),
+    "E009": Entry(
+        "Declared twice",
+        "A name has one declaration, a variable has one `dX =` equation, and `model`, `time`, `calculus` and "
+        "`lyapunov` appear once.",
+        _X + "param a = 1\nparam a = 2",
+    ),
+    "E010": Entry(
+        "Reserved name", "`t` is time and `dt` its differential. Any other word is free.", _X + "param t = 1"
+    ),
+    "E011": Entry(
+        "Name reads as a differential",
+        "Beside a variable or process `I`, `dI` is its differential. Rename one of the two, for instance to `d_I`.",
+        "compartment I = 1\nparam dI = 0.1",
+    ),
+    "E012": Entry(
+        "Circular definition", "A value cannot depend on itself, even through others.", _X + "param a = b, b = 2*a"
+    ),
+    "E013": Entry(
+        "Wrong kind of thing",
+        "The name or value cannot be used here: a flow joins variables, a parameter cannot depend on the state or on "
+        "time, and a condition is not a number (write `if(condition, 1, 0)`).",
+        _X + "param a = 2*X",
+    ),
+    "E014": Entry(
+        "Bad function call",
+        "The functions are exp, log, ln, sqrt, abs, sin, cos, tanh and floor of one argument, min and max of two or "
+        "more, `if(condition, a, b)` and `sum(... for a in index)`.",
+        _X + "X -> @ exp(X, 2)",
+    ),
+    "E015": Entry(
+        "Not linear in the differentials",
+        "Each term of an equation has one differential as a factor. Write `dt` for `dB*dB`; other products vanish.",
+        _X + "wiener B\ndX = X*dB*dB",
+    ),
+    "E016": Entry(
+        "Term with no differential",
+        "Each term of `dX = ...` is multiplied by `dt` or by the differential of a process. For an ordinary "
+        "differential equation write `dX/dt = ...`.",
+        _X + "wiener B\ndX = -X + X*dB",
+    ),
+    "E017": Entry(
+        "Equation for a variable that has flows",
+        "`dX = ...` is the whole equation, so it would contradict the flows. `dX += ...` adds to them.",
+        _X + "wiener B\nX -> @ X\ndX = X*dB",
+    ),
+    "E018": Entry(
+        "Perturbation is not linear",
+        "`perturb` replaces `a*dt` by `a*dt + noise`, which has a meaning only where the drift is linear in `a` and "
+        "holds no product of two perturbed parameters. Perturb the rate itself, or make `a` a `state` with its own "
+        "equation.",
+        _X + "param period = 5\nX -> @ X/period\nwiener B\nperturb period by 0.1*dB",
+    ),
+    "E019": Entry(
+        "Invalid correlation",
+        "A correlation joins two different Wiener processes and lies in [-1, 1], and together the correlations form a "
+        "positive semi-definite matrix.",
+        "state X = 0\nwiener A, B, C\ndX = dA + dB + dC\ncorrelate A, B = 0.9\ncorrelate B, C = 0.9\n"
+        "correlate A, C = -0.9",
+    ),
+    "E020": Entry(
+        "Value out of range",
+        "A compartment starts at 0 or above. A parameter stays within its range, which is [0, inf) unless its default "
+        "is negative or `in [low, high]` says otherwise. A run ends after it starts, and steps and periods are "
+        "positive.",
+        _X + "param p = 1.5 in [0, 1]\nX -> @ p*X",
+    ),
+    "E021": Entry(
+        "Not a real number",
+        "The value divides by zero, or takes a root or logarithm outside its domain.",
+        "state X = 1/0",
+    ),
+    "E022": Entry(
+        "Bad subscript or shape",
+        "A stratified name takes one subscript for each of its indices, each within that index, and a list of values "
+        "has one entry for each member.",
+        _AGE + "compartment S[age] = [600, 400, 100]",
+    ),
+    "E023": Entry(
+        "Unreadable table",
+        "The file is missing, or its rows and columns cannot be matched to what was declared without guessing.",
+        _AGE + 'compartment S[age] = table("no such file.csv")',
+    ),
+    "E024": Entry("No variables", "A model needs at least one `compartment` or `state`.", "param a = 1"),
+    "W001": Entry(
+        "Declared and never used", "Often the sign of a term that was left out.", _X + "param mu = 0.1\nX -> @ X"
+    ),
+    "W002": Entry(
+        "Negative rate",
+        "A flow's rate or a process's intensity is negative at the initial values. A negative flow runs backwards "
+        "under the differential methods, and never fires under `ssa` and `tau`.",
+        _X + "param delta = 1.1\nX -> @ (1 - delta)*X",
+    ),
+    "W003": Entry(
+        "A compartment can go negative",
+        "A term still takes from the compartment when it is empty. Runs then follow the policy for negative values. "
+        "Make the term vanish at 0, or declare the variable as a `state`.",
+        _X + "wiener B\ndX = 0.1*dB",
+    ),
+    "W004": Entry(
+        "Condition holds for an instant only",
+        "`t == 10` is true for no length of time, so it has no effect. Write `at 10: ...` for a sudden change, or "
+        "`10 <= t and t < 11` for an interval.",
+        _X + "-> X @ if(t == 10, 100, 0)",
+    ),
+    "W005": Entry(
+        "Guessed encoding",
+        "The file is neither UTF-8 nor UTF-16, and a name in it holds a byte whose meaning depends on the code page. "
+        "It was read as Windows-1252. The example draws the warning when it is saved in that code page.",
+        "compartment Gestärkt = 1\nGestärkt -> @ Gestärkt",
+    ),
+    "W006": Entry(
+        "Perturbation does not reach here",
+        "`perturb` acts on flows and `dt` terms. It does not act on an intensity, and does nothing if the parameter "
+        "is in no flow or `dt` term.",
+        _X + "param a = 1\npoisson M @ a\nwiener B\ndX = dM\nperturb a by 0.1*dB",
+    ),
+}
