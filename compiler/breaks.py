@@ -1,0 +1,106 @@
+"""The times at which a model switches: where a condition on `t` turns, where `floor` of time steps, and its events."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import sympy as sp
+
+from sdec.compiler.algebra import length
+from sdec.compiler.derivative import is_smooth, partial
+from sdec.compiler.evaluate import Values, evaluate, number
+from sdec.compiler.indexed import Expr, indices_in, names_in, renamed
+from sdec.compiler.system import System, T
+from sdec.compiler.values import at_time
+from sdec.dsl.diagnostics import Error
+
+MOST_BREAKS = 2_000_000
+_SAMPLES = 1 << 16
+
+
+def switches_in(system: System, expr: Expr) -> list[Expr]:
+    """The comparisons and floors in `expr` that depend on time and on nothing else that moves, inner ones first."""
+    clocks = system.names("input") | {T.name}
+    if clocks.isdisjoint(names_in(expr)):
+        return []
+    fixed = system.names("param") - {parameter.name for parameter in system.switched}
+    candidates = sp.ordered(expr.atoms(sp.core.relational.Relational, sp.floor))
+    return sorted((c for c in candidates if set() < names_in(c) - fixed <= clocks), key=length)
+
+
+def break_times(system: System, values: Values, start: float, end: float, extra: Iterable[Expr] = ()) -> np.ndarray:
+    """Exact where a switch is linear in `t`. Others are bracketed on a fine grid, and then bisected."""
+    expressions = [*(expr for expr, _ in system.dynamics()), *extra]
+    switches = dict.fromkeys(switch for expr in expressions for switch in switches_in(system, expr))
+    found = [np.empty(0), *(signal.value.times for signal in system.of_kind("input") if switches)]
+    for switch in itertools.chain.from_iterable(map(_instances, switches)):
+        gap = switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]
+        straight = is_smooth(gap, {T.name}) and system.names("input").isdisjoint(names_in(gap))
+        if straight and T.name not in names_in(slope := partial(gap, T)):
+            line = number(gap, {**values, T.name: 0.0}), number(slope, values)
+            found.append(_crossings(*line, start, end, every_integer=not switch.is_Relational))
+        else:
+            found.append(_bisected(system, switch, values, start, end, np.concatenate(found)))
+    times = np.unique(np.concatenate(found))
+    return times[(times > start) & (times < end)]
+
+
+def _instances(switch: Expr) -> Iterator[Expr]:
+    indices = sorted(indices_in(switch), key=str)
+    for at in np.ndindex(*(index.size for index in indices)):
+        if names_in(instance := renamed(switch, indices, at)):
+            yield instance
+
+
+def _crossings(level: float, slope: float, start: float, end: float, every_integer: bool) -> np.ndarray:
+    if not slope or not math.isfinite(level + slope):
+        return np.empty(0)
+    low, high = sorted((level + slope * start, level + slope * end))
+    _check_count(high - low if every_integer else 1)
+    return ((np.arange(math.floor(low), high + 1) if every_integer else np.zeros(1)) - level) / slope
+
+
+def _bisected(system: System, switch: Expr, values: Values, start: float, end: float, known: np.ndarray) -> np.ndarray:
+    def state(times: np.ndarray) -> np.ndarray:
+        now = at_time(system, values, times)
+        now |= {q.name: np.moveaxis(now[q.name], 0, -1) for q in system.of_kind("input") if q.shape}
+        return np.nan_to_num(np.broadcast_to(evaluate(switch, now), times.shape))
+
+    nudge = 1e-12 * max(abs(start), abs(end))
+    grid = np.concatenate([np.linspace(start, end, _SAMPLES), known - nudge, known + nudge])
+    grid = np.unique(np.clip(grid, start, end))
+    left, last, found = grid[:-1], grid[1:], []
+    while (turning := state(left) != state(last)).any():
+        left, last = left[turning], last[turning]
+        right, before = last, state(left)
+        for _ in range(64):
+            middle = (left + right) / 2
+            unchanged = state(middle) == before
+            left, right = np.where(unchanged, middle, left), np.where(unchanged, right, middle)
+        found.append(left := right)
+        _check_count(max(sum(map(len, found)), len(found) * 2000))
+    return np.concatenate([np.empty(0), *found])
+
+
+def _check_count(count: float) -> None:
+    if count > MOST_BREAKS:
+        raise Error(f"the model switches more than {MOST_BREAKS:,} times in this run; shorten it, or switch less often")
+
+
+def event_times(system: System, values: Values, start: float, end: float) -> np.ndarray:
+    """Rows of a time and an event's number, in order of time and then of the file."""
+    rows, slack = [np.empty((0, 2))], 1e-12 * max(abs(start), abs(end))
+    for k, event in enumerate(system.events):
+        if event.kind != "when":
+            times = np.array([number(trigger, values) for trigger in event.triggers])
+            if event.kind == "every":
+                _check_count((end - start) / times[0])
+                times = start + times[0] * np.arange(1, (end - start) // times[0] + 2)
+            times = times[(times >= start - slack) & (times <= end + slack)]
+            rows.append(np.column_stack([np.clip(times, start, end), np.full(len(times), k)]))
+    table = np.concatenate(rows)
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    moment = np.cumsum(np.diff(table[:, 0], prepend=-np.inf) > slack)
+    table[:, 0] = table[np.searchsorted(moment, moment), 0]
+    return table[np.lexsort((table[:, 1], moment))]

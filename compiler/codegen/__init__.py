@@ -1,0 +1,1 @@
+"""From a System and a scheme to the source of a kernel."""

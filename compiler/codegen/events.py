@@ -1,0 +1,96 @@
+"""Statements for events, and for the outcomes that are tracked along a path."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from sdec.compiler.codegen.failures import EndlessEvents, fail_where
+from sdec.compiler.codegen.statements import (
+    INFINITY,
+    Array,
+    Line,
+    Loop,
+    Nested,
+    Statement,
+    Where,
+    assign,
+    indicator,
+    line,
+    over,
+)
+from sdec.compiler.indexed import Expr, Ref
+from sdec.compiler.system import Event, System, T
+
+_MOST_CASCADES = 100
+_ANY = Array("any_event").ref
+
+
+class Tracker(NamedTuple):
+    """The peak of a number, or the first time that a condition holds."""
+
+    expr: Expr
+
+    @property
+    def is_peak(self) -> bool:
+        return isinstance(self.expr, sp.Expr)
+
+
+def tracked(k: int) -> tuple[Ref, Ref]:
+    """A tracker's time, and the height of its peak."""
+    return over("moment", k, ()), over("height", k, ())
+
+
+def was_true(k: int) -> Ref:
+    return over("was_true", k, ())
+
+
+def track(trackers: Sequence[Tracker]) -> list[Loop]:
+    statements = []
+    for k, tracker in enumerate(trackers):
+        moment, height = tracked(k)
+        if tracker.is_peak:
+            higher = tracker.expr > height
+            statements += [
+                assign(moment, Where(higher, T, moment)),
+                assign(height, Where(higher, tracker.expr, height)),
+            ]
+        else:
+            statements.append(assign(moment, Where(sp.And(tracker.expr, moment >= INFINITY), T, moment)))
+    return statements
+
+
+def effect(k: int, event: Event, place: Callable[[Expr], Expr], condition: Expr = sp.true) -> list[Loop]:
+    """Works out all of an event's values, and then sets them. `place` says where the variables are kept."""
+    values = [over("value", f"{k}.{j}", a.loops) for j, a in enumerate(event.assignments)]
+    pairs = list(zip(values, event.assignments, strict=True))
+    return [assign(value, place(a.value)) for value, a in pairs] + [
+        assign(place(a.target), Where(condition, value, place(a.target)), a.loops) for value, a in pairs
+    ]
+
+
+def timed(system: System, place: Callable[[Expr], Expr]) -> list[Statement]:
+    """The `at` or `every` event that the schedule names."""
+    return [
+        Nested(line(f"if s[ARGUMENT] == {k}:"), effect(k, event, place))
+        for k, event in enumerate(system.events)
+        if event.kind != "when"
+    ]
+
+
+def triggered(
+    system: System, place: Callable[[Expr], Expr], before: Sequence[Statement], after: Line
+) -> list[Statement]:
+    """Fires each `when` event whose condition has turned true, until none has. One may set off another."""
+    events = [(k, event) for k, event in enumerate(system.events) if event.kind == "when"]
+    if not events:
+        return []
+    detect, apply = [], list(before)
+    for k, event in events:
+        now, turned = indicator(event.triggers[0]), over("turned", k, ())
+        detect += [assign(turned, indicator(now > was_true(k))), assign(was_true(k), now)]
+        apply += effect(k, event, place, turned > 0)
+    detect.append(assign(_ANY, sp.Add(*(over("turned", k, ()) for k, _ in events))))
+    quiet = Nested(line("if not any_lane(w, {}, n):", _ANY), [line("break")])
+    cascade = Nested(line(f"for _ in range({_MOST_CASCADES}):"), [*detect, quiet, *apply, after])
+    return [cascade, Nested(line("else:"), fail_where(_ANY > 0, EndlessEvents()))]

@@ -1,0 +1,171 @@
+"""Fires jumps at their own times within a step.
+
+Each lane holds an exponential clock, which runs down at the total rate of all channels. A *round* finds when the
+clock runs out, and in the lanes where that is soon enough, moves there and fires one channel. Rounds repeat until no
+lane fires. A rate that depends on time runs the clock at an upper bound, and the surplus firings do nothing
+(thinning), which is exact. A rate that depends on a variable that moves continuously is linear within the step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from sdec.compiler.codegen.failures import BadRate, fail_where
+from sdec.compiler.codegen.statements import (
+    ELAPSED,
+    FLOOR,
+    INFINITY,
+    LENGTH,
+    UNTIL,
+    Array,
+    Loop,
+    Most,
+    Where,
+    assign,
+    beside,
+    beside_entry,
+    indicator,
+    over,
+    positive_part,
+)
+from sdec.compiler.codegen.timing import ceiling
+from sdec.compiler.derivative import Field
+from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, renamed, rewrite, subscripts_of, total
+from sdec.compiler.signs import is_nonnegative
+from sdec.compiler.system import Flow, Quantity, System, T, Term
+from sdec.dsl.source import Span
+
+CLOCK, NEW_CLOCK, PICK, FIRING, WAIT = (Array(role).ref for role in ("clock", "new_clock", "pick", "firing", "wait"))
+_SPEED, _LATER_SPEED, _LOWER, _UPPER = (Array(role).ref for role in ("speed", "later_speed", "lower", "upper"))
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Something that fires, for each value of `loops`. It `needs` so much of some compartments to do so."""
+
+    key: int
+    loops: tuple[Index, ...]
+    rate: Expr
+    needs: tuple[tuple[Ref, Expr], ...]
+    span: Span
+
+    def kept(self, role: str) -> Ref:
+        return over(role, self.key, self.loops)
+
+    def flag(self, role: str) -> Ref:
+        return over(role, self.key, ())
+
+    @property
+    def possible(self) -> Expr:
+        return sp.And(*(target >= number for target, number in self.needs))
+
+    def effective(self, rate: Expr, clamp: bool = True) -> Expr:
+        """`rate`, or 0 where it is negative or the channel lacks what it needs."""
+        return Where(self.possible, positive_part(rate) if clamp else rate, 0)
+
+
+def flow_channels(system: System, flows: Sequence[Flow]) -> list[Channel]:
+    compartments = system.names("compartment")
+    return [
+        Channel(
+            k, f.loops, f.rate, tuple((x, -n) for x, n in f.changes if n < 0 and name_of(x) in compartments), f.span
+        )
+        for k, f in enumerate(flows)
+    ]
+
+
+def watch(channel: Channel, system: System) -> list[Loop]:
+    """Raises the channel's flags: `blocked` if it has a rate but cannot fire, `negative` if its rate is below zero."""
+    factors = sp.Mul.make_args(channel.rate)
+    conditions = {}
+    if not all(number == 1 and target in factors for target, number in channel.needs):
+        conditions["blocked"] = sp.And(channel.rate > 0, sp.Not(channel.possible))
+    if not is_nonnegative(channel.rate, system):
+        conditions["negative"] = channel.rate < 0
+    return [
+        assign(channel.flag(role), Where(c, 1, channel.flag(role)), channel.loops) for role, c in conditions.items()
+    ]
+
+
+def variate(size: Quantity) -> Ref:
+    """The standard normal or uniform number behind a random jump size."""
+    return beside("variate", size)
+
+
+class Jumps:
+    """The statements of a round. `moving` names the variables that also change between jumps."""
+
+    def __init__(self, system: System, flows: Sequence[Flow], moving: frozenset[str]) -> None:
+        self._system, self._flows, self._moving = system, flows, moving
+        processes = enumerate(system.of_kind("poisson"), len(flows))
+        self._processes = {q.name: Channel(k, q.indices, q.value, (), q.span) for k, q in processes}
+        self.channels = flow_channels(system, flows) + list(self._processes.values())
+        read = frozenset().union(*(names_in(c.rate) | names_in(c.possible) for c in self.channels))
+        self.follow_motion, self._follow_time = not read.isdisjoint(moving), T.name in read
+
+    def _rate(self, channel: Channel, bounded: bool) -> Expr:
+        plain = is_nonnegative(channel.rate, self._system) and not (
+            self._system.terms or self._system.events or self._moving
+        )
+        return channel.effective(ceiling(channel.rate) if bounded else channel.rate, clamp=not plain)
+
+    def _sum(self, target: Ref, rates: Sequence[Expr]) -> list[Loop]:
+        return [assign(target, sp.Add(*(total(rate, *c.loops) for c, rate in zip(self.channels, rates, strict=True))))]
+
+    def _rates(self, bounded: bool) -> list[Loop]:
+        stores = [assign(c.kept("rate"), self._rate(c, bounded)) for c in self.channels]
+        return stores + self._sum(_SPEED, [c.kept("rate") for c in self.channels])
+
+    def _at_end(self, target: Ref) -> Expr:
+        later = beside_entry("next", target, self._system)
+        return Where(later < FLOOR, 0, later) if self._system.named[name_of(target)].kind == "compartment" else later
+
+    def aim(self) -> list[Loop]:
+        """Sets WAIT and FIRING. Where rates follow motion, the state at the end of the step must be in `next`."""
+        statements = self._rates(bounded=True) + [flag for c in self.channels for flag in watch(c, self._system)]
+        wait = CLOCK / _SPEED
+        if self.follow_motion:
+            later = [rewrite(self._rate(c, True), self._moving, self._at_end) for c in self.channels]
+            statements += self._sum(_LATER_SPEED, later)
+            wait = 2 * CLOCK / (_SPEED + sp.sqrt(_SPEED**2 + 2 * CLOCK * (_LATER_SPEED - _SPEED) / (LENGTH - ELAPSED)))
+        due = sp.And(ELAPSED + WAIT <= UNTIL, self._mean_speed < INFINITY)
+        return [*statements, assign(WAIT, wait), assign(FIRING, indicator(due))]
+
+    @property
+    def _mean_speed(self) -> Expr:
+        return (_SPEED + _LATER_SPEED) / 2 if self.follow_motion else _SPEED
+
+    def fire(self, role: str) -> list[Loop]:
+        """Chooses a channel in each lane that is FIRING, and writes the new state to `role`, or in place."""
+        statements = self._rates(bounded=True) if self.follow_motion else []
+        statements.append(assign(PICK, Where(FIRING > 0, PICK * _SPEED, -1)))
+        statements.append(assign(ELAPSED, Where(FIRING > 0, ELAPSED + WAIT, ELAPSED)))
+        statements.append(assign(CLOCK, Where(FIRING > 0, NEW_CLOCK, CLOCK)))
+        if self._follow_time:
+            statements += [assign(c.kept("rate"), self._rate(c, bounded=False)) for c in self.channels]
+        statements.append(assign(_UPPER, 0))
+        for c in self.channels:
+            chosen = indicator(sp.And(_LOWER <= PICK, PICK < _UPPER))
+            statements.append(
+                Loop(c.loops, ((_LOWER, _UPPER), (_UPPER, _UPPER + c.kept("rate")), (c.kept("hit"), chosen)))
+            )
+        change = Field(self._effects())
+        touched = [x for x in self._system.variables if role or x.name in change.names]
+        return statements + [assign(beside(role, x) if role else x.ref, x.ref + change(x.ref)) for x in touched]
+
+    def _effects(self) -> list[Term]:
+        pairs = zip(self._flows, self.channels, strict=False)
+        effects = [Term(f.loops, x, number * c.kept("hit")) for f, c in pairs for x, number in f.changes]
+        drawn = {size.ref: size.value.sample(variate(size)) for size in self._system.of_kind("random")}
+        for term in self._system.driven_by("poisson"):
+            channel = self._processes[name_of(term.driver)]
+            hit = renamed(channel.kept("hit"), channel.loops, subscripts_of(term.driver))
+            effects.append(Term(term.loops, term.target, Where(hit > 0, term.value.xreplace(drawn), 0)))
+        return effects
+
+    def finish(self) -> list[Loop]:
+        """Runs the clocks down to the end of the step."""
+        spent = self._mean_speed * (LENGTH - ELAPSED)
+        broken = fail_where(indicator(self._mean_speed < INFINITY) < 1, BadRate())
+        return [*broken, assign(CLOCK, Most(CLOCK - spent, 1e-300)), assign(ELAPSED, 0)]

@@ -1,0 +1,255 @@
+"""Turns the expressions of a syntax tree into SymPy."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import sympy as sp
+
+from sdec.compiler.indexed import Expr, Index, RealFunction, Ref, extent, fresh, names_in, ref, standard, total
+from sdec.compiler.lowering import arithmetic
+from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
+from sdec.compiler.system import Dimension, Quantity, T
+from sdec.dsl import syntax
+from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
+
+CONSTANT = frozenset({"param"})
+INITIAL = CONSTANT | {"compartment", "state"}
+ALONG_PATH = INITIAL | {"time", "input"}
+DIFFERENTIAL_FORM = ALONG_PATH | {"random", "differential"}
+
+_COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
+_ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
+    "log": sp.log,
+    "ln": sp.log,
+    "sqrt": sp.sqrt,
+    "abs": lambda x: sp.Abs(x) if x.is_extended_real else sp.Max(x, -x),
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "tanh": sp.tanh,
+    "floor": sp.floor,
+}
+FUNCTIONS = (*_ONE_ARGUMENT, "exp", "min", "max", "if", "sum")
+
+
+class Differential(RealFunction):
+    """`dt`, or the differential of a process."""
+
+
+class Bound(NamedTuple):
+    """What a loop's variable stands for: its index, the index's value in arithmetic, and whose members it visits."""
+
+    index: Index
+    value: Expr
+    dimension: Dimension | None
+
+
+@dataclass(frozen=True)
+class Translator:
+    """`allowed` holds the kinds of name that may appear, and `role` says what is being read, for messages. With a
+    reporter, a bad name is recorded and reading goes on, so that one expression can draw several errors."""
+
+    scope: Scope
+    allowed: frozenset[str] = ALONG_PATH
+    role: str = "this"
+    reporter: Reporter | None = None
+    bound: Mapping[str, Bound] = field(default_factory=dict)
+
+    def reading(self, role: str, allowed: frozenset[str]) -> "Translator":
+        return replace(self, role=role, allowed=allowed)
+
+    def number(self, node: syntax.Expression) -> Expr:
+        result = self.either(node)
+        if not isinstance(result, sp.Expr):
+            raise Fault("E013", node.span, "a condition is not a number", "write `if(condition, 1, 0)`")
+        return result
+
+    def condition(self, node: syntax.Expression) -> Expr:
+        result = self.either(node)
+        if isinstance(result, sp.Expr):
+            raise Fault("E013", node.span, "a condition is expected here, such as `I > 0`")
+        return result
+
+    def either(self, node: syntax.Expression) -> Expr:
+        """A number or a condition."""
+        match node:
+            case syntax.Number():
+                return arithmetic.literal(node.text, node.span)
+            case syntax.Ref():
+                return self._name(node)
+            case syntax.Unary(operator="not"):
+                return sp.Not(self.condition(node.operand))
+            case syntax.Unary():
+                return self.number(node.operand) * (-1 if node.operator == "-" else 1)
+            case syntax.Chain():
+                return arithmetic.checked(self._chain(node), node.span)
+            case syntax.Call():
+                return arithmetic.checked(self._call(node), node.span)
+        what = "a list" if isinstance(node, syntax.Array) else "text in quotes"
+        raise Fault("E013", node.span, f"{what} cannot stand here")
+
+    def _each(self, read: Callable[[syntax.Expression], Expr], nodes: Sequence[syntax.Expression]) -> list[Expr]:
+        if self.reporter is None:
+            return [read(node) for node in nodes]
+        results = []
+        for node in nodes:
+            with self.reporter.guard(node.span):
+                results.append(read(node))
+        if len(results) < len(nodes):
+            raise AlreadyReported
+        return results
+
+    def _chain(self, node: syntax.Chain) -> Expr:
+        first = node.operators[0]
+        if first in ("and", "or"):
+            return (sp.And if first == "and" else sp.Or)(*self._each(self.condition, node.operands))
+        values = self._each(self.number, node.operands)
+        rest = list(zip(node.operators, values[1:], strict=True))
+        if first == "^":
+            return arithmetic.power(values[0], values[1], node.span)
+        if first in "+-":
+            return sp.Add(values[0], *(value if sign == "+" else -value for sign, value in rest))
+        if first in "*/":
+            return sp.Mul(values[0], *(value if sign == "*" else 1 / value for sign, value in rest))
+        return sp.And(*(_COMPARISONS[sign](left, right) for left, (sign, right) in zip(values, rest, strict=False)))
+
+    def _call(self, node: syntax.Call) -> Expr:
+        name, count = node.function, len(node.arguments)
+        if name == "sum" or node.loops:
+            if name != "sum" or not node.loops:
+                raise Fault("E014", node.span, "a sum is written `sum(X[a] for a in index)`")
+            inner, indices = self.within(node.loops, lambda sizes: [fresh(size) for size in sizes])
+            return total(inner.number(node.arguments[0]), *indices)
+        if name not in FUNCTIONS:
+            return self._not_a_function(node)
+        wanted = {"if": 3, "min": max(2, count), "max": max(2, count)}.get(name, 1)
+        if count != wanted:
+            raise Fault("E014", node.span, f"`{name}` takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
+        if name == "if":
+            then, otherwise = self._each(self.number, node.arguments[1:])
+            return sp.Piecewise((then, self.condition(node.arguments[0])), (otherwise, True))
+        arguments = self._each(self.number, node.arguments)
+        if name in ("min", "max"):
+            return (sp.Min if name == "min" else sp.Max)(*arguments)
+        return arithmetic.exponential(arguments[0], node.span) if name == "exp" else _ONE_ARGUMENT[name](*arguments)
+
+    def _not_a_function(self, node: syntax.Call) -> Expr:
+        """Papers write I(t) for I. Any other call of a name is a mistake."""
+        name, declared = node.function, node.function in self.scope.quantities
+        if declared and [getattr(argument, "name", "") for argument in node.arguments] == ["t"]:
+            if self.scope.quantities[name].kind != "param":
+                return self._name(syntax.Ref(node.span, name))
+        hint = f"to multiply, write `{name}*(...)`" if declared else suggest(name, FUNCTIONS)
+        if name == "table":
+            hint = "a table is the whole value of a `param`, `compartment`, `state` or `input`"
+        self.scope.used.add(name)
+        raise Fault("E014", node.span, f"`{name}` is not a function here", hint)
+
+    def _name(self, node: syntax.Ref) -> Expr:
+        name, quantities = node.name, self.scope.quantities
+        if name in self.bound and not node.subscripts:
+            return self.bound[name].value
+        if name in quantities:
+            return self._quantity(node, self.scope.find(node))
+        if name == "dt" or (name[0] == "d" and name[1:] in quantities):
+            return self._differential(node)
+        if name == "t" and not node.subscripts:
+            self._permit("time", node, "time")
+            return T
+        if name == "pi" and not node.subscripts:
+            return sp.pi
+        numbers = {d.first + d.labels.index(name) for d in self.scope.dimensions.values() if name in d.labels}
+        if len(numbers) == 1 and self.bound and not node.subscripts:
+            return sp.Integer(numbers.pop())
+        raise self.scope.undeclared(node, also=self.bound)
+
+    def _permit(self, kind: str, node: syntax.Ref, noun: str) -> None:
+        if kind not in self.allowed:
+            hint = "name an expression that changes along a path with `let`" if self.role == "a parameter" else ""
+            raise Fault("E013", node.span, f"{self.role} cannot depend on `{node.name}`, which is {noun}", hint)
+
+    def _quantity(self, node: syntax.Ref, quantity: Quantity) -> Expr:
+        if quantity.kind in ("wiener", "poisson"):
+            hint = f"its differential is `d{node.name}`; for its value, add `state X = 0` and `dX = d{node.name}`"
+            raise Fault("E013", node.span, f"`{node.name}` is {NOUNS[quantity.kind]}, not a value", hint)
+        subscripts = self.subscripts(node, quantity)
+        if quantity.kind != "let":
+            self._permit(quantity.kind, node, NOUNS[quantity.kind])
+            return ref(quantity.name, subscripts)
+        if quantity.value is None:
+            raise AlreadyReported
+        for name in sorted(names_in(quantity.value)):
+            kind = "time" if name == T.name else self.scope.quantities[name].kind
+            self._permit(kind, node, f"an expression in `{name}`")
+        return quantity.at(subscripts)
+
+    def _differential(self, node: syntax.Ref) -> Expr:
+        process = None if node.name == "dt" else self.scope.quantities[node.name[1:]]
+        if process and process.kind not in HAS_DIFFERENTIAL:
+            raise self.scope.undeclared(node)
+        if process:
+            self.scope.find(replace(node, name=process.name), "wiener", "poisson", role="only a process drives a term")
+        if "differential" not in self.allowed:
+            hint = "differentials belong in `dX = ...`, `dX += ...` and `perturb`"
+            raise Fault("E013", node.span, f"the differential `{node.name}` cannot appear in {self.role}", hint)
+        return Differential(ref(process.name, self.subscripts(node, process)) if process else T)
+
+    def target(self, node: syntax.Ref, *kinds: str, role: str) -> Ref:
+        """A ref to something of one of `kinds`; `role` finishes the message if it is of another."""
+        return ref(node.name, self.subscripts(node, self.scope.find(node, *kinds, role=role)))
+
+    def subscripts(self, node: syntax.Ref, quantity: Quantity) -> tuple[Expr, ...]:
+        if len(node.subscripts) != len(quantity.dimensions):
+            form = f"{quantity.name}[{', '.join(d.name for d in quantity.dimensions)}]"
+            message = (
+                f"`{form}` takes one subscript for each index" if quantity.shape else f"`{node.name}` has no strata"
+            )
+            raise Fault("E022", node.span, message)
+        return tuple(map(self._subscript, node.subscripts, quantity.dimensions))
+
+    def _subscript(self, node: syntax.Expression, dimension: Dimension) -> Expr:
+        label = getattr(node, "name", None) or getattr(node, "text", "")
+        if label in self.bound and self.bound[label].dimension not in (None, dimension):
+            other = self.bound[label].dimension
+            if other and not (other.numbered and dimension.numbered) and other.labels != dimension.labels:
+                raise Fault("E022", node.span, f"`{label}` runs over `{other.name}`, not `{dimension.name}`")
+        if label in dimension.labels and label not in self.bound:
+            return sp.Integer(dimension.labels.index(label))
+        if label and label not in self.bound and label not in self.scope.quantities:
+            hint = f"add `for k in {label}`, and write `k` here" if label in self.scope.dimensions else ""
+            hint = hint or suggest(label, dimension.labels) or f"to repeat, add `for {label} in {dimension.name}`"
+            raise Fault("E022", node.span, f"`{label}` is not a member of `{dimension.name}`", hint)
+        position = self.number(node) - dimension.first
+        offset, index = position.as_coeff_Add()
+        if not offset.is_Integer or not (index == 0 or isinstance(index, Index)):
+            raise Fault("E022", node.span, "a subscript is a member, a loop's variable, or that plus a whole number")
+        low, high = extent(position)
+        if low < 0 or high >= len(dimension.labels):
+            hint = "loop over part of it: `for k in 1..4`" if index else ""
+            raise Fault("E022", node.span, f"this subscript goes outside `{dimension.name}`", hint)
+        return position
+
+    def within(
+        self, loops: Sequence[syntax.Loop], make: Callable[[list[int]], Sequence[Index]] = standard
+    ) -> tuple["Translator", tuple[Index, ...]]:
+        """A translator for the inside of `loops`, and the indices that `make` gives for their sizes."""
+        ranges = [self._range(loop) for loop in loops]
+        indices = tuple(make([size for _, size, _ in ranges]))
+        bound = dict(self.bound)
+        for loop, index, (first, _, dimension) in zip(loops, indices, ranges, strict=True):
+            if loop.name in bound or loop.name == "t":
+                raise Fault("E009", loop.span, f"`{loop.name}` is already in use here")
+            bound[loop.name] = Bound(index, index + first, dimension)
+            if math.prod(b.index.size for b in bound.values()) > MOST_ENTRIES or len(bound) > 8:
+                raise Fault("E006", loop.span, f"loops may nest 8 deep and repeat {MOST_ENTRIES:,} times")
+        return replace(self, bound=bound), indices
+
+    def _range(self, loop: syntax.Loop) -> tuple[int, int, Dimension | None]:
+        if loop.last is None:
+            dimension = self.scope.dimension(loop.first)
+            return dimension.first, len(dimension.labels), dimension
+        first, last = self.number(loop.first), self.number(loop.last)
+        if not (first.is_Integer and last.is_Integer and first <= last):
+            raise Fault("E022", loop.first.span.to(loop.last.span), "a range runs upwards between two whole numbers")
+        return int(first), int(last - first) + 1, None

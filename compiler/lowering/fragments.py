@@ -1,0 +1,58 @@
+"""Reads a piece of model text that comes from outside the file, in the names of a finished System."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sdec.compiler.indexed import Expr
+from sdec.compiler.lowering.expressions import INITIAL, Translator
+from sdec.compiler.lowering.scope import Scope
+from sdec.compiler.lowering.settings import setting
+from sdec.compiler.lowering.tables import Files
+from sdec.compiler.system import Assignment, System, exact
+from sdec.dsl import syntax
+from sdec.dsl.diagnostics import Error, Fault, Reporter
+from sdec.dsl.parser import parse_assignment, parse_expression
+from sdec.dsl.source import Source, Span
+
+R = TypeVar("R")
+
+
+def _read(system: System, text: str, name: str, lower: Callable[[Reporter, Translator], R]) -> R:
+    reporter = Reporter(Source.from_text(name, text))
+    with reporter.guard(Span(0, len(text))):
+        result = lower(reporter, Translator(Scope.of(system), reporter=reporter))
+    reporter.finish()
+    return result
+
+
+def expression(system: System, text: str) -> Expr:
+    """A number or a condition."""
+    return _read(system, text, "<expression>", lambda reporter, read: read.either(parse_expression(reporter)))
+
+
+def change(system: System, name: str, value: Any, files: Files) -> Assignment:
+    """A new value for `name`, which may pick one entry. The value is text, a number, or an array of numbers."""
+    if isinstance(value, str):
+        return _read(
+            system, f"{name} = {value}", "<setting>", lambda r, read: setting(parse_assignment(r), read, files)
+        )
+
+    def target(reporter: Reporter, read: Translator) -> tuple[tuple[Any, ...], Expr]:
+        node = parse_expression(reporter)
+        if not isinstance(node, syntax.Ref):
+            raise Fault("E001", node.span, "the name of a parameter or a variable is expected")
+        quantity = read.scope.find(node, *INITIAL, role="only parameters and initial values can be set")
+        return ((), read.target(node, role="")) if node.subscripts else (quantity.indices, quantity.ref)
+
+    loops, entry = _read(system, name, "<setting>", target)
+    numbers, shape = np.array(value, dtype=float), tuple(index.size for index in loops)
+    if not np.isfinite(numbers).all():
+        raise Error(f"the value of `{name}` is not a finite number")
+    if numbers.shape not in ((), shape):
+        raise Error(
+            f"`{name}` needs {f'an array of shape {shape}' if shape else 'one number'}, not shape {numbers.shape}"
+        )
+    numbers.flags.writeable = False
+    return Assignment(loops, entry, numbers if numbers.shape else exact(numbers.item()))

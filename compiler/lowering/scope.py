@@ -1,0 +1,142 @@
+"""The names that a file declares, and which of them it uses."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from sdec.compiler.system import VARIABLE_KINDS, Dimension, Quantity, System
+from sdec.dsl import syntax
+from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
+from sdec.dsl.source import Span
+
+MOST_VARIABLES = 10_000
+MOST_ENTRIES = 25_000_000
+HAS_DIFFERENTIAL = ("compartment", "state", "wiener", "poisson")
+
+NOUNS = {
+    "param": "a parameter",
+    "compartment": "a compartment",
+    "state": "a state variable",
+    "count": "a count",
+    "let": "a named expression",
+    "input": "an input",
+    "wiener": "a Wiener process",
+    "poisson": "a Poisson process",
+    "random": "a random jump size",
+}
+
+
+@dataclass
+class Scope:
+    """`broken` names what has been reported already, so that its uses draw no further errors."""
+
+    dimensions: dict[str, Dimension] = field(default_factory=dict)
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    broken: set[str] = field(default_factory=set)
+    used: set[str] = field(default_factory=set)
+
+    @staticmethod
+    def of(system: System) -> "Scope":
+        return Scope({dimension.name: dimension for dimension in system.dimensions}, dict(system.named))
+
+    def find(self, node: syntax.Ref, *kinds: str, role: str = "") -> Quantity:
+        """The quantity that `node` names, which must be of one of `kinds` if any are given."""
+        if node.name not in self.quantities:
+            raise self.undeclared(node)
+        self.used.add(node.name)
+        quantity = self.quantities[node.name]
+        if kinds and quantity.kind not in kinds:
+            raise Fault("E013", node.span, f"`{node.name}` is {NOUNS[quantity.kind]}, but {role}")
+        return quantity
+
+    def undeclared(self, node: syntax.Ref, also: Iterable[str] = ()) -> Exception:
+        if node.name in self.broken or (node.name[0] == "d" and node.name[1:] in self.broken):
+            return AlreadyReported()
+        if node.name in self.dimensions:
+            hint = f"repeat over its members with `for k in {node.name}`"
+            return Fault("E013", node.span, f"`{node.name}` is an index, not a value", hint)
+        processes = (f"d{q.name}" for q in self.quantities.values() if q.kind in ("wiener", "poisson"))
+        hint = suggest(node.name, [*also, *self.quantities, *processes])
+        if not hint and node.name[:2] in ("dB", "dW"):
+            hint = f"declare the process with `wiener {node.name[1:]}`"
+        return Fault("E008", node.span, f"`{node.name}` is not declared", hint)
+
+    def dimension(self, node: syntax.Expression) -> Dimension:
+        if not isinstance(node, syntax.Ref) or node.subscripts:
+            raise Fault("E022", node.span, "the name of an index is expected here", "declare one: `index k = 1..3`")
+        if node.name in self.broken and node.name not in self.dimensions:
+            raise AlreadyReported
+        if node.name not in self.dimensions:
+            hint = suggest(node.name, self.dimensions) or f"declare it: `index {node.name} = ...`"
+            raise Fault("E008", node.span, f"`{node.name}` is not declared as an index", hint)
+        self.used.add(node.name)
+        return self.dimensions[node.name]
+
+
+def declare(file: syntax.File, reporter: Reporter) -> Scope:
+    """Every declared name with its kind and shape. The values come later."""
+    scope = Scope()
+    first_seen: dict[str, Span] = {}
+    for node in sorted(file.statements, key=lambda node: not isinstance(node, syntax.IndexSet)):
+        if isinstance(node, (syntax.IndexSet, syntax.Declaration, syntax.Count)):
+            name = node.name if isinstance(node, syntax.IndexSet) else node.target.name
+            with reporter.guard(node.span):
+                _claim(name, node.span, first_seen, reporter)
+                scope.broken.add(name)
+                _declare(node, scope)
+                scope.broken.remove(name)
+    scope.broken |= file.broken - set(scope.quantities)
+    scope.used |= file.broken
+    _check_differentials(scope, reporter)
+    _check_size(scope, reporter)
+    return scope
+
+
+def _claim(name: str, span: Span, first_seen: dict[str, Span], reporter: Reporter) -> None:
+    if name in ("t", "dt"):
+        raise Fault("E010", span, f"`{name}` is reserved for time")
+    if name in first_seen:
+        raise repeated(f"`{name}` is declared twice", span, first_seen[name], reporter)
+    first_seen[name] = span
+
+
+def repeated(message: str, span: Span, other: Span, reporter: Reporter) -> Fault:
+    earlier, later = sorted([span, other])
+    return Fault("E009", later, message, f"the first is on line {reporter.source.position(earlier.start)[0]}")
+
+
+def _declare(node: syntax.IndexSet | syntax.Declaration | syntax.Count, scope: Scope) -> None:
+    if isinstance(node, syntax.IndexSet):
+        if len(set(node.labels)) < len(node.labels):
+            raise Fault("E009", node.span, f"`{node.name}` lists a member twice")
+        numbered = node.first is not None
+        scope.dimensions[node.name] = Dimension(
+            node.name, node.labels, 1 if node.first is None else node.first, numbered
+        )
+        return
+    kind, loops = ("count", ()) if isinstance(node, syntax.Count) else (node.kind, node.loops)
+    over = {loop.name: loop.first for loop in loops if loop.last is None}
+    dimensions = tuple(scope.dimension(over.get(getattr(s, "name", ""), s)) for s in node.target.subscripts)
+    quantity = Quantity(node.target.name, kind, dimensions, description=node.description, span=node.span)
+    if quantity.size > MOST_ENTRIES or len(dimensions) > 8:
+        raise Fault("E006", node.span, f"an array may have {MOST_ENTRIES:,} entries and 8 indices")
+    if kind == "random" and dimensions:
+        raise Fault("E022", node.span, "a random size has no strata: it is drawn afresh for each jump")
+    scope.quantities[quantity.name] = quantity
+
+
+def _check_differentials(scope: Scope, reporter: Reporter) -> None:
+    for name, quantity in scope.quantities.items():
+        other = scope.quantities.get(name[1:]) if name[0] == "d" else None
+        if other and other.kind in HAS_DIFFERENTIAL:
+            message = f"`{name}` would also read as the differential of `{other.name}`, {NOUNS[other.kind]}"
+            reporter.add("E011", quantity.span, message, f"rename it, for instance to `d_{other.name}`")
+
+
+def _check_size(scope: Scope, reporter: Reporter) -> None:
+    for kinds, what in ((VARIABLE_KINDS, "state variables"), (("wiener", "poisson"), "processes")):
+        count = 0
+        for quantity in scope.quantities.values():
+            count += quantity.size if quantity.kind in kinds else 0
+            if count > MOST_VARIABLES:
+                reporter.add("E006", quantity.span, f"a model may have at most {MOST_VARIABLES:,} {what}")
+                reporter.finish()

@@ -1,0 +1,62 @@
+"""Lowers the statements that set values: scenarios and events."""
+
+import sympy as sp
+
+from sdec.compiler.indexed import names_in
+from sdec.compiler.lowering.declarations import value_from
+from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
+from sdec.compiler.lowering.tables import Files
+from sdec.compiler.system import Assignment, Event, Scenario, System, T
+from sdec.dsl import syntax
+from sdec.dsl.diagnostics import Fault, Reporter
+
+
+def setting(node: syntax.Assignment, translator: Translator, files: Files) -> Assignment:
+    """A new definition of a parameter or an initial value."""
+    quantity = translator.scope.find(node.target, *INITIAL, role="only parameters and initial values can be set")
+    reading = ("a parameter", CONSTANT) if quantity.kind == "param" else ("an initial value", INITIAL)
+    return _assignment(node, translator.reading(*reading), files)
+
+
+def _assignment(node: syntax.Assignment, translator: Translator, files: Files | None) -> Assignment:
+    """Without subscripts, a stratified name means all its entries. With `files`, it may then take a list or a table."""
+    quantity = translator.scope.find(node.target, *INITIAL, role="only parameters and variables can be set")
+    if node.target.subscripts or node.loops:
+        inner, loops = translator.within(node.loops)
+        return Assignment(loops, inner.target(node.target, role=""), inner.number(node.value), node.span)
+    value = translator.number(node.value) if files is None else value_from(node.value, quantity, translator, files)
+    return Assignment(quantity.indices, quantity.ref, value, node.span)
+
+
+def scenario(node: syntax.Scenario, translator: Translator, files: Files, reporter: Reporter) -> Scenario:
+    assignments: list[Assignment] = []
+    for part in node.assignments:
+        with reporter.guard(part.span):
+            assignments.append(_distinct(setting(part, translator, files), assignments))
+    return Scenario(node.name, node.description, tuple(assignments))
+
+
+def _distinct(new: Assignment, earlier: list[Assignment]) -> Assignment:
+    if any(new.target == other.target for other in earlier):
+        raise Fault("E009", new.span, "this sets the same thing twice")
+    return new
+
+
+def event(node: syntax.Event, translator: Translator) -> Event:
+    if node.kind == "when":
+        triggers = (translator.reading("a condition", ALONG_PATH).condition(node.triggers[0]),)
+    else:
+        triggers = tuple(map(translator.reading("an event's time", CONSTANT).number, node.triggers))
+    assignments: list[Assignment] = []
+    for part in node.assignments:
+        assignments.append(_distinct(_assignment(part, translator.reading("an event", ALONG_PATH), None), assignments))
+    return Event(node.kind, triggers, tuple(assignments), node.span)
+
+
+def warn_of_instants(system: System, reporter: Reporter) -> None:
+    """`t == 10` holds for no length of time. `floor(t) == 10` holds for a day."""
+    for expr, span in system.dynamics():
+        for condition in expr.atoms(sp.Eq, sp.Ne) if T.name in names_in(expr) else ():
+            steps = dict.fromkeys(condition.atoms(sp.floor, sp.Piecewise), sp.Dummy())
+            if T.name in names_in(sp.Tuple(*condition.args).xreplace(steps)):
+                reporter.add("W004", span, "time has this value for an instant only", "for a sudden change, use `at`")

@@ -1,0 +1,1 @@
+"""The numerical schemes, one to a module. `registry.SCHEMES` lists them."""

@@ -1,0 +1,123 @@
+"""What `auto` does: choosing a method from a model's structure, and a step from its time scales."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from sdec.compiler.calculus import any_entry, column, mean_drift_terms
+from sdec.compiler.derivative import Field
+from sdec.compiler.evaluate import Values, evaluate
+from sdec.compiler.indexed import Expr, Ref, total
+from sdec.compiler.schemes.milstein import count_areas, has_roots
+from sdec.compiler.system import System, exact
+from sdec.compiler.values import at_time
+
+_CHEAP_AREAS = 15
+_FEWEST_STEPS, MOST_STEPS = 1000, 10**7
+_STEPS_PER_TIME_SCALE = 100
+_PILOT_STEPS = 400
+
+
+def choose_method(system: System) -> tuple[str, str]:
+    """A method, and the reason for it."""
+    if system.driven_by("wiener"):
+        if has_roots(system):
+            return "euler", "the noise has a root in it, whose slope at 0 Milstein's terms cannot use"
+        areas = count_areas(system)
+        if areas > _CHEAP_AREAS:
+            return "euler", f"the noise does not commute, and Milstein would need {areas:,} Lévy areas"
+        if areas:
+            return (
+                "milstein",
+                f"the noise does not commute; {areas} Lévy area{'s keep' if areas > 1 else ' keeps'} strong order 1",
+            )
+        return "milstein", "the noise commutes, so strong order 1 needs no Lévy areas"
+    if not system.driven_by("poisson"):
+        return "ode", "the model has no noise" + (
+            "; `ssa` would fire its flows as random events" if system.flows else ""
+        )
+    if system.flows or system.driven_by("time"):
+        return "euler", "the noise is Poisson jumps, which fire at their own times between steps of the drift"
+    return "ssa", "the model only jumps, so it can be run exactly"
+
+
+def round_down(value: float) -> float:
+    """The nearest of 1, 2, 5, 10, 20 ... at or below `value`."""
+    exponent = math.floor(math.log10(value) + 1e-9)
+    return max(
+        float(f"{digit}e{exponent}")
+        for digit in (1, 2, 5)
+        if digit == 1 or digit * 10.0**exponent <= value * (1 + 1e-9)
+    )
+
+
+def choose_step(system: System, values: Values, start: float, end: float) -> float:
+    """A hundredth of the shortest time scale met along the noise-free path, in a run of at least 1,000 steps."""
+    drift = Field(mean_drift_terms(system))
+    slopes = _on_vectors(system, values, [drift(x.ref) for x in system.variables])
+    spreads = _on_vectors(system, values, [sp.sqrt(_variance(system, x.ref)) for x in system.variables])
+    first = np.concatenate([np.ravel(values[x.name]) for x in system.variables]).astype(float)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        points = list(_pilot(slopes, start, first, end))
+        rates = [_fastest(partial(slopes, t), y) for t, y in points]
+        rates += [_fastest(partial(spreads, t), y, 2) for t, y in points if system.driven_by("wiener")]
+    fastest = max((rate for rate in rates if math.isfinite(rate)), default=0.0)
+    steps = min(max(_FEWEST_STEPS, _STEPS_PER_TIME_SCALE * fastest * (end - start)), MOST_STEPS)
+    return round_down((end - start) / steps)
+
+
+def _variance(system: System, x: Ref) -> Expr:
+    entries = map(any_entry, system.of_kind("wiener"))
+    return sum((total(column(system, entry)(x) ** 2, *indices) for entry, indices in entries), start=exact(0))
+
+
+def _on_vectors(system: System, values: Values, exprs: list[Expr]) -> Callable[[float, np.ndarray], np.ndarray]:
+    """One expression for each variable, as a function of the time and the flattened state."""
+    ends = np.cumsum([x.size for x in system.variables])
+
+    def function(t: float, y: np.ndarray) -> np.ndarray:
+        parts = zip(system.variables, np.split(y, ends[:-1]), strict=True)
+        point = at_time(system, {**values, **{x.name: part.reshape(x.shape) for x, part in parts}}, t)
+        return np.concatenate(
+            [np.ravel(evaluate(e, point, x.indices)) for x, e in zip(system.variables, exprs, strict=True)]
+        )
+
+    return function
+
+
+def _pilot(
+    slopes: Callable[[float, np.ndarray], np.ndarray], t: float, y: np.ndarray, end: float
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Some points along a rough solution."""
+    from scipy.integrate import LSODA, RK23
+
+    yield t, y
+    if not np.isfinite(slopes(t, y)).all():
+        return
+    smallest = np.abs(y[y != 0]).min(initial=1.0)
+    solver = (LSODA if len(y) <= 50 else RK23)(
+        slopes, t, y, end, rtol=1e-2, atol=1e-3 * smallest, max_step=(end - t) / 40
+    )
+    for k in range(_PILOT_STEPS):
+        if solver.status != "running" or solver.step() or not np.isfinite(solver.y).all():
+            return
+        if k % 5 == 0:
+            yield solver.t, solver.y.copy()
+
+
+def _fastest(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, power: int = 1) -> float:
+    """The spectral radius of a Jacobian, by power iteration on differences. For noise (`power` 2) it is squared, and
+    taken no nearer to 0 than a thousandth of the state's scale, since a square root is infinitely steep there."""
+    scale = np.abs(y).max() or 1.0
+    y = y if power == 1 else np.where(np.abs(y) < scale / 1000, scale / 1000, y)
+    direction, base, growth = np.cos(np.arange(len(y)) * 2.4), function(y), []
+    for _ in range(8):
+        direction = (function(y + 1e-7 * scale * direction) - base) / (1e-7 * scale)
+        growth.append(np.abs(direction).max())
+        direction = direction / (growth[-1] or 1.0)
+    return float(np.prod(growth[2:]) ** (power / 6))

@@ -1,0 +1,84 @@
+"""Euler's step for the logarithm of each compartment whose noise vanishes with it.
+
+Write dX = (P + a X) dt + X sum of c_j dW_j, where P is what flows in from elsewhere. The step is
+
+    (X + P h/2) exp((a - sum of c_j^2/2) h + sum of c_j dW_j) + P h/2,
+
+which is positive at any h where P >= 0, and exact for geometric Brownian motion. Strong order 1/2, weak order 1. Totals
+are conserved only to that order. The other variables take Euler's step.
+"""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from sdec.compiler.algebra import expand, vanishes
+from sdec.compiler.calculus import any_entry, column, drift_terms
+from sdec.compiler.codegen.statements import Loop, Where, assign, beside
+from sdec.compiler.codegen.wiener import Step
+from sdec.compiler.derivative import Field
+from sdec.compiler.indexed import Expr, Ref, total
+from sdec.compiler.schemes.scheme import Scheme, noise
+from sdec.compiler.system import Quantity, System
+
+SMALLEST = sp.Rational(1, 10**300)  # a positive value stops here, short of where floats end
+
+
+def move(step: Step) -> Iterator[Loop]:
+    system = step.system
+    f, g_dw = Field(drift_terms(system)), noise(step)
+    for variable in system.variables:
+        x, after = variable.ref, beside("next", variable)
+        if not is_proportional(variable, system):
+            yield assign(after, x + f(x) * step.h + g_dw(x))
+            continue
+        inflow, own = _split(f(x), x)
+        variance = sp.Add(*(total(_per_head(g, x) ** 2, *indices) for g, indices in _columns(system, x)))
+        exponent = (_per_head(own, x) - variance / 2) * step.h + _per_head(g_dw(x), x)
+        yield assign(after, (x + inflow * step.h / 2) * sp.exp(Where(abs(x) > 0, exponent, 0)) + inflow * step.h / 2)
+        yield assign(after, Where(sp.And(x > 0, after >= 0, after < SMALLEST), SMALLEST, after))
+
+
+def _columns(system: System, x: Ref) -> Iterator[tuple[Expr, tuple[Expr, ...]]]:
+    for entry, indices in map(any_entry, system.of_kind("wiener")):
+        yield column(system, entry)(x), indices
+
+
+def is_proportional(variable: Quantity, system: System) -> bool:
+    """Whether all the noise on a variable vanishes with it. A `state` must have no inflow either, as it could cross 0."""
+    x = variable.ref
+    if variable.kind != "compartment" and not _is_zero_at_zero(Field(drift_terms(system))(x), x):
+        return False
+    return all(_is_zero_at_zero(g, x) for g, _ in _columns(system, x))
+
+
+def _is_zero_at_zero(expr: Expr, x: Ref) -> bool:
+    """A power with a symbolic exponent counts as 0 at 0."""
+    powers = dict.fromkeys((p for p in expr.atoms(sp.Pow) if p.base == x and not p.exp.is_number), sp.S.Zero)
+    return vanishes(expr.xreplace({**powers, x: sp.S.Zero}))
+
+
+def _split(drift: Expr, x: Ref) -> tuple[Expr, Expr]:
+    """The terms of the drift that do not vanish with x, and those that do."""
+    terms = [
+        part
+        for term in sp.Add.make_args(drift)
+        for part in ([term] if _is_zero_at_zero(term, x) else sp.Add.make_args(expand(term)))
+    ]
+    own = [term for term in terms if _is_zero_at_zero(term, x)]
+    return sp.Add(*(term for term in terms if term not in own)), sp.Add(*own)
+
+
+def _per_head(expr: Expr, x: Ref) -> Expr:
+    return sp.Add(
+        *((term if x in sp.Mul.make_args(term) else sp.factor_terms(term)) / x for term in sp.Add.make_args(expr))
+    )
+
+
+def refusal(system: System) -> str:
+    if any(is_proportional(variable, system) for variable in system.of_kind("compartment", "state")):
+        return ""
+    return "no variable's noise vanishes with it, so the model keeps none of them positive; use `euler` or `milstein`"
+
+
+LOG = Scheme("log", "Euler in logarithms", strong_order=0.5, weak_order=1, move=move, refusal=refusal)

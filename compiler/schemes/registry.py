@@ -1,0 +1,11 @@
+"""The stochastic methods, by name."""
+
+from sdec.compiler.schemes.cle import CLE
+from sdec.compiler.schemes.euler import EULER
+from sdec.compiler.schemes.log import LOG
+from sdec.compiler.schemes.milstein import MILSTEIN
+from sdec.compiler.schemes.ssa import SSA
+from sdec.compiler.schemes.tau import TAU
+
+SCHEMES = {scheme.name: scheme for scheme in (EULER, MILSTEIN, LOG, CLE, SSA, TAU)}
+METHODS = ("auto", "ode", *SCHEMES)

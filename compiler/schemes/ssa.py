@@ -1,0 +1,10 @@
+"""Gillespie's direct method: each flow fires as single events, at their exact times.
+
+It is exact, also where rates depend on time. Equations and Wiener terms go on between the events by Euler's step, and
+only they have a discretisation error. `codegen.jumps` does the firing, as it does for Poisson processes.
+"""
+
+from sdec.compiler.schemes.euler import move_beside_flows
+from sdec.compiler.schemes.scheme import Scheme, needs_whole_flows
+
+SSA = Scheme("ssa", "exact events", None, None, move=move_beside_flows, flows="fire", refusal=needs_whole_flows)

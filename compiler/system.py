@@ -1,0 +1,280 @@
+"""The System: one model as immutable SymPy data, always in Itô form with independent Wiener processes.
+
+It is all that analysis and code generation read. Flows stay flows; `calculus` derives drift, diffusion and jumps.
+Every `let` is already written out. Strata stay as indices: `expansion.expand` gives the System without them.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from sdec.compiler.indexed import Expr, Index, Ref, name_of, ref, renamed, standard, subscripts_of, symbol
+from sdec.dsl.source import Source, Span
+
+T = symbol("t")
+VARIABLE_KINDS = ("compartment", "state", "count")
+NOWHERE = Span(0, 0)
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """An `index`. In arithmetic its members count upwards from `first`."""
+
+    name: str
+    labels: tuple[str, ...]
+    first: int = 1
+    numbered: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The data of an `input`: one row of `values` for each time. It keeps its end values beyond its ends."""
+
+    times: np.ndarray
+    values: np.ndarray
+    linear: bool
+
+
+@dataclass(frozen=True)
+class Limits:
+    low: Expr = sp.S.Zero
+    high: Expr = sp.oo
+    low_open: bool = False
+    high_open: bool = False
+
+
+ANY_SIGN = Limits(-sp.oo)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Anything with a name; `kind` is the keyword that declared it.
+
+    `value` is a parameter's value, a variable's initial value, a `let`'s expression, a Poisson process's intensity, a
+    random size's law or an input's Series. With strata it is one expression in `indices`, or a tuple of expressions
+    in row-major order, or an array of numbers from a table.
+    """
+
+    name: str
+    kind: str
+    dimensions: tuple[Dimension, ...] = ()
+    value: Any = None
+    limits: Limits = ANY_SIGN
+    description: str = ""
+    span: Span = NOWHERE
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(dimension.labels) for dimension in self.dimensions)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def indices(self) -> tuple[Index, ...]:
+        return standard(self.shape)
+
+    @property
+    def ref(self) -> Ref:
+        """The quantity itself, or its entry at `indices`."""
+        return ref(self.name, self.indices)
+
+    def positions(self) -> Iterator[tuple[int, ...]]:
+        return itertools.product(*map(range, self.shape))
+
+    def entry_name(self, position: tuple[int, ...]) -> str:
+        labels = ",".join(dimension.labels[k] for dimension, k in zip(self.dimensions, position, strict=True))
+        return f"{self.name}[{labels}]" if position else self.name
+
+    def entry_names(self) -> list[str]:
+        return [self.entry_name(position) for position in self.positions()]
+
+    def at(self, subscripts: tuple[Any, ...]) -> Expr:
+        """The value of one entry. Where the value is a tuple or an array, the subscripts must be numbers."""
+        if isinstance(self.value, sp.Basic):
+            return renamed(self.value, self.indices, subscripts)
+        position = tuple(map(int, subscripts))
+        if isinstance(self.value, np.ndarray):
+            return exact(self.value[position])
+        return self.value[np.ravel_multi_index(position, self.shape)]
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        if isinstance(self.value, sp.Basic):
+            return (self.value,)
+        return self.value if isinstance(self.value, tuple) else ()
+
+
+@dataclass(frozen=True)
+class Flow:
+    """For each value of `loops`, `rate` times a unit of time takes `sources` and gives `sinks`: (ref, how many)."""
+
+    label: str
+    loops: tuple[Index, ...]
+    sources: tuple[tuple[Ref, Expr], ...]
+    sinks: tuple[tuple[Ref, Expr], ...]
+    rate: Expr
+    span: Span = NOWHERE
+
+    @cached_property
+    def changes(self) -> tuple[tuple[Ref, Expr], ...]:
+        """The net effect on each variable."""
+        net: dict[Ref, Expr] = {}
+        for sign, side in ((-1, self.sources), (1, self.sinks)):
+            for target, number in side:
+                net[target] = net.get(target, 0) + sign * number
+        return tuple((target, number) for target, number in net.items() if number != 0)
+
+
+@dataclass(frozen=True)
+class Term:
+    """For each value of `loops`, d`target` gains `value` * d`driver`. The driver is T or a process."""
+
+    loops: tuple[Index, ...]
+    target: Ref
+    value: Expr
+    driver: Ref = T
+    span: Span = NOWHERE
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """For each value of `loops`, `target` takes `value`."""
+
+    loops: tuple[Index, ...]
+    target: Ref
+    value: Expr
+    span: Span = NOWHERE
+
+
+@dataclass(frozen=True)
+class Event:
+    """`triggers` holds the times of an `at`, the period of an `every`, or the condition of a `when`."""
+
+    kind: str
+    triggers: tuple[Expr, ...]
+    assignments: tuple[Assignment, ...]
+    span: Span = NOWHERE
+
+
+@dataclass(frozen=True)
+class Assumption:
+    loops: tuple[Index, ...]
+    condition: Expr
+    span: Span = NOWHERE
+
+
+@dataclass(frozen=True)
+class Correlation:
+    first: str
+    second: str
+    value: Expr
+    span: Span = NOWHERE
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    description: str
+    assignments: tuple[Assignment, ...]
+
+
+@dataclass(frozen=True)
+class Horizon:
+    start: Expr
+    end: Expr
+    step: Expr | None
+    span: Span = NOWHERE
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """`followers` names the derived parameters whose definitions were written into the dynamics, because they follow
+    a parameter that is perturbed or that an event sets. `stratonovich` and `correlations` record how the file was
+    written: the terms already account for both."""
+
+    source: Source
+    name: str = ""
+    title: str = ""
+    dimensions: tuple[Dimension, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
+    flows: tuple[Flow, ...] = ()
+    terms: tuple[Term, ...] = ()
+    events: tuple[Event, ...] = ()
+    correlations: tuple[Correlation, ...] = ()
+    stratonovich: bool = False
+    perturbed: frozenset[str] = frozenset()
+    followers: frozenset[str] = frozenset()
+    infected: tuple[Ref, ...] = ()
+    infections: tuple[str, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    lyapunov: Expr | None = None
+    horizon: Horizon | None = None
+    scenarios: tuple[Scenario, ...] = ()
+
+    @cached_property
+    def named(self) -> Mapping[str, Quantity]:
+        return {quantity.name: quantity for quantity in self.quantities}
+
+    def of_kind(self, *kinds: str) -> tuple[Quantity, ...]:
+        return tuple(quantity for quantity in self.quantities if quantity.kind in kinds)
+
+    def names(self, *kinds: str) -> frozenset[str]:
+        return frozenset(quantity.name for quantity in self.of_kind(*kinds))
+
+    @cached_property
+    def variables(self) -> tuple[Quantity, ...]:
+        """Compartments and states in declared order, then counts."""
+        return self.of_kind("compartment", "state") + self.of_kind("count")
+
+    @cached_property
+    def switched(self) -> tuple[Quantity, ...]:
+        """The parameters that an event sets."""
+        targets = {name_of(assignment.target) for event in self.events for assignment in event.assignments}
+        return tuple(parameter for parameter in self.of_kind("param") if parameter.name in targets)
+
+    def driven_by(self, kind: str) -> tuple[Term, ...]:
+        """The terms in `dt` (kind "time"), or in the differential of a "wiener" or a "poisson" process."""
+        drivers = {T.name} if kind == "time" else self.names(kind)
+        return tuple(term for term in self.terms if name_of(term.driver) in drivers)
+
+    def definition(self, target: Ref) -> Expr:
+        return self.named[name_of(target)].at(subscripts_of(target))
+
+    def dynamics(self) -> Iterator[tuple[Expr, Span]]:
+        """Every expression that moves a path, with its place in the file."""
+        yield from ((flow.rate, flow.span) for flow in self.flows)
+        yield from ((term.value, term.span) for term in self.terms)
+        yield from ((q.value, q.span) for q in self.of_kind("poisson", "random"))
+        yield from ((event.triggers[0], event.span) for event in self.events if event.kind == "when")
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> "System":
+        """The System with `change` applied to every expression that is read along a path."""
+
+        def event(old: Event) -> Event:
+            triggers = tuple(map(change, old.triggers)) if old.kind == "when" else old.triggers
+            assignments = tuple(replace(a, value=change(a.value)) for a in old.assignments)
+            return replace(old, triggers=triggers, assignments=assignments)
+
+        along_path = ("let", "poisson", "random")
+        return replace(
+            self,
+            quantities=tuple(replace(q, value=change(q.value)) if q.kind in along_path else q for q in self.quantities),
+            flows=tuple(replace(flow, rate=change(flow.rate)) for flow in self.flows),
+            terms=tuple(replace(term, value=change(term.value)) for term in self.terms),
+            events=tuple(map(event, self.events)),
+            assumptions=tuple(replace(a, condition=change(a.condition)) for a in self.assumptions),
+            lyapunov=None if self.lyapunov is None else change(self.lyapunov),
+        )
+
+
+def exact(number: float) -> sp.Rational:
+    """The shortest decimal that reads back as `number`: 0.1 is 1/10."""
+    return sp.Rational(repr(float(number)))

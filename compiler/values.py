@@ -1,0 +1,184 @@
+"""The numbers in a System: working them out, checking their ranges, and overriding them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from sdec.compiler.evaluate import Values, evaluate, number
+from sdec.compiler.indexed import Expr, name_of, names_in, renamed, rewrite, same, subscripts_of, unroll
+from sdec.compiler.system import VARIABLE_KINDS, Assignment, Quantity, Series, System, T
+from sdec.dsl.diagnostics import Fault
+
+_SLACK = 1e-12
+
+
+def in_order(quantities: Mapping[str, Quantity], needs: Mapping[str, Iterable[str]]) -> list[Quantity]:
+    """The quantities in `needs`, each after those that it needs. Raises Fault on a cycle."""
+    graph = {name: sorted(other for other in others if other in needs) for name, others in needs.items()}
+    try:
+        return [quantities[name] for name in TopologicalSorter(graph).static_order()]
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        message = f"`{cycle[0]}` depends on itself: {' -> '.join(cycle)}"
+        raise Fault("E012", quantities[cycle[0]].span, message) from None
+
+
+def reads(quantity: Quantity) -> frozenset[str]:
+    """The names that a quantity's value reads."""
+    return frozenset().union(*map(names_in, quantity.expressions))
+
+
+def valued_in_order(system: System) -> list[Quantity]:
+    return in_order(system.named, {q.name: reads(q) for q in system.of_kind("param", *VARIABLE_KINDS)})
+
+
+def compute(system: System) -> dict[str, Any]:
+    """Every parameter, and the variables, the inputs and `t` at the start."""
+    values: dict[str, Any] = {}
+    for quantity in valued_in_order(system):
+        values[quantity.name] = _value_of(quantity, values)
+    return at_time(system, values, number(system.horizon.start, values) if system.horizon else 0.0)
+
+
+def at_time(system: System, values: Values, time: Any) -> dict[str, Any]:
+    """`values` with `t` and the inputs moved to `time`."""
+    inputs = {q.name: _interpolate(q.value, time) for q in system.of_kind("input")}
+    return {**values, **inputs, T.name: time}
+
+
+def _interpolate(series: Series, time: Any) -> Any:
+    if series.linear:
+        return np.apply_along_axis(lambda column: np.interp(time, series.times, column), 0, series.values)
+    return series.values[np.maximum(np.searchsorted(series.times, time, side="right") - 1, 0)]
+
+
+def _value_of(quantity: Quantity, values: Values) -> Any:
+    if isinstance(quantity.value, np.ndarray):
+        return quantity.value
+    if isinstance(quantity.value, tuple):
+        return np.reshape([number(entry, values) for entry in quantity.value], quantity.shape)
+    return np.array(evaluate(quantity.value, values, quantity.indices), dtype=float)[()]
+
+
+def faults(system: System, values: Values) -> Iterator[Fault]:
+    """Every value that is not a number or is out of its range."""
+    broken: set[str] = set()
+    for quantity in valued_in_order(system):
+        fault = _range_fault(quantity, values)
+        if fault and broken.isdisjoint(reads(quantity)):
+            yield fault
+        if fault:
+            broken.add(quantity.name)
+    if not broken:
+        yield from _time_faults(system, values)
+        yield from _correlation_faults(system, values)
+        for size in system.of_kind("random"):
+            if not evaluate(size.value.validity(), values):
+                yield Fault("E020", size.span, f"the law of `{size.name}` needs {size.value.validity()}")
+
+
+def _range_fault(quantity: Quantity, values: Values) -> Fault | None:
+    value, limits = np.asarray(values[quantity.name]), quantity.limits
+    low, high = number(limits.low, values), number(limits.high, values)
+    too_low = value <= low if limits.low_open else value < low - _SLACK * abs(low)
+    too_high = value >= high if limits.high_open else value > high + _SLACK * abs(high)
+    wrong = np.argwhere(~np.isfinite(value) | too_low | too_high)
+    if not len(wrong):
+        return None
+    position = tuple(wrong[0])
+    name, found = quantity.entry_name(position), float(value[position])
+    if np.isnan(found):
+        return Fault("E021", quantity.span, f"`{name}` is not a real number")
+    if np.isinf(found):
+        return Fault("E021", quantity.span, f"`{name}` is infinite: it divides by zero or is too large")
+    if quantity.kind == "compartment":
+        hint = "declare a variable of either sign with `state`"
+        return Fault("E020", quantity.span, f"the compartment `{name}` starts at {found:g}, below zero", hint)
+    opening = "(" if limits.low_open or np.isinf(low) else "["
+    closing = ")" if limits.high_open or np.isinf(high) else "]"
+    hint = "to allow either sign, add `in (-inf, inf)` to its declaration" if (low, high) == (0, np.inf) else ""
+    message = f"`{name}` is {found:.12g}, outside its range {opening}{low:g}, {high:g}{closing}"
+    return Fault("E020", quantity.span, message, hint)
+
+
+def _time_faults(system: System, values: Values) -> Iterator[Fault]:
+    if horizon := system.horizon:
+        if not -np.inf < number(horizon.start, values) < number(horizon.end, values) < np.inf:
+            yield Fault("E020", horizon.span, "the run must end after it starts")
+        if horizon.step is not None and not 0 < number(horizon.step, values) < np.inf:
+            yield Fault("E020", horizon.span, "the step must be positive")
+    for event in system.events:
+        if event.kind == "every" and not number(event.triggers[0], values) > 0:
+            yield Fault("E020", event.span, "the period must be positive")
+        if event.kind == "at" and any(np.isnan(number(time, values)) for time in event.triggers):
+            yield Fault("E021", event.span, "the time of this event is not a real number")
+
+
+def _correlation_faults(system: System, values: Values) -> Iterator[Fault]:
+    names = sorted({name for pair in system.correlations for name in (pair.first, pair.second)})
+    matrix = np.eye(len(names))
+    for pair in system.correlations:
+        i, j, value = names.index(pair.first), names.index(pair.second), number(pair.value, values)
+        if not abs(value) <= 1:
+            yield Fault("E019", pair.span, f"a correlation lies in [-1, 1], but this one is {value:g}")
+            return
+        matrix[i, j] = matrix[j, i] = value
+    if names and (least := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
+        message = f"no processes have these correlations together: their matrix has the eigenvalue {least:.3g}"
+        yield Fault("E019", system.correlations[-1].span, message)
+
+
+def assign(system: System, assignments: Iterable[Assignment]) -> System:
+    """The System with new definitions. In its own new definition, a name stands for its old one."""
+    named = dict(system.named)
+    for assignment in assignments:
+        old = named[name_of(assignment.target)]
+        named[old.name] = replace(old, value=_new_value(old, assignment))
+    return replace(system, quantities=tuple(named.values()))
+
+
+def _new_value(old: Quantity, assignment: Assignment) -> Any:
+    subscripts, value = subscripts_of(assignment.target), assignment.value
+    if not isinstance(value, sp.Basic):
+        return value
+
+    def with_old(expr: Expr) -> Expr:
+        return rewrite(expr, {old.name}, lambda target: old.at(subscripts_of(target)))
+
+    if subscripts == assignment.loops == old.indices and (
+        isinstance(old.value, sp.Basic) or old.name not in names_in(value)
+    ):
+        return with_old(value)
+    entries = {position: old.at(position) for position in old.positions()}
+    for at in np.ndindex(*(index.size for index in assignment.loops)):
+        position = tuple(int(renamed(subscript, assignment.loops, at)) for subscript in subscripts)
+        entries[position] = with_old(unroll(renamed(value, assignment.loops, at)))
+    return tuple(entries.values())
+
+
+def write_out(system: System, expr: Expr, names: frozenset[str]) -> Expr:
+    """`expr` with the definitions of the parameters `names` in place of those names."""
+    return rewrite(expr, names, lambda target: write_out(system, _definition(system, target), names))
+
+
+def _definition(system: System, target: Expr) -> Expr:
+    """A ref's definition. A list of values becomes a choice between its entries."""
+    quantity, subscripts = system.named[name_of(target)], subscripts_of(target)
+    if isinstance(quantity.value, sp.Basic) or all(subscript.is_Integer for subscript in subscripts):
+        return quantity.at(subscripts)
+    return sp.Add(*(same(subscripts, position) * quantity.at(position) for position in quantity.positions()))
+
+
+def followers(system: System, leaders: Iterable[str], except_through: frozenset[str] = frozenset()) -> frozenset[str]:
+    """The parameters whose definitions lead back to one of `leaders`."""
+    reached = set(leaders)
+    found = set()
+    for quantity in valued_in_order(system):
+        if quantity.kind == "param" and quantity.name not in except_through and not reached.isdisjoint(reads(quantity)):
+            reached.add(quantity.name)
+            found.add(quantity.name)
+    return frozenset(found)
