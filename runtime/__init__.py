@@ -1,0 +1,1 @@
+"""From kernel source to results: compilation, the cache, random numbers and threads."""

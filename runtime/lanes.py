@@ -1,0 +1,83 @@
+"""The parts of a kernel that are the same for every model: admitting a new state, and recording output."""
+
+import math
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from sdec.runtime.protocol import CANCEL, CLIP, ERROR, LANES, NEGATIVE
+from sdec.runtime.simd import POINTER, REAL, TRUTH, WHOLE, WIDTH, Value, counting, inline, vectors
+
+offset = inline(POINTER, POINTER, WHOLE)(Value.shifted)
+
+
+@inline(TRUTH, POINTER)
+def cancelled(control: Value) -> Value:
+    return control.element(Value(control.builder, ir.IntType(64)(CANCEL))) > 0
+
+
+class _Flag:
+    """A vector of truth values that loops can add to."""
+
+    def __init__(self, builder: ir.IRBuilder) -> None:
+        self._builder = builder
+        self._slot = cgutils.alloca_once_value(builder, ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), None))
+
+    def add(self, truths: Value) -> None:
+        words = self._builder.sext(truths.ir, ir.VectorType(ir.IntType(64), WIDTH))
+        self._builder.store(self._builder.or_(self._builder.load(self._slot), words), self._slot)
+
+    def any(self) -> Value:
+        signs = Value(self._builder, self._builder.load(self._slot)) < 0
+        packed = self._builder.bitcast(signs.ir, ir.IntType(WIDTH))
+        return Value(self._builder, self._builder.icmp_unsigned("!=", packed, packed.type(0)))
+
+
+@inline(TRUTH, POINTER, WHOLE, WHOLE)
+def any_lane(w: Value, row: Value, n: Value) -> Value:
+    found = _Flag(w.builder)
+    for l in vectors(n):
+        found.add(w[row + l] > 0)
+    return found.any()
+
+
+@inline(None, POINTER, WHOLE, WHOLE, WHOLE, POINTER, REAL, WHOLE, REAL, WHOLE)
+def admit(
+    w: Value, old: Value, new: Value, count: Value, floors: Value, policy: Value, book: Value, time: Value, n: Value
+) -> None:
+    """Makes `count` rows from `new` on the state, under the policy for values below their `floors`.
+
+    The rows from `book` on hold when each path failed, why, and for each variable how often it crossed its floor.
+    The row before them holds how far each lane is past `time`.
+    """
+    for k in counting(count):
+        x, y, floor = old + k * LANES, new + k * LANES, floors.element(k).spread()
+        alarm = _Flag(w.builder)
+        for l in vectors(n):
+            value = w[y + l]
+            alarm.add(~((value >= floor) & (value < math.inf)))
+            w[x + l], w[y + l] = value, w[x + l]
+        with w.builder.if_then(alarm.any().ir, likely=False):
+            for l in vectors(n):
+                _police(w, x + l, w[y + l], floor, policy.spread(), book + l, k, time.spread() + w[book - LANES + l])
+
+
+def _police(
+    w: Value, at: Value, before: Value, floor: Value, policy: Value, book: Value, k: Value, time: Value
+) -> None:
+    value, hits = w[at], book + (k + 2) * LANES
+    alive, finite = w[book] >= math.inf, value.call("fabs") < math.inf
+    crossed = alive & finite & (value < floor) & (before >= floor)
+    fails = (alive & ~finite) | (crossed & (policy >= ERROR))
+    number = k.as_float().spread()
+    w[book] = fails.choose(time, w[book])
+    w[book + LANES] = fails.choose(finite.choose(NEGATIVE - number, number), w[book + LANES])
+    w[hits] = crossed.choose(w[hits] + 1, w[hits])
+    w[at] = (finite & (value < floor) & (policy <= CLIP)).choose(0, value)
+
+
+@inline(None, POINTER, WHOLE, WHOLE, POINTER, WHOLE, WHOLE)
+def record(w: Value, row: Value, count: Value, out: Value, stride: Value, live: Value) -> None:
+    """Copies `count` rows from `row` on to the output, for the first `live` lanes."""
+    for k in counting(count):
+        cgutils.raw_memcpy(w.builder, out.shifted(k * stride).ir, w.shifted(row + k * LANES).ir, live.ir, 8)

@@ -1,0 +1,19 @@
+"""The starting state of each path's random streams: a function of the seed, the stream and the path's number alone."""
+
+import numpy as np
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def splitmix64(key: np.ndarray, counter: np.ndarray) -> np.ndarray:
+    """Word number `counter`, from 1, of the SplitMix64 generator that starts at `key`."""
+    z = key + counter * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+def stream_states(seed: int, stream: int, first_path: int, paths: int) -> np.ndarray:
+    """Four words for each path, with shape (4, paths). Each word has its own key, and differs between any two paths."""
+    keys = np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(4, np.uint64)
+    return splitmix64(keys[:, None], np.arange(paths, dtype=np.uint64) + np.uint64(first_path + 1))
