@@ -1,0 +1,1 @@
+"""The bundled models. Each `.sde` file in this folder is one, under the file's name."""

@@ -1,0 +1,44 @@
+"""sdec compiles a stochastic compartmental model into its mathematics and into a fast simulator.
+
+    m = sdec.load("sis")
+    run = m.simulate(paths=1000, seed=1)
+
+The public interface is what `__all__` lists, and what those objects offer without a leading underscore. Every
+submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sdec.dsl.diagnostics import Error, ModelError
+    from sdec.loading import load, parse
+    from sdec.model import Model
+    from sdec.results import Run
+    from sdec.simulation import RunWarning
+    from sdec.storage import load_run
+
+__version__ = "0.1.0"
+__all__ = ["Error", "Model", "ModelError", "Run", "RunWarning", "load", "load_run", "parse"]
+
+# Imported on first use, so that `sdec --help` and a worker process never pay for SymPy.
+_HOMES = {
+    "Error": "dsl.diagnostics",
+    "ModelError": "dsl.diagnostics",
+    "load": "loading",
+    "parse": "loading",
+    "Model": "model",
+    "Run": "results",
+    "RunWarning": "simulation",
+    "load_run": "storage",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sdec' has no attribute {name!r}")
+    return getattr(import_module(f"sdec.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from sdec.cli import main
+
+main()

@@ -1,0 +1,71 @@
+"""The commands that simulate."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdec.cli import options as o
+
+
+def run(
+    model: o.ModelName,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    paths: o.Paths = 1,
+    t_end: o.End = None,
+    dt: o.Step = None,
+    every: o.Every = None,
+    method: o.MethodOption = o.Method.auto,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    first_path: Annotated[int, typer.Option(min=0, help="The number of the first path.")] = 0,
+    negative: o.Policy = o.Negative.clip,
+    peak: o.Peaks = None,
+    passage: o.Passages = None,
+    extinction: o.Extinction = False,
+    extinct_when: o.ExtinctWhen = None,
+    check_step: Annotated[bool, typer.Option("--check-step", help="Measure the error that the step causes.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Save the run: .csv, .npz, .nc or .parquet.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Save a figure: .png, .svg or .pdf.")] = None,
+    log_scale: Annotated[bool, typer.Option("--log-scale", help="Plot on a logarithmic axis.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Simulate a model, and print a summary."""
+    opened = o.open_model(model, scenario, settings)
+    check_targets(output, plot)
+    from sdec.simulation import RunWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RunWarning)
+        result = opened.simulate(
+            *(t_end, dt, every, paths, seed, method.value, threads, first_path),
+            negative=negative.value,
+            peak=peak or (),
+            passage=passage or (),
+            extinction=extinct_when or extinction,
+            check_step=check_step,
+        )
+    o.warn(result.warnings)
+    if output:
+        result.save(output)
+    if plot:
+        result.plot(plot, log=log_scale)
+    o.print_result(result, as_json)
+    if len(result.failures) == (1 if result.method == "ode" else paths):
+        raise typer.Exit(1)
+
+
+def check_targets(output: Path | None, plot: Path | None) -> None:
+    """A file that cannot be written is found out before the run."""
+    if output:
+        from sdec.storage import check_can_save
+
+        check_can_save(output)
+    if plot:
+        from sdec.plots import check_can_plot
+
+        check_can_plot(plot)

@@ -1,0 +1,62 @@
+"""Reading and writing users' files, with errors that name the file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sdec.dsl.diagnostics import Error
+from sdec.dsl.source import Source
+from sdec.runtime.files import replacing
+
+PathLike = str | os.PathLike[str]
+
+LARGEST_FILE = 200_000_000
+
+
+def read_source(path: Path, name: str) -> Source:
+    """Raises OSError."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except ValueError as problem:
+        raise OSError(str(problem)) from None
+    if len(data) > LARGEST_FILE:
+        raise OSError("the file is larger than 200 MB")
+    return Source.from_bytes(name, data)
+
+
+def read(path: PathLike) -> Source:
+    try:
+        return read_source(Path(path), str(path))
+    except OSError as problem:
+        raise Error(f"cannot read {path}: {problem.strerror or problem}") from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Fails before the work, and not after it."""
+    target = Path(path)
+    if target.is_dir():
+        raise Error(f"cannot write {path}: it is a folder")
+    if not target.parent.is_dir():
+        raise Error(f"cannot write {path}: there is no folder {target.parent}")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise Error(f"cannot write {path}: permission denied")
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Path]:
+    """A temporary path that becomes `path` once it is complete."""
+    check_writable(path)
+    try:
+        with replacing(Path(path)) as temporary:
+            yield temporary
+    except BrokenPipeError:
+        raise
+    except OSError as problem:
+        raise Error(f"cannot write {path}: {problem.strerror or problem}") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with writing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,103 @@
+"""Joins a compiler's kernel to a Plan's values, as a Job for the runtime."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sdec.compiler.breaks import break_times, event_times
+from sdec.compiler.codegen.derivatives import generate_derivatives
+from sdec.compiler.codegen.events import Tracker
+from sdec.compiler.codegen.kernel import Kernel, generate
+from sdec.compiler.codegen.wiener import area_arguments
+from sdec.compiler.indexed import name_of
+from sdec.compiler.schemes.registry import SCHEMES
+from sdec.compiler.system import System
+from sdec.dsl.diagnostics import Error
+from sdec.memory import check_fits
+from sdec.planning import POLICIES, Plan
+from sdec.runtime.job import Job
+from sdec.runtime.protocol import CLIP, LANES
+from sdec.runtime.schedule import Schedule, Signal
+
+_ODE_STEPS = 200  # at the least, so that the solver does not stride over a brief change
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Each step is cut into `split` steps, and each of those takes its noise from `pieces` finer ones. Two runs with
+    the same product follow the same Brownian paths."""
+
+    split: int = 1
+    pieces: int = 1
+
+
+@lru_cache(maxsize=64)
+def kernel_for(structure: System, method: str, trackers: tuple[Tracker, ...] = (), coupled: bool = False) -> Kernel:
+    if method == "ode":
+        return generate_derivatives(structure, trackers)
+    return generate(structure, SCHEMES[method], trackers, coupled)
+
+
+def floors(system: System) -> np.ndarray:
+    """The least value of each variable."""
+    return np.concatenate([np.full(x.size, 0.0 if x.kind == "compartment" else -np.inf) for x in system.variables])
+
+
+def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, Job]:
+    kernel = kernel_for(plan.recipe.structure, plan.method, tuple(plan.trackers.values()), refinement is not None)
+    check_fits(8 * LANES * kernel.rows, "the working memory of this model")
+    refinement = refinement or Refinement()
+    schedule = _schedule(plan, refinement.split)
+    start = np.zeros(kernel.rows)
+    start[kernel.state] = _initial_state(plan)
+    start[[kernel.book[0], *kernel.tracked[::2]]], start[kernel.tracked[1::2]] = np.inf, -np.inf
+    for row, value in kernel.presets:
+        start[row] = value
+    arguments = _arguments(plan, kernel, schedule.step / refinement.split / refinement.pieces, refinement.pieces)
+    places = kernel.state, kernel.book, kernel.tracked, kernel.streams, tuple(flag.row for flag in kernel.flags)
+    return kernel, Job(kernel.source, arguments, start, schedule, plan.seed, *places)
+
+
+def _schedule(plan: Plan, split: int) -> Schedule:
+    system, values, span = plan.recipe.system, plan.recipe.values, (plan.start, plan.end)
+    series = [signal.value for signal in system.of_kind("input")]
+    return Schedule(
+        *span,
+        step=plan.dt or (plan.end - plan.start) / (_ODE_STEPS if plan.method == "ode" else 1),
+        outputs=plan.outputs,
+        breaks=break_times(system, values, *span, extra=[tracker.expr for tracker in plan.trackers.values()]),
+        events=event_times(system, values, *span),
+        signals=tuple(Signal(s.times, s.values.reshape(len(s.times), -1), s.linear) for s in series),
+        split=split,
+    )
+
+
+def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> np.ndarray:
+    policy = POLICIES.index(plan.negative)
+    own: dict[str, Any] = {
+        "policy": policy,
+        "floor": 0.0 if policy == CLIP else -np.inf,
+        "floors": np.maximum(floors(plan.recipe.system), -np.finfo(float).max),
+        "pieces": pieces,
+        **area_arguments(finest_step, kernel.area_processes),
+    }
+    parts = [plan.recipe.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
+    return np.concatenate([np.ravel(part) for part in [*parts, 0.0]], dtype=float)
+
+
+def _initial_state(plan: Plan) -> np.ndarray:
+    system, values = plan.recipe.system, dict(plan.recipe.values)
+    if plan.method in SCHEMES and SCHEMES[plan.method].flows != "drift":
+        fired = {name_of(target) for flow in system.flows for target, _ in flow.changes}
+        counted = fired - SCHEMES[plan.method].moving(system) - {name_of(term.target) for term in system.terms}
+        for x in (x for x in system.variables if x.name in counted):
+            given = np.asarray(values[x.name])
+            values[x.name] = np.round(given)
+            if len(wrong := np.argwhere(np.abs(given - values[x.name]) > 1e-9 + 1e-14 * np.abs(given))):
+                raise Error(
+                    f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, but `{plan.method}` counts "
+                    "individuals; give it a whole number, or use `cle` or `ode`"
+                )
+    return np.concatenate([np.ravel(values[q.name]) for q in (*system.variables, *system.switched)])

@@ -1,0 +1,216 @@
+"""The Model: what users call. The work is done elsewhere."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from sdec.compiler import calculus, formulas
+from sdec.compiler.document import Document, Heading, Table, as_markdown, math
+from sdec.compiler.evaluate import evaluate
+from sdec.compiler.expansion import expand, scalar
+from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.lint import lint
+from sdec.compiler.lowering import fragments
+from sdec.compiler.notation import to_text
+from sdec.compiler.system import System, T
+from sdec.dsl.diagnostics import Diagnostic, Error
+from sdec.recipe import Recipe
+
+if TYPE_CHECKING:
+    from sdec.results import Run
+
+
+class Model:
+    """A model with values for its parameters. It never changes: `scenario` and `with_values` return new models.
+
+    Get one from `sdec.load` or `sdec.parse`.
+    """
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+
+    @property
+    def _system(self) -> System:
+        return self._recipe.system
+
+    @property
+    def name(self) -> str:
+        return (
+            self._system.name
+            or self._system.source.name.replace("\\", "/").rpartition("/")[2].rpartition(".")[0]
+            or "model"
+        )
+
+    @property
+    def title(self) -> str:
+        return self._system.title
+
+    @property
+    def text(self) -> str:
+        return self._system.source.text
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The compartments and state variables, in declared order. With strata, one name for each entry."""
+        return self._names("compartment", "state")
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Each parameter's current value."""
+        return MappingProxyType({name: self._entries[name] for name in self._names("param")})
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """Each variable's initial value."""
+        return MappingProxyType({name: self._entries[name] for name in self.states})
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(scenario.name for scenario in self._system.scenarios)
+
+    @cached_property
+    def symbols(self) -> Mapping[str, sp.Symbol]:
+        """The SymPy symbol of `t`, and of each parameter, variable, input and random size."""
+        names = self._names("param", "compartment", "state", "input", "random")
+        return MappingProxyType({T.name: T} | {name: symbol(name) for name in names})
+
+    @cached_property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """What `sdec check` warns of, at the current values."""
+        found = self._recipe.warnings + lint(self._system, self._recipe.values)
+        return tuple(sorted(found, key=lambda warning: (warning.line, warning.column)))
+
+    def _names(self, *kinds: str) -> tuple[str, ...]:
+        return tuple(name for quantity in self._system.of_kind(*kinds) for name in quantity.entry_names())
+
+    @cached_property
+    def _entries(self) -> dict[str, float]:
+        quantities, values = self._system.of_kind("param", "compartment", "state", "input"), self._recipe.values
+        return {
+            k: v for q in quantities for k, v in zip(q.entry_names(), np.ravel(values[q.name]).tolist(), strict=True)
+        }
+
+    def scenario(self, name: str) -> "Model":
+        """The model with the values of one of its scenarios."""
+        return Model(self._recipe.changed({"scenario": name}))
+
+    def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+        """The model with other parameters or initial values: numbers, arrays for strata, or model text."""
+        given = {str(name): _storable(name, value) for name, value in {**(values or {}), **more}.items()}
+        return Model(self._recipe.changed({"values": given})) if given else self
+
+    def expr(self, text: str) -> Expr:
+        """Model text as a SymPy expression, with every `let` and sum written out."""
+        return scalar(self._system, fragments.expression(self._system, text))
+
+    def _as_expr(self, given: Any) -> Expr:
+        """Text or SymPy, in the model's own symbols."""
+        if isinstance(given, str):
+            return self.expr(given)
+        try:
+            expr = sp.sympify(given, strict=True)
+        except sp.SympifyError:
+            raise Error(f"model text or a SymPy expression is expected, not {type(given).__name__}") from None
+        return expr.xreplace(
+            {s: self.symbols[s.name] if s.name in self.symbols else self.expr(s.name) for s in expr.free_symbols}
+        )
+
+    def value(self, expr: Any) -> float:
+        """The value of model text or a SymPy expression, at the current parameters and the initial state."""
+        if isinstance(expr, str):
+            return float(evaluate(fragments.expression(self._system, expr), self._recipe.values).item())
+        expr, values = self._as_expr(expr), {**self._entries, T.name: self._recipe.values[T.name]}
+        if isinstance(expr, sp.MatrixBase):
+            raise Error("`value` takes one expression; apply it to each entry of a matrix")
+        if random := sorted(s.name for s in expr.free_symbols if s.name not in values):
+            raise Error(f"`{random[0]}` is random, so this has no single value")
+        try:
+            return float(evaluate(expr, values).item())
+        except Error:
+            return float(expr.evalf(subs={s: values[s.name] for s in expr.free_symbols}))
+
+    @property
+    def drift(self) -> sp.ImmutableMatrix:
+        """The Itô drift, as a column in the order of `states`."""
+        c = calculus.coefficients(expand(self._system))
+        return formulas.as_column(c, c.drift)
+
+    @property
+    def diffusion(self) -> sp.ImmutableMatrix:
+        """A row for each state, and a column for each of the independent Wiener processes."""
+        return formulas.diffusion_matrix(calculus.coefficients(expand(self._system)))
+
+    def ito(self, function: Any) -> formulas.ItoFormula:
+        """Itô's formula for a function of the state and of time."""
+        return formulas.ito_formula(expand(self._system), self._as_expr(function))
+
+    def generator(self, function: Any) -> Expr:
+        """LV, with the Itô correction and the jump terms."""
+        return self.ito(function).generator
+
+    def milstein(self) -> formulas.MilsteinTerms:
+        """Every L^j g_k, and whether the noise commutes."""
+        return formulas.milstein_terms(expand(self._system))
+
+    def simulate(
+        self,
+        t_end: float | None = None,
+        dt: float | None = None,
+        every: float | None = None,
+        paths: int = 1,
+        seed: int | None = None,
+        method: str = "auto",
+        threads: int | None = None,
+        first_path: int = 0,
+        *,
+        negative: str = "clip",
+        peak: str | Sequence[str] = (),
+        passage: str | Sequence[str] = (),
+        extinction: bool | str = False,
+        check_step: bool = False,
+        progress: bool | Callable[[float], None] | None = None,
+    ) -> "Run":
+        """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
+        from sdec.planning import Request
+        from sdec.simulation import simulate
+
+        request = Request(t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction)
+        return simulate(self._recipe, request, threads=threads, check_step=check_step, progress=progress)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(self.states[:8]) + (", ..." if len(self.states) > 8 else "")
+        return f"<sdec.Model {self.name}: {shown}>"
+
+    def _values_table(self, *kinds: str) -> Table:
+        def row(quantity: Any) -> list[Any]:
+            value = np.asarray(self._recipe.values[quantity.name], dtype=float)
+            spread = f"{value.size:,} values, {value.min():.6g} to {value.max():.6g}"
+            listed = ", ".join(f"{entry:.6g}" for entry in value.ravel()) if value.size <= 9 else spread
+            return [math(symbol(quantity.name)), listed if value.shape else math(float(value)), quantity.description]
+
+        return Table(["name", "value", "description"], [row(quantity) for quantity in self._system.of_kind(*kinds)])
+
+    def _repr_markdown_(self) -> str:
+        document: Document = [Heading(self.title or self.name)]
+        if len(self.states) <= 30:
+            document += formulas.Equations(expand(self._system))._document()[1:]
+        return as_markdown([*document, self._values_table("param", "compartment", "state")])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._recipe,)
+
+
+def _storable(name: str, value: Any) -> Any:
+    """A value as text, a float or nested lists of floats."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, sp.Expr):
+        return to_text(value)
+    try:
+        return np.array(value, dtype=float).tolist()
+    except (TypeError, ValueError, OverflowError):
+        raise Error(f"the value of `{name}` must be a number, an array of numbers, or model text") from None
