@@ -77,6 +77,7 @@ class _Path:
         self._was_true = np.ones(len(self._watched) - len(peaks), dtype=bool)
         sizes = np.abs(self._x[self._x != 0]) if self._x.any() else np.ones(1)
         self._slack = np.full(len(floors), 1e-12 * max(sizes.min(), 1e-12 * sizes.max()))
+        self._held = np.zeros(len(floors), dtype=bool)  # clipped, and still at its floor
         self._saved = 0
         self.out = np.full_like(job.output_for(1), np.nan)
         self.hits = np.zeros(len(floors))
@@ -89,8 +90,7 @@ class _Path:
 
     def _derivative(self, t: float, y: np.ndarray) -> np.ndarray:
         self._call(DERIVATIVE, t, y)
-        held = (y <= self._floors) & (self._slopes < 0) if self._policy == CLIP else False
-        return np.where(held, 0.0, self._slopes)
+        return np.where(self._held & (y <= self._floors) & (self._slopes < 0), 0.0, self._slopes)
 
     def _watch(self, t: float, y: np.ndarray) -> np.ndarray:
         self._call(SETTLE, t, y)
@@ -112,9 +112,7 @@ class _Path:
     def _apply(self, event: float, t: float, y: np.ndarray) -> np.ndarray:
         self._row[ARGUMENT] = event
         self._call(EVENT, t, y)
-        after = self._x.copy()
-        self._police(t, y, after)
-        return np.maximum(after, self._floors) if self._policy == CLIP else after
+        return self._police(t, y, self._x.copy())
 
     def _settle(self, t: float, y: np.ndarray) -> np.ndarray:
         for _ in range(_MOST_CASCADES):
@@ -143,13 +141,23 @@ class _Path:
             if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= t:
                 raise _Failed(t, self._culprit(t, y, solver.y))
             curve = solver.dense_output()
-            reached, fired = self._scan(curve, t, solver.t)
-            after = curve(reached) if fired else solver.y.copy()
-            self._police(reached, y, after, curve, t)
+            reached, fired = self._scan(curve, t, self._until_clipped(curve, t, solver.t))
+            interrupted = fired or reached < solver.t
+            after = curve(reached) if interrupted else solver.y.copy()
+            after = self._police(reached, y, after, curve, t)
             self._save(min(reached, end - schedule.tolerance), curve)
             t, y = reached, self._settle(reached, after) if fired else after
-            solver = None if fired else solver
+            solver = None if interrupted else solver
         raise _Failed(t, STALLED)
+
+    def _until_clipped(self, curve: Curve, start: float, end: float) -> float:
+        """A compartment that is about to be clipped stops the solver, which cannot step over the kink."""
+
+        def is_below(t: float) -> bool:
+            return bool(((curve(t) < self._floors - self._slack) & ~self._held).any())
+
+        clipped = self._policy == CLIP and is_below(end)
+        return min(_first_true(is_below, start, end), np.nextafter(end, start)) if clipped else end
 
     def _solver(self, t: float, y: np.ndarray, end: float) -> Any:
         from scipy.integrate import LSODA
@@ -206,18 +214,19 @@ class _Path:
 
     def _police(
         self, t: float, before: np.ndarray, after: np.ndarray, curve: Curve | None = None, since: float = 0
-    ) -> None:
-        """Counts crossings of zero that are the model's and not the solver's error, and fails the path if so asked."""
+    ) -> np.ndarray:
+        """Applies the policy to the crossings of zero that are the model's and not the solver's error."""
         if not np.isfinite(after).all():
             raise _Failed(t, int(np.argmin(np.isfinite(after))))
         crossed = (after < self._floors - self._slack) & (before >= self._floors - self._slack)
-        if self._policy == CLIP and curve and (after <= self._floors).any():
-            self._call(DERIVATIVE, t, after)
-            crossed = (after <= self._floors) & (self._slopes * self._job.schedule.step < -self._slack)
+        if self._policy == CLIP:
+            after = np.maximum(after, self._floors)
+            self._held = (self._held | crossed) & (after <= self._floors)
         self.hits += crossed
         if self._policy == ERROR and crossed.any():
             k = int(np.argmax(crossed))
             raise _Failed(_first_true(lambda s: curve(s)[k] < 0, since, t) if curve else t, NEGATIVE - k)
+        return after
 
     def _save(self, until: float, curve: Curve) -> None:
         outputs = self._job.schedule.outputs

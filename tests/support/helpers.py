@@ -9,7 +9,7 @@ from scipy import stats
 
 import sdec
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 SIGMAS = 4  # how many standard errors a seeded estimate may be off
 
 
