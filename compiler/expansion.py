@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, renamed, rewrite, subscripts_of, symbol, unroll
-from sdec.compiler.system import Assumption, Flow, Quantity, System, Term
+from sdec.compiler.system import Assignment, Assumption, Event, Flow, Quantity, System, Term
 from sdec.compiler.values import reads, valued_in_order
 from sdec.dsl.diagnostics import Error
 
@@ -23,8 +23,8 @@ class TooLarge(Error):
 def entries(system: System) -> int:
     """How many scalars and statements it takes to write the strata out."""
     arrays = sum(quantity.size for quantity in system.quantities if quantity.shape)
-    loops = [statement.loops for statement in (*system.flows, *system.terms) if statement.loops]
-    return arrays + sum(math.prod(index.size for index in indices) for indices in loops)
+    loops = [flow.loops for flow in system.flows] + [term.loops for term in system.terms]
+    return arrays + sum(math.prod(index.size for index in indices) for indices in loops if indices)
 
 
 def scalar(system: System, expr: Expr) -> Expr:
@@ -43,7 +43,7 @@ def _each(loops: Sequence[Index], system: System, *exprs: Expr) -> Iterator[list
 
 @lru_cache(maxsize=32)
 def expand(system: System) -> System:
-    """The System without strata, counts, events or scenarios."""
+    """The System without strata, counts or scenarios."""
     if entries(system) > MOST_ENTRIES:
         raise TooLarge(f"its strata have {entries(system):,} entries, and formulas are written for {MOST_ENTRIES:,}")
     counts = system.names("count")
@@ -65,7 +65,7 @@ def expand(system: System) -> System:
             Assumption((), one, a.span) for a in system.assumptions for (one,) in _each(a.loops, system, a.condition)
         ),
         lyapunov=None if system.lyapunov is None else scalar(system, system.lyapunov),
-        events=(),
+        events=tuple(_event(system, event, counts) for event in system.events),
         scenarios=(),
     )
 
@@ -78,6 +78,16 @@ def _quantities(system: System, whole: Quantity) -> Iterator[Quantity]:
         else:
             value = None if whole.value is None else scalar(system, whole.at(position))
         yield replace(whole, name=whole.entry_name(position), dimensions=(), value=value, limits=limits)
+
+
+def _event(system: System, event: Event, counts: frozenset[str]) -> Event:
+    assignments = (
+        Assignment((), target, value, a.span)
+        for a in event.assignments
+        if name_of(a.target) not in counts
+        for target, value in _each(a.loops, system, a.target, a.value)
+    )
+    return replace(event, triggers=tuple(scalar(system, t) for t in event.triggers), assignments=tuple(assignments))
 
 
 def _flows(system: System, flow: Flow, counts: frozenset[str]) -> Iterator[Flow]:
@@ -102,5 +112,5 @@ def derived(system: System, keep: frozenset[str] = frozenset()) -> dict[sp.Symbo
 def written_out(system: System) -> System:
     """The System without strata, and with its derived parameters replaced by their definitions."""
     flat = expand(system)
-    definitions = derived(flat, frozenset(parameter.name for parameter in system.switched))
+    definitions = derived(flat, frozenset(parameter.name for parameter in flat.switched))
     return flat.mapped(lambda expr: expr.xreplace(definitions))

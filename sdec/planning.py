@@ -174,7 +174,8 @@ def _trackers(recipe: Recipe, request: Request) -> dict[tuple[str, str], Tracker
             )
     if request.extinction is True:
         from sdec.compiler.analysis.infected import total_infected
+        from sdec.compiler.analysis.subject import Subject
 
-        total, text = total_infected(recipe.system, recipe.values)
+        total, text = total_infected(Subject(recipe.system, recipe.values))
         trackers["extinction", f"{text} <= 0"] = Tracker(total <= 0)
     return trackers

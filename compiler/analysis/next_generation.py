@@ -1,0 +1,112 @@
+"""The next-generation matrix of van den Driessche and Watmough (2002), in numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.disease_free import disease_free, on_face, settle
+from sdec.compiler.analysis.infected import Infection, Kind, find
+from sdec.compiler.analysis.jacobian import Jacobian
+from sdec.compiler.analysis.pieces import Piece
+from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.evaluate import Values
+
+_MOST_INFECTED = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The drift of the infected as F - V. `new` holds the pieces that make up F."""
+
+    infection: Infection
+    new: tuple[Piece, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def transitions(self) -> list[Piece]:
+        return [p for p in self.infection.pieces if p.target in self.infection.names and p not in self.new]
+
+    def jacobian(self, pieces: Sequence[Piece], sign: int = 1) -> Jacobian:
+        terms = (replace(piece.term, value=sign * piece.term.value) for piece in pieces)
+        return Jacobian(terms, self.infection.infected, lambda expr: on_face(self.infection, expr))
+
+    @cached_property
+    def f(self) -> Jacobian:
+        return self.jacobian(self.new)
+
+    @cached_property
+    def v(self) -> Jacobian:
+        return self.jacobian(self.transitions, -1)
+
+    def matrices(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        f, v = self.f.at(values), self.v.at(values)
+        if not (np.isfinite(f).all() and np.isfinite(v).all()):
+            raise Unknown("the rates have no finite slope at the disease-free state, as with sqrt(I) or an empty group")
+        return f, v
+
+
+@lru_cache(maxsize=16)
+def split(subject: Subject) -> Split:
+    infection = find(subject)
+    if (count := sum(x.size for x in infection.infected)) > _MOST_INFECTED:
+        raise Unknown(f"{count:,} infected variables are too many: matrices are formed for up to {_MOST_INFECTED:,}")
+    for candidate in _candidates(subject, infection):
+        if candidate.new and _ends(candidate.matrices(disease_free(subject).values)[1]):
+            return candidate
+    if not infection.kinds():
+        raise Unknown("nothing brings new infections into the infected variables")
+    raise Unknown("a small infection does not end at a positive rate, even with no new infections: V has no inverse")
+
+
+def _candidates(subject: Subject, infection: Infection) -> Iterator[Split]:
+    kinds, labels = infection.kinds(), subject.system.infections
+    if labels:
+        yield Split(infection, tuple(piece for piece in kinds if piece.flow and piece.flow.label in labels))
+        return
+    contacts = [piece for piece, kind in kinds.items() if kind <= Kind.CONTACT]
+    births = [piece for piece, kind in kinds.items() if kind == Kind.BIRTH]
+    vertical = [piece for piece in births if piece.target in {contact.target for contact in contacts}]
+    shed = [piece for piece in births if piece not in vertical]
+    notes = _choice(vertical, "a new infection, as in vertical transmission") + _choice(shed, "a transition: shedding")
+    yield Split(infection, (*contacts, *vertical), notes)
+    yield Split(infection, (*contacts, *births), _choice(births if contacts else [], "a new infection"))
+
+
+def _choice(pieces: Sequence[Piece], role: str) -> tuple[str, ...]:
+    targets = ", ".join(dict.fromkeys(piece.target for piece in pieces))
+    advice = "To choose otherwise, write the new infections as labelled flows and list them after `infections`."
+    return (f"What {targets} gains at no other variable's cost is counted as {role}. {advice}",) * bool(pieces)
+
+
+def _ends(v: np.ndarray) -> bool:
+    """Whether every eigenvalue has a positive real part. For an M-matrix, one solve tells."""
+    try:
+        if (v - np.diag(np.diag(v)) <= 0).all():
+            stays = np.linalg.solve(v, np.ones(len(v)))
+            return bool((stays > 0).all() and stays.max() * np.abs(v).max() < 1e14)
+        return bool(np.linalg.eigvals(v).real.min() > 1e-14 * np.abs(v).max())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def generation(f: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """F V^-1 among the variables that infections enter. It takes stacks of matrices too."""
+    rows = np.flatnonzero(f.reshape(-1, *f.shape[-2:]).any(axis=(0, 2)))
+    return f[..., rows, :] @ np.linalg.solve(v, np.broadcast_to(np.eye(v.shape[-1])[:, rows], (*v.shape[:-1], len(rows))))
+
+
+def radius(f: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return np.abs(np.linalg.eigvals(generation(f, v))).max(axis=-1, initial=0.0)
+
+
+def value_at(subject: Subject, values: Values) -> float:
+    """R0 at other values of the same system, or NaN."""
+    chosen = split(subject)
+    try:
+        f, v = chosen.matrices(settle(subject, chosen.infection, values).values)
+    except Unknown:
+        return np.nan
+    return float(radius(f, v)) if _ends(v) else np.nan

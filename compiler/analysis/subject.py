@@ -1,0 +1,133 @@
+"""A model as the analyses see it: written out where it is small enough, and held at one time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.wording import Measure, sentence
+from sdec.compiler.breaks import event_times, switches_in
+from sdec.compiler.evaluate import Values, evaluate, number
+from sdec.compiler.expansion import MOST_ENTRIES, derived, entries, written_out
+from sdec.compiler.indexed import Expr, indices_in, name_of, names_in, subscripts_of
+from sdec.compiler.system import Quantity, System, T, exact
+from sdec.compiler.values import at_time, valued_in_order
+
+MOST_STATES = 40  # for formulas and proofs
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """`given` holds the values of `whole` at its start. `time` is when to hold it, if not then."""
+
+    whole: System
+    given: Values
+    time: float | None = None
+
+    @cached_property
+    def is_flat(self) -> bool:
+        return self.size <= MOST_STATES and entries(self.whole) <= MOST_ENTRIES
+
+    @property
+    def size(self) -> int:
+        return sum(x.size for x in self.whole.of_kind("compartment", "state"))
+
+    def need_flat(self) -> None:
+        if not self.is_flat:
+            limits = f"{MOST_STATES} variables and {MOST_ENTRIES:,} entries"
+            raise Unknown(f"the model, with {self.size:,} variables, is too large: this works for up to {limits}")
+
+    @cached_property
+    def system(self) -> System:
+        """Without strata and in its independent parameters if it `is_flat`, and otherwise as it was given."""
+        return written_out(self.whole) if self.is_flat else self.whole
+
+    @cached_property
+    def states(self) -> tuple[Quantity, ...]:
+        return self.system.of_kind("compartment", "state")
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """The values of `system`."""
+        return self.spread(self.given if self.time is None else _later(self.whole, self.given, self.time))
+
+    def spread(self, values: Values) -> dict[str, Any]:
+        """Values of `whole`, as values of `system`."""
+        arrays = [q for q in self.whole.quantities if q.shape and q.name in values and self.is_flat]
+        return {**values, **{k: v for q in arrays for k, v in zip(q.entry_names(), values[q.name].flat, strict=True)}}
+
+    def number(self, expr: Expr, more: Mapping[str, Any] | None = None) -> float:
+        return number(sp.sympify(expr), {**self.values, **more} if more else self.values)
+
+    def measure(self, expr: Expr) -> Measure:
+        return Measure(expr, self.number(expr))
+
+    @cached_property
+    def varies(self) -> bool:
+        clocks = self.whole.names("input") | {T.name}
+        return bool(self.whole.events) or any(not clocks.isdisjoint(names_in(e)) for e, _ in self.whole.dynamics())
+
+    @cached_property
+    def held(self) -> System:
+        """`system` with `t` fixed."""
+
+        def fixed(expr: Expr) -> Expr:
+            switches = [switch for switch in switches_in(self.system, expr) if not indices_in(switch)]
+            decided = {s: sp.S(bool(evaluate(s, self.values))) for s in switches if s.is_Relational}
+            return expr.xreplace(decided).xreplace({T: exact(self.values[T.name])})
+
+        return replace(self.system, events=()).mapped(fixed) if self.varies else self.system
+
+    @property
+    def time_notes(self) -> tuple[str, ...]:
+        if not self.varies:
+            return ()
+        left_out = " Events that change a variable or depend on one are left out." * _has_state_events(self.whole)
+        return (sentence("The model varies in time. This speaks of it as held at ", self.when, f".{left_out}"),)
+
+    @property
+    def when(self) -> str:
+        return f"t = {self.values[T.name]:g}"
+
+    @cached_property
+    def initial(self) -> dict[sp.Symbol, Expr]:
+        """Each variable's initial value, in the independent parameters."""
+        found = derived(self.system)
+        for x in (x for x in valued_in_order(self.system) if x in self.states):
+            found[x.ref] = x.value.xreplace(found)
+        return {x.ref: found[x.ref] for x in self.states}
+
+    @cached_property
+    def zeros(self) -> dict[sp.Symbol, Expr]:
+        """The parameters that are switched off."""
+        return {q.ref: sp.S.Zero for q in self.system.of_kind("param") if not q.shape and self.values[q.name] == 0}
+
+    def line(self, statement: Any) -> int:
+        return self.whole.source.position(statement.span.start)[0]
+
+
+def _has_state_events(system: System) -> bool:
+    return any(event.kind == "when" or not _sets_parameters(system, event) for event in system.events)
+
+
+def _sets_parameters(system: System, event: Any) -> bool:
+    touched = frozenset().union(*(names_in(a.value) | {name_of(a.target)} for a in event.assignments))
+    return touched.isdisjoint(x.name for x in system.variables)
+
+
+def _later(system: System, values: Values, time: float) -> dict[str, Any]:
+    """The values at `time`, after the timed events that only set parameters."""
+    now = dict(values)
+    for moment, k in event_times(system, values, values[T.name], time):
+        if _sets_parameters(system, event := system.events[int(k)]):
+            before = at_time(system, now, moment)
+            for a in event.assignments:
+                array = np.array(now[name_of(a.target)], dtype=float)
+                at = tuple(evaluate(k, {}, a.loops).astype(int) for k in subscripts_of(a.target))
+                array[at] = evaluate(a.value, before, a.loops)
+                now[name_of(a.target)] = array[()]
+    return at_time(system, now, time)
