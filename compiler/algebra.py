@@ -2,7 +2,9 @@
 
 import math
 import random
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
@@ -80,7 +82,7 @@ def tidy(expr: Expr) -> Expr:
     flat = expand(expr)
     forms = [expr, sp.factor_terms(flat), flat]
     if is_small(flat, _MOST_TO_FACTOR) and len(expr.free_symbols) <= 12 and flat.is_rational_function():
-        forms.insert(0, sp.factor(flat))
+        forms.insert(0, _shares_upright(sp.factor(flat)))
     return min(forms, key=length)
 
 
@@ -88,3 +90,51 @@ def tidy(expr: Expr) -> Expr:
 def length(expr: Expr) -> int:
     """How many names and numbers it takes to write `expr`."""
     return sum(map(length, expr.args)) if expr.args else int(expr != -1)
+
+
+def factored(expr: Expr) -> Expr:
+    """Each factor tidied by itself, so that rates such as gamma + mu stay whole."""
+
+    def one(factor: Expr) -> Expr:
+        base, exponent = factor.as_base_exp()
+        if not base.is_Add:
+            return factor
+        joined = sp.factor_terms(sp.together(base))
+        forms = [joined, base, *([tidy(joined)] if is_small(base, 60) else [])]
+        return min(forms, key=length) ** exponent
+
+    result = sp.Mul(*map(one, sp.Mul.make_args(expr)))
+    return _shares_upright(result)
+
+
+def _shares_upright(expr: Expr) -> Expr:
+    """-(p - 1) as (1 - p)."""
+    number, factors = expr.as_coeff_mul()
+    flipped = [f for f in factors if f.as_base_exp()[0].is_Add and f.as_base_exp()[1] in (1, -1)]
+    flipped = [f for f in flipped if f.as_base_exp()[0].as_coeff_Add()[0] == -1]
+    if not flipped or (number < 0) != len(flipped) % 2:
+        return expr
+    return sp.Mul(abs(number), *((-f.as_base_exp()[0]) ** f.as_base_exp()[1] if f in flipped else f for f in factors))
+
+
+Sign = Callable[[Expr], bool]  # whether an expression is seen not to be negative
+
+
+def greatest(formulas: Sequence[Expr], is_nonnegative: Sign = lambda _: False) -> Expr:
+    """Max, without the slow search for a known order that SymPy makes. Shared terms stand outside."""
+    return _extreme(sp.Max, formulas, lambda a, b: is_nonnegative(a - b))
+
+
+def least(formulas: Sequence[Expr], is_nonnegative: Sign = lambda _: False) -> Expr:
+    return _extreme(sp.Min, formulas, lambda a, b: is_nonnegative(b - a))
+
+
+def _extreme(function: Any, formulas: Sequence[Expr], beats: Callable[[Expr, Expr], bool]) -> Expr:
+    kept: list[Expr] = []
+    for formula in dict.fromkeys(map(sp.sympify, formulas)):
+        if not any(beats(other, formula) for other in kept):
+            kept = [*(other for other in kept if not beats(formula, other)), formula]
+    if len(kept) < 2 or all(formula.is_number for formula in kept) or sp.oo in kept:
+        return function(*kept) if kept else sp.S.Zero
+    shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(formula)) for formula in kept)))
+    return shared + function(*(formula - shared for formula in kept), evaluate=False)

@@ -43,7 +43,14 @@ def _digits(number: sp.Float) -> str:
     return f"{float(number):.15g}"
 
 
-class _TextPrinter(StrPrinter):
+class _GainsFirst:
+    """N - I, and not -I + N."""
+
+    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
+        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+
+
+class _TextPrinter(_GainsFirst, StrPrinter):
     def _print_Float(self, expr: Expr) -> str:
         return _digits(expr)
 
@@ -91,7 +98,7 @@ class _TextPrinter(StrPrinter):
         return "[" + ", ".join(f"[{', '.join(map(self._print, row))}]" for row in expr.tolist()) + "]"
 
 
-class _LatexPrinter(LatexPrinter):
+class _LatexPrinter(_GainsFirst, LatexPrinter):
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         return latex_name(expr.name)
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import sympy as sp
 
 from sdec.compiler import calculus, formulas
+from sdec.compiler.analysis.budget import SECONDS
 from sdec.compiler.document import Document, Heading, Table, as_markdown, math
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.expansion import expand, scalar
@@ -16,12 +17,22 @@ from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.lint import lint
 from sdec.compiler.lowering import fragments
 from sdec.compiler.notation import to_text
-from sdec.compiler.system import System, T
+from sdec.compiler.system import System, T, exact
 from sdec.dsl.diagnostics import Diagnostic, Error
 from sdec.recipe import Recipe
 
 if TYPE_CHECKING:
+    from sdec.analyses import Analysis
+    from sdec.compiler.analysis.equilibria import Equilibria
+    from sdec.compiler.analysis.extinction import Extinction
+    from sdec.compiler.analysis.lyapunov import Lyapunov
+    from sdec.compiler.analysis.positivity import Positivity
+    from sdec.compiler.analysis.reproduction import Reproduction
+    from sdec.compiler.analysis.sensitivity import Sensitivity
+    from sdec.compiler.analysis.wording import Measure
     from sdec.results import Run
+
+R = TypeVar("R")
 
 
 class Model:
@@ -115,6 +126,7 @@ class Model:
             expr = sp.sympify(given, strict=True)
         except sp.SympifyError:
             raise Error(f"model text or a SymPy expression is expected, not {type(given).__name__}") from None
+        expr = expr.xreplace({number: exact(number) for number in expr.atoms(sp.Float)})
         return expr.xreplace(
             {s: self.symbols[s.name] if s.name in self.symbols else self.expr(s.name) for s in expr.free_symbols}
         )
@@ -155,6 +167,64 @@ class Model:
     def milstein(self) -> formulas.MilsteinTerms:
         """Every L^j g_k, and whether the noise commutes."""
         return formulas.milstein_terms(expand(self._system))
+
+    def r0(self, *, time: float | None = None, seconds: float = SECONDS) -> "Reproduction":
+        """The basic reproduction number. Like every analysis, it ends within `seconds`, if need be as "unknown"."""
+        from sdec.compiler.analysis.reproduction import Reproduction, reproduction
+
+        return self._analysed(reproduction, Reproduction, time, seconds)
+
+    def equilibria(self, *, time: float | None = None, seconds: float = SECONDS) -> "Equilibria":
+        """The equilibria of the noise-free model, and their stability."""
+        from sdec.compiler.analysis.equilibria import Equilibria, equilibria
+
+        return self._analysed(equilibria, Equilibria, time, seconds)
+
+    def sensitivity(self, *, time: float | None = None, seconds: float = SECONDS) -> "Sensitivity":
+        """The elasticities of R0, and the critical values that have formulas."""
+        from sdec.compiler.analysis.sensitivity import Sensitivity, sensitivity
+
+        return self._analysed(sensitivity, Sensitivity, time, seconds)
+
+    def critical(
+        self, parameter: str, of: str | None = None, *, time: float | None = None, seconds: float = SECONDS
+    ) -> "Measure | None":
+        """The nearest value at which "r0" is 1 or the "growth_rate" is 0; by default R0, if it has the parameter."""
+        from sdec.analyses import critical_value
+
+        return critical_value(self._recipe, parameter, of, time, seconds)
+
+    def positivity(self, *, seconds: float = SECONDS) -> "Positivity":
+        """Whether the compartments stay non-negative, and which totals and bounds are invariant."""
+        from sdec.compiler.analysis.positivity import Positivity, positivity
+
+        return self._analysed(positivity, Positivity, None, seconds)
+
+    def extinction(self, *, time: float | None = None, seconds: float = SECONDS) -> "Extinction":
+        """The growth rate of a small infection, the stochastic threshold, a global bound, and the verdict."""
+        from sdec.analyses import simulator
+        from sdec.compiler.analysis.extinction import Extinction, extinction
+
+        return self._analysed(lambda subject: extinction(subject, simulator), Extinction, time, seconds)
+
+    def lyapunov(self, v: Any = None, constant: Any = None, rate: Any = None, *, seconds: float = SECONDS) -> "Lyapunov":
+        """Finds a bound LV <= constant + rate*V. If either is given it checks that claim, with 0 for the other."""
+        from sdec.compiler.analysis.lyapunov import Lyapunov, lyapunov
+
+        given = [None if part is None else self._as_expr(part) for part in (v, constant, rate)]
+        return self._analysed(lambda subject: lyapunov(subject, *given), Lyapunov, None, seconds)
+
+    def analyze(self, *, time: float | None = None, seconds: float = SECONDS) -> "Analysis":
+        """All of the analyses, each with a budget of `seconds`."""
+        from sdec.analyses import Analysis
+
+        held: list[Any] = [f(time=time, seconds=seconds) for f in (self.equilibria, self.r0, self.sensitivity, self.extinction)]
+        return Analysis(self.name, self.positivity(seconds=seconds), *held, self.lyapunov(seconds=seconds))  # type: ignore[call-arg]
+
+    def _analysed(self, work: Callable[[Any], R], result: type[R], time: float | None, seconds: float) -> R:
+        from sdec.analyses import analysed
+
+        return analysed(work, result, self._recipe, time, seconds)
 
     def simulate(
         self,

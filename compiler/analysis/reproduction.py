@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
+from sdec.compiler.algebra import factored, greatest
 from sdec.compiler.analysis import spectral
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
 from sdec.compiler.analysis.disease_free import DiseaseFree, disease_free
@@ -107,7 +108,7 @@ def _at_rest(subject: Subject, matrix: sp.Matrix) -> Any:
     """The matrix at the disease-free state, if that has the formulas that it needs."""
     result = matrix.xreplace(disease_free(subject).formulas)
     unsolved = any(names_in(entry) & {x.name for x in subject.states} for entry in result)
-    return None if unsolved or result.has(sp.nan, sp.zoo) else sp.ImmutableMatrix(result.applyfunc(spectral.factored))
+    return None if unsolved or result.has(sp.nan, sp.zoo) else sp.ImmutableMatrix(result.applyfunc(factored))
 
 
 def _formula(subject: Subject, f: sp.Matrix, v: sp.Matrix) -> tuple[Expr | None, dict[str, Expr]]:
@@ -116,9 +117,11 @@ def _formula(subject: Subject, f: sp.Matrix, v: sp.Matrix) -> tuple[Expr | None,
     k = spectral.times(f, stays)
     parts = spectral.strains(k)
     formulas = [spectral.radius_formula(k.extract(part, part)) for part in parts]
+    if None in formulas:
+        return None, {}
     if len(parts) != 1 or formulas[0] != k.extract(parts[0], parts[0]).trace():
         names = [f"strain of {', '.join(infected[i].name for i in part)}" for part in parts]
-        return spectral.greatest(formulas), dict(zip(names, formulas, strict=True)) if len(parts) > 1 else {}
+        return greatest(formulas), dict(zip(names, formulas, strict=True)) if len(parts) > 1 else {}
     routes = dict(_routes(subject, stays, parts[0]))
     return sp.Add(*routes.values()), routes
 
@@ -132,7 +135,7 @@ def _routes(subject: Subject, stays: sp.Matrix, rows: list[int]) -> Iterator[tup
     for victims, pieces in groups.items():
         f = _at_rest(subject, chosen.jacobian(pieces).matrix())
         for j, x in enumerate(chosen.infection.infected):
-            if (term := spectral.factored(sp.Add(*(f[i, j] * stays[j, i] for i in rows)))) != 0:
+            if (term := factored(sp.Add(*(f[i, j] * stays[j, i] for i in rows)))) != 0:
                 yield f"{x.name} infects {victims or 'others'}", term
 
 

@@ -1,41 +1,18 @@
 """Closed forms for the spectral radius of F V^-1, and for the largest eigenvalue of a small matrix."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import is_small, length, tidy
+from sdec.compiler.algebra import factored, length
 from sdec.compiler.analysis.infected import blocks
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr, names_in
 
 _LONGEST = 1500
-
-
-def factored(expr: Expr) -> Expr:
-    """Each factor tidied by itself, so that rates such as gamma + mu stay whole."""
-
-    def one(factor: Expr) -> Expr:
-        base, exponent = factor.as_base_exp()
-        if not base.is_Add:
-            return factor
-        forms = [sp.factor_terms(sp.together(base)), base]
-        return min([*([tidy(forms[0])] if is_small(base, 60) else []), *forms], key=length) ** exponent
-
-    result = sp.Mul(*map(one, sp.Mul.make_args(expr)))
-    return _shares_upright(result)
-
-
-def _shares_upright(expr: Expr) -> Expr:
-    """-(p - 1) as (1 - p)."""
-    number, factors = expr.as_coeff_mul()
-    flipped = [f for f in factors if f.as_base_exp()[0].is_Add and f.as_base_exp()[1] in (1, -1)]
-    flipped = [f for f in flipped if f.as_base_exp()[0].as_coeff_Add()[0] == -1]
-    if not flipped or (number < 0) != len(flipped) % 2:
-        return expr
-    return sp.Mul(abs(number), *((-f.as_base_exp()[0]) ** f.as_base_exp()[1] if f in flipped else f for f in factors))
 
 
 def matrix_blocks(*matrices: sp.Matrix) -> list[list[int]]:
@@ -126,11 +103,3 @@ def largest_eigenvalue(m: sp.Matrix) -> Expr | None:
     return sp.Mul(sp.S.Half, a + d + sp.sqrt((a - d) ** 2 + 4 * factored(b * c)), evaluate=False)
 
 
-def greatest(formulas: Sequence[Expr | None]) -> Expr | None:
-    """Max, without the slow search for a known order that SymPy makes."""
-    distinct = list(dict.fromkeys(formulas))
-    if any(formula is None for formula in distinct):
-        return None
-    if len(distinct) > 1 and not all(sp.sympify(formula).is_number for formula in distinct):
-        return sp.Max(*distinct, evaluate=False)
-    return sp.Max(*distinct) if distinct else sp.S.Zero

@@ -14,6 +14,7 @@ from sdec.compiler.breaks import event_times, switches_in
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.expansion import MOST_ENTRIES, derived, entries, written_out
 from sdec.compiler.indexed import Expr, indices_in, name_of, names_in, subscripts_of
+from sdec.compiler.signs import is_nonnegative_in_range
 from sdec.compiler.system import Quantity, System, T, exact
 from sdec.compiler.values import at_time, valued_in_order
 
@@ -62,6 +63,20 @@ class Subject:
 
     def number(self, expr: Expr, more: Mapping[str, Any] | None = None) -> float:
         return number(sp.sympify(expr), {**self.values, **more} if more else self.values)
+
+    def exactly(self, expr: Expr) -> Expr:
+        """`expr` at the current values of the parameters, in exact arithmetic."""
+        named, switched = self.system.named, self.system.switched
+
+        def value(x: sp.Symbol) -> Expr:
+            is_fixed = x.name in named and named[x.name].kind == "param" and named[x.name] not in switched
+            return self.exactly(named[x.name].value) if is_fixed else exact(self.values[x.name])
+
+        return expr.xreplace({x: value(x) for x in expr.free_symbols})
+
+    def is_nonnegative(self, expr: Expr) -> bool:
+        """For all values of the parameters in their ranges, as far as the shape of `expr` shows."""
+        return is_nonnegative_in_range(sp.sympify(expr), self.system)
 
     def measure(self, expr: Expr) -> Measure:
         return Measure(expr, self.number(expr))

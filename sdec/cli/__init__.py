@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from sdec.cli import catalogue, mathematics, running
+from sdec.cli import analysis, catalogue, mathematics, running
 from sdec.dsl.diagnostics import Error, ModelError
 
 app = typer.Typer(
@@ -23,6 +23,8 @@ for command in (
     mathematics.check,
     mathematics.show,
     mathematics.ito,
+    analysis.analyze,
+    analysis.lyapunov,
     catalogue.models,
     catalogue.new,
     catalogue.explain,

@@ -32,6 +32,8 @@ Settings = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
+Time = Annotated[float | None, typer.Option(help="When to hold a model that varies in time. By default, at its start.")]
+Seconds = Annotated[float, typer.Option(callback=positive, help="The time budget of each analysis.")]
 Paths = Annotated[int, typer.Option(min=1, help="How many paths.")]
 End = Annotated[float | None, typer.Option(help="When to stop. By default, from the model's `time`.")]
 Step = Annotated[

@@ -1,0 +1,92 @@
+"""The value of one parameter at which R0 is 1, or at which the growth rate is 0."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy as sp
+from scipy.optimize import brentq
+
+from sdec.compiler.algebra import factored
+from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
+from sdec.compiler.analysis.elimination import eliminate
+from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.wording import Measure
+from sdec.compiler.evaluate import evaluate
+from sdec.compiler.indexed import Expr, symbol
+
+Gap = Callable[[float], Measure | None]  # what is 0 at the critical value, worked out afresh at some value
+
+
+def _grid(subject: Subject, name: str, now: float, points: int, decades: float) -> np.ndarray:
+    """Values in the parameter's range, in order, that reach far out on both sides of the current one."""
+    limits = subject.system.named[name if subject.is_flat else name.partition("[")[0]].limits
+    low, high = subject.number(limits.low), subject.number(limits.high)
+    sizes = (abs(now) or 1.0) * np.logspace(-decades, decades, points)
+    grid = np.concatenate([sizes, -sizes, [0, now], np.linspace(low, high, 9) if high - low < np.inf else []])
+    return np.unique(grid[(grid >= low) & (grid <= high)])
+
+
+def from_formula(subject: Subject, name: str, gap: Expr) -> Measure | None:
+    """The root of `gap` that is nearest to the current value."""
+
+    def function(value: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(evaluate(gap, {**subject.values, name: value}), np.shape(value))
+
+    grid = _grid(subject, name, subject.values[name], 1201, 9)
+    heights = function(grid)
+    turns = np.flatnonzero(np.isfinite(heights[:-1] + heights[1:]) & ((heights[:-1] > 0) != (heights[1:] > 0)))
+    for k in sorted(turns, key=lambda k: abs(k - np.searchsorted(grid, subject.values[name]))):
+        root = float(brentq(lambda value: function(np.array(value)), grid[k], grid[k + 1], xtol=1e-300, rtol=1e-15, disp=False))
+        if abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max() and (root or heights[k] * heights[k + 1] < 0):
+            return Measure(attempt(FORMULA_SECONDS / 6, lambda root=root: _solved(subject, name, gap, root)), root)  # type: ignore[misc]
+    return None
+
+
+def _solved(subject: Subject, name: str, gap: Expr, root: float) -> Expr | None:
+    x, square = symbol(name), symbol("#square")
+
+    def number(expr: Expr) -> float:
+        return subject.number(expr, {name: root, square.name: root**2})
+
+    if isinstance(gap + 1, sp.Pow) and (gap + 1).exp.is_Rational and (gap + 1).exp.p == 1:
+        gap = (gap + 1).base - 1
+    if root > 0 and not (even := gap.xreplace({x**2: square})).has(x):
+        found = eliminate([even], [square], number)
+        return sp.sqrt(factored(found[square])) if found else None
+    found = eliminate([gap], [x], number)
+    return factored(found[x]) if found else None
+
+
+def by_search(subject: Subject, name: str, now: float, gap: Gap) -> Measure | None:
+    """Steps outwards from the current value until the sign changes, and then closes in."""
+
+    def height(value: float) -> float:
+        try:
+            found = gap(value)
+        except Unknown:
+            return np.nan
+        return np.nan if found is None else found.value
+
+    grid = _grid(subject, name, now, 21, 3)
+    sides = [list(grid[grid > now]), list(grid[grid < now][::-1])]
+    start = gap(now)
+    if start is None:
+        raise Unknown("it could not be worked out at the current values")
+    last = [(now, start.value), (now, start.value)]
+    while any(sides):
+        side = min((k for k in (0, 1) if sides[k]), key=lambda k: abs(last[k][1]))
+        value = sides[side].pop(0)
+        if np.isnan(reached := height(value)):
+            sides[side] = []
+        elif (reached > 0) != (start.value > 0):
+            return _closed_in(height, gap, last[side], (value, reached), rough=bool(start.stderr))
+        last[side] = value, reached
+    return None
+
+
+def _closed_in(height: Callable[[float], float], gap: Gap, a: tuple[float, float], b: tuple[float, float], rough: bool) -> Measure:
+    known = dict([a, b])
+    root = brentq(lambda v: known[v] if v in known else height(v), a[0], b[0], xtol=1e-300, rtol=2e-3 if rough else 1e-12, disp=False)
+    there = gap(root) if rough else None
+    slope = abs((b[1] - a[1]) / (b[0] - a[0]))
+    return Measure(None, float(root), float(np.hypot(np.hypot(there.stderr, there.value) / slope, 1e-3 * root)) if there else 0.0)

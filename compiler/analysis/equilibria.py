@@ -1,0 +1,194 @@
+"""The equilibria of the noise-free model, and their local stability."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+import scipy.linalg
+import sympy as sp
+
+from sdec.compiler.algebra import factored, length, tidy
+from sdec.compiler.analysis import rest_points
+from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
+from sdec.compiler.analysis.disease_free import disease_free
+from sdec.compiler.analysis.elimination import conserved, eliminate, substituted
+from sdec.compiler.analysis.infected import find
+from sdec.compiler.analysis.jacobian import Jacobian
+from sdec.compiler.analysis.pieces import cut
+from sdec.compiler.analysis.reproduction import imports
+from sdec.compiler.analysis.spectral import matrix_blocks
+from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.wording import listed, paragraphs, unknown_because
+from sdec.compiler.calculus import mean_drift_terms
+from sdec.compiler.document import Document, Heading, Presentable, say, show
+from sdec.compiler.evaluate import evaluate
+from sdec.compiler.indexed import Expr, symbol
+
+_LONGEST_SHOWN = 120
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`kind` is "disease-free", "endemic", or "equilibrium" in a model with no infection. `state` holds the formulas
+    that were found. `stable` is None where the linearisation does not decide. `stable_if`, where it was derived, holds
+    the conditions on the parameters for that."""
+
+    kind: str
+    values: Mapping[str, float]
+    state: Mapping[str, Expr]
+    stable: bool | None
+    eigenvalues: tuple[complex, ...]
+    stable_if: tuple[Expr, ...] | None = None
+    isolated: bool = True
+    _chain: Mapping[sp.Symbol, Expr] = field(default_factory=dict, repr=False)
+
+    def _asdict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def _document(self) -> Document:
+        verdict = {True: "locally stable", False: "unstable", None: "not decided by its linearisation"}[self.stable]
+        family = "" if self.isolated else ", one of a continuum"
+        leading = [" (the leading eigenvalue has real part ", float(self.eigenvalues[0].real), ")"] if self.eigenvalues else []
+        document: Document = [say(f"{self.kind.capitalize()}{family}: {verdict}", *leading, ".")]
+        for name in dict.fromkeys([*(x.name for x in self._chain), *self.values]):
+            formula = self._chain.get(symbol(name))
+            shown = formula is not None and not formula.is_number and length(formula) <= _LONGEST_SHOWN
+            document.append(show(symbol(name), " = ", *([formula, " = "] if shown else []), self.values[name]))
+        if self.stable_if is not None:
+            document.append(say("It is stable where ", *listed(self.stable_if), ".") if self.stable_if else say("It is stable wherever it is positive."))
+        return document
+
+
+@dataclass(frozen=True, repr=False)
+class Equilibria(Presentable, Sequence[Equilibrium]):
+    """A sequence, with the disease-free equilibrium first."""
+
+    _found: tuple[Equilibrium, ...] = ()
+    notes: tuple[str, ...] = ()
+    reason: str = ""
+
+    @overload
+    def __getitem__(self, at: int) -> Equilibrium: ...
+    @overload
+    def __getitem__(self, at: slice) -> Sequence[Equilibrium]: ...
+    def __getitem__(self, at: int | slice) -> Equilibrium | Sequence[Equilibrium]:
+        return self._found[at]
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def _document(self) -> Document:
+        parts = [block for equilibrium in self for block in equilibrium._document()]
+        return [Heading("Equilibria without noise"), *([unknown_because(self.reason)] if self.reason else parts), *paragraphs(self.notes)]
+
+    def _data(self) -> dict[str, Any]:
+        return {"equilibria": self._found, "notes": self.notes, "reason": self.reason}
+
+
+def equilibria(subject: Subject) -> Equilibria:
+    subject.need_flat()
+    flow = _Flow(subject)
+    found, notes = [*flow.disease_free(), *flow.others()], [*subject.time_notes]
+    notes += [f"Left out, because they only accumulate: {', '.join(flow.tallies)}."] * bool(flow.tallies and len(found) > 1)
+    if not any(equilibrium.kind != "disease-free" for equilibrium in found):
+        notes.append(f"A search from many starts found {'no other' if found else 'none'}. That does not prove that there is none.")
+    for k, equilibrium in enumerate(found):
+        found[k] = attempt(min(2 * FORMULA_SECONDS, remaining() / 2), lambda e=equilibrium: flow.with_formulas(e)) or equilibrium  # type: ignore[misc]
+    for k, equilibrium in enumerate(found):
+        found[k] = replace(equilibrium, stable_if=attempt(min(1, remaining() / 2), lambda e=equilibrium: flow.hurwitz(e)))  # type: ignore[misc]
+    return Equilibria(tuple(found), tuple(notes))
+
+
+class _Flow:
+    """The mean drift, less the variables that nothing reads and that only grow."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject, self._pieces = subject, cut(subject.held, subject.values)
+        used = frozenset().union(*(piece.reads for piece in self._pieces))
+        self.tallies = [x.name for x in subject.states if x.name not in used]
+        self._variables = [x for x in subject.states if x.name in used]
+        self._xs, self._jacobian = [x.ref for x in self._variables], Jacobian(mean_drift_terms(subject.held), self._variables)
+        self._weights = conserved([[row.xreplace(subject.zeros)] for row in self._jacobian.rows]) if self._xs else []
+        self._totals = [sp.Add(*(w * (x - subject.initial[x]) for w, x in zip(ws, self._xs, strict=True))) for ws in self._weights]
+
+    @cached_property
+    def _strains(self) -> list[frozenset[str]]:
+        try:
+            infected = find(self._subject).infected
+        except Unknown:
+            return []
+        matrix = Jacobian(mean_drift_terms(self._subject.held), infected).matrix().xreplace({x.ref: sp.S.Zero for x in infected})
+        return [frozenset(infected[k].name for k in part) for part in matrix_blocks(matrix)]
+
+    def disease_free(self) -> Iterator[Equilibrium]:
+        if self._strains and not (state := disease_free(self._subject)).problem and not imports(state):
+            values = {x.name: float(state.values[x.name]) for x in self._subject.states}
+            chain = {x.ref: state.formulas[x.ref] for x in self._subject.states if x.ref in state.formulas}
+            yield replace(self._judged("disease-free", values), _chain=chain)
+
+    def others(self) -> Iterator[Equilibrium]:
+        """With each set of strains present, of a few; or with all, and with each alone."""
+        strains, seen = self._strains, set()
+        counts = range(len(strains)) if len(strains) <= 3 else (0, len(strains) - 1)
+        for absent in (frozenset[str]().union(*group) for k in counts or [0] for group in itertools.combinations(strains, k)):
+            zero = self._starved(absent)
+            unknowns = [x for x in self._xs if x.name not in zero]
+            if zero in seen or not unknowns or (strains and all(strain <= zero for strain in strains)):
+                continue
+            seen.add(zero)
+            for point, isolated in rest_points.roots(rest_points.Problem(self._subject, unknowns, self._equations(zero))):
+                values = {x.name: point.get(x.name, 0.0) for x in self._xs}
+                if all(evaluate(a.condition, self._subject.values | values) for a in self._subject.held.assumptions):
+                    yield replace(self._judged("endemic" if strains else "equilibrium", values), isolated=isolated)
+
+    def _starved(self, zero: frozenset[str]) -> frozenset[str]:
+        """`zero`, and the compartments that then lose and never gain."""
+        live = [p for p in self._pieces if not p.vanishes_with(zero) and p.term.value.xreplace(self._subject.zeros) != 0]
+        starved = {p.target for p in live if not p.gain} - {p.target for p in live if p.gain} - zero
+        starved &= self._subject.system.names("compartment")
+        return self._starved(zero | starved) if starved else zero
+
+    def _equations(self, zero: frozenset[str]) -> list[Expr]:
+        face = {symbol(name): sp.S.Zero for name in zero}
+        return [e for e in (row.xreplace(face) for row in (*self._jacobian.rows, *self._totals)) if e != 0]
+
+    def _judged(self, kind: str, values: Mapping[str, float]) -> Equilibrium:
+        """Stability among the states with the same conserved totals."""
+        slopes = self._jacobian.at({**self._subject.values, **values})
+        if not np.isfinite(slopes).all() or not slopes.size:
+            return Equilibrium(kind, values, {}, None, ())
+        basis = scipy.linalg.null_space(np.array(self._weights, dtype=float)) if self._weights else np.eye(len(slopes))
+        roots = sorted(map(complex, np.linalg.eigvals(basis.T @ slopes @ basis)), key=lambda root: -root.real)
+        top, noise = roots[0].real if roots else 0.0, 1e-12 * np.abs(np.linalg.eigvals(slopes)).max()
+        return Equilibrium(kind, values, {}, None if abs(top) <= noise else top < 0, tuple(roots))
+
+    def with_formulas(self, equilibrium: Equilibrium) -> Equilibrium:
+        chain, subject = equilibrium._chain, self._subject
+        if equilibrium.kind != "disease-free" and equilibrium.isolated:
+            zero = frozenset(name for name, value in equilibrium.values.items() if value == 0)
+            unknowns = [x for x in self._xs if x.name not in zero]
+            chain = {symbol(name): sp.S.Zero for name in sorted(zero)}
+            chain |= eliminate(self._equations(zero), unknowns, lambda e: subject.number(e, equilibrium.values))
+            chain = {x: factored(value) for x, value in chain.items()}
+        return replace(equilibrium, state={x.name: value for x, value in substituted(chain).items()}, _chain=chain)
+
+    def hurwitz(self, equilibrium: Equilibrium) -> tuple[Expr, ...] | None:
+        """Routh and Hurwitz's conditions, where the Jacobian falls into blocks of three rows at most."""
+        if equilibrium.stable is None or not all(x.name in equilibrium.state for x in self._xs) or len(self._weights) > 1:
+            return None
+        matrix = self._jacobian.matrix()
+        if self._weights:
+            k = next(k for k, w in enumerate(self._weights[0]) if w)
+            matrix = (matrix - matrix[:, k] * sp.Matrix([self._weights[0]]) / self._weights[0][k]).minor_submatrix(k, k)
+        matrix = matrix.xreplace({x: equilibrium.state[x.name] for x in self._xs}).applyfunc(tidy)
+        blocks, needs = [matrix.extract(part, part) for part in matrix_blocks(matrix)], []
+        for block in blocks:
+            if block.rows > 3:
+                return None
+            a = block.charpoly().all_coeffs()[1:]
+            needs += [tidy(sp.factor(c)) for c in (a if block.rows < 3 else [a[0], a[2], a[0] * a[1] - a[2]])]
+        open_needs = [need for need in dict.fromkeys(needs) if not self._subject.is_nonnegative(need)]
+        return tuple(sp.Gt(need, 0, evaluate=False) for need in open_needs) if sum(map(length, open_needs)) <= _LONGEST_SHOWN else None

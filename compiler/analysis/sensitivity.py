@@ -1,0 +1,124 @@
+"""How R0 answers to each parameter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sdec.compiler import values
+from sdec.compiler.algebra import factored, length
+from sdec.compiler.analysis import critical
+from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
+from sdec.compiler.analysis.growth import growth
+from sdec.compiler.analysis.next_generation import value_at
+from sdec.compiler.analysis.reproduction import reproduction
+from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.wording import Measure, paragraphs, unknown_because
+from sdec.compiler.calculus import mean_drift_terms
+from sdec.compiler.derivative import partial
+from sdec.compiler.document import Document, Heading, Presentable, Table, math, say
+from sdec.compiler.indexed import Expr, names_in, symbol
+from sdec.compiler.system import Quantity, exact
+
+_NUDGE = 1e-5
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity(Presentable):
+    """`elasticities` holds d ln R0 / d ln p. Where there are formulas, `critical` holds the value of each parameter at
+    which R0 is 1, and `critical_with_noise` that at which the growth rate is 0."""
+
+    elasticities: Mapping[str, float] = field(default_factory=dict)
+    formulas: Mapping[str, Expr] = field(default_factory=dict)
+    critical: Mapping[str, Measure] = field(default_factory=dict)
+    critical_with_noise: Mapping[str, Measure] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    reason: str = ""
+
+    def _document(self) -> Document:
+        if self.reason:
+            return [Heading("Sensitivity"), unknown_because(self.reason)]
+        columns = {"R0 = 1 at": self.critical, "growth rate 0 at": self.critical_with_noise}
+        columns = {title: column for title, column in columns.items() if column}
+        names = [name for name, value in self.elasticities.items() if value or name in self.critical_with_noise]
+        rows = [
+            [math(symbol(name)), f"{self.elasticities[name]:+.4g}", *(math(c[name].value) if name in c else "" for c in columns.values())]
+            for name in sorted(names, key=lambda name: -round(abs(self.elasticities[name]), 8))[:40]
+        ]
+        table = Table(["parameter", "elasticity of R0", *columns], rows) if rows else say("R0 depends on no parameter.")
+        return [Heading("Sensitivity"), table, *paragraphs(self.notes)]
+
+    def _data(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def sensitivity(subject: Subject) -> Sensitivity:
+    r0, parameters = reproduction(subject), subject.system.of_kind("param")
+    if not r0.value:
+        raise Unknown("R0 is 0, and so has no elasticities")
+    free = [q for q in parameters if r0.expr is not None and not values.reads(q)]
+    formulas = {q.name: _elasticity(r0.expr, q) for q in free}
+    found = {name: subject.number(formula) + 0.0 for name, formula in formulas.items()}
+    found |= {q.name: _by_differences(subject, q) for q in parameters if q not in free}
+    rate = attempt(min(FORMULA_SECONDS, remaining() / 2), lambda: _stochastic_rate(subject))
+    notes = ["For an array, all its entries change together."] * any(q.shape for q in parameters)
+    return Sensitivity(
+        {q.name: found[q.name] for q in parameters},
+        formulas,
+        _critical(subject, None if r0.expr is None else r0.expr - 1),
+        _critical(subject, rate),
+        (*subject.time_notes, *notes),
+    )
+
+
+def _elasticity(r0: Expr, parameter: Quantity) -> Expr:
+    formula = parameter.ref * partial(r0, parameter.ref) / r0
+    shorter = attempt(0.2, lambda: factored(formula)) if length(formula) < 60 else None
+    return formula if shorter is None else shorter
+
+
+def _by_differences(subject: Subject, parameter: Quantity) -> float:
+    """The parameter is set as `with_values` would set it, so that those which are defined from it follow."""
+    system, ends = subject.system, []
+    reached = values.followers(system, [parameter.name]) | {parameter.name}
+    read = frozenset().union(*(names_in(e) for e, _ in subject.whole.dynamics()), *map(values.reads, subject.states))
+    if not subject.is_flat and reached.isdisjoint(read):
+        return 0.0
+    if subject.is_flat and values.reads(parameter):
+        return np.nan if subject.whole.named.get(parameter.name) is None else _freed(subject, parameter)
+    for sign in (1, -1):
+        size = np.asarray(subject.values[parameter.name]) * (1 + sign * _NUDGE)
+        held = [replace(q, value=_constant(size if q is parameter else subject.values[q.name])) if q is parameter or q in system.switched else q for q in system.quantities]
+        moved = values.compute(replace(system, quantities=tuple(held)))
+        ends.append(value_at(subject, values.at_time(system, moved, subject.values["t"])))
+    return round(float(np.log(ends[0] / ends[1]) / (2 * _NUDGE)), 8) + 0.0
+
+
+def _constant(value: Any) -> Any:
+    return np.asarray(value) if np.ndim(value) else exact(value)
+
+
+def _freed(subject: Subject, parameter: Quantity) -> float:
+    """A derived parameter is cut loose from its definition first."""
+    whole = subject.whole
+    if parameter.name in whole.followers:
+        return np.nan
+    loose = [replace(q, value=exact(subject.given[q.name])) if q.name == parameter.name else q for q in whole.quantities]
+    other = Subject(replace(whole, quantities=tuple(loose)), subject.given, subject.time)
+    is_read = any(parameter.name in names_in(piece.value) for piece in mean_drift_terms(other.system))
+    is_read |= any(value.has(parameter.ref) for value in other.initial.values())
+    return _by_differences(other, other.system.named[parameter.name]) if is_read else 0.0
+
+
+def _stochastic_rate(subject: Subject) -> Expr | None:
+    try:
+        rate = growth(subject, None).rate if subject.system.of_kind("wiener", "poisson") else None
+    except Unknown:
+        return None
+    return rate.expr if rate else None
+
+
+def _critical(subject: Subject, gap: Expr | None) -> dict[str, Measure]:
+    names = [q.name for q in subject.system.of_kind("param") if gap is not None and q.name in names_in(gap)]
+    return {name: found for name in names if (found := critical.from_formula(subject, name, gap))}
