@@ -49,6 +49,15 @@ def expand(expr: Expr) -> Expr:
     return result.xreplace({stand_in: power.base for power, stand_in in below.items()})
 
 
+def by_monomial(expr: Expr, variables: Sequence[sp.Symbol]) -> dict[Expr, Expr]:
+    """`expr` as a sum of products of the variables: each product, with its coefficient."""
+    terms: dict[Expr, Expr] = {}
+    for term in sp.Add.make_args(expand(expr)):
+        coefficient, monomial = term.as_independent(*variables, as_Add=False)
+        terms[monomial] = terms.get(monomial, 0) + coefficient
+    return terms
+
+
 def vanishes(expr: Expr) -> bool:
     """True only where `expr` is shown to be identically zero."""
     if expr == 0:
@@ -82,8 +91,8 @@ def tidy(expr: Expr) -> Expr:
     flat = expand(expr)
     forms = [expr, sp.factor_terms(flat), flat]
     if is_small(flat, _MOST_TO_FACTOR) and len(expr.free_symbols) <= 12 and flat.is_rational_function():
-        forms.insert(0, _shares_upright(sp.factor(flat)))
-    return min(forms, key=length)
+        forms.insert(0, sp.factor(flat))
+    return _shares_upright(min(forms, key=length))
 
 
 @lru_cache(maxsize=1 << 14)
@@ -104,7 +113,16 @@ def factored(expr: Expr) -> Expr:
         return min(forms, key=length) ** exponent
 
     result = sp.Mul(*map(one, sp.Mul.make_args(expr)))
-    return _shares_upright(result)
+    return _shares_upright(_sign_inside(result))
+
+
+def _sign_inside(expr: Expr) -> Expr:
+    """-x*(a - b) as x*(b - a)."""
+    number, factors = expr.as_coeff_mul()
+    mixed = (f for f in factors if f.is_Add and any(term.could_extract_minus_sign() for term in f.args))
+    if number > 0 or (chosen := next(mixed, None)) is None:
+        return expr
+    return sp.Mul(-number, -chosen, *(f for f in factors if f is not chosen))
 
 
 def _shares_upright(expr: Expr) -> Expr:

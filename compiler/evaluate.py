@@ -26,7 +26,7 @@ def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _piecewise(*pieces: tuple[Any, Any]) -> Any:
-    return reduce(lambda rest, piece: np.where(piece[1], piece[0], rest), reversed(pieces), np.nan)
+    return np.where(pieces[0][1], pieces[0][0], _piecewise(*pieces[1:])) if pieces else np.nan
 
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {

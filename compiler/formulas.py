@@ -165,7 +165,8 @@ class MilsteinTerms(Presentable):
             return [*document, say("The model has no Wiener noise.")]
         step = Math(
             "X' = X + f*h + sum_j g_j*dW_j + sum_jk L^j g_k*((dW_j*dW_k - h*[j = k])/2 + A_jk)",
-            r"X' = X + f h + \sum_j g_j \Delta W_j + \sum_{j,k} L^j g_k \left(\frac{\Delta W_j \Delta W_k - h \delta_{jk}}{2} + A_{jk}\right)",
+            r"X' = X + f h + \sum_j g_j \Delta W_j + \sum_{j,k} L^j g_k "
+            r"\left(\frac{\Delta W_j \Delta W_k - h \delta_{jk}}{2} + A_{jk}\right)",
         )
         document += [
             show(step),

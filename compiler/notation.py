@@ -43,11 +43,18 @@ def _digits(number: sp.Float) -> str:
     return f"{float(number):.15g}"
 
 
+def _opened(term: Expr) -> list[Expr]:
+    """-(a - b) as its terms."""
+    number, rest = term.as_coeff_Mul()
+    return [-part for part in rest.as_ordered_terms()] if number == -1 and rest.is_Add else [term]
+
+
 class _GainsFirst:
     """N - I, and not -I + N."""
 
     def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
-        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+        terms = [part for term in expr.as_ordered_terms() for part in _opened(term)]
+        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
 
 class _TextPrinter(_GainsFirst, StrPrinter):

@@ -123,7 +123,7 @@ class _Path:
             if not len(turned):
                 return y
             for event in turned:
-                y = self._apply(event, t, y)
+                y = self._apply(int(event), t, y)
         raise _Failed(t, ENDLESS_EVENTS)
 
     def _track(self, t: float, watched: np.ndarray) -> None:
@@ -186,7 +186,7 @@ class _Path:
         def is_due(t: float) -> bool:
             return bool(((watch(t)[count:] > 0) & ~self._was_true).any())
 
-        times = np.linspace(start, end, _SAMPLES + 1) if len(self._watched) else []
+        times = np.linspace(start, end, _SAMPLES + 1 if len(self._watched) else 0)
         for before, t in zip(times, times[1:], strict=False):
             if due := is_due(t):
                 t = _first_true(is_due, before, t)

@@ -46,7 +46,8 @@ def first_negative(plan: Plan, ledger: Ledger) -> str:
     """The message for the policy "error", if any path broke it."""
     for failure in failures(plan, ledger):
         if failure.cause.endswith(_WENT_NEGATIVE):
-            return f"{failure.cause} at t = {failure.time:.6g} in path {failure.path} (method {plan.method}, seed {plan.seed})"
+            settings = f"method {plan.method}, seed {plan.seed}"
+            return f"{failure.cause} at t = {failure.time:.6g} in path {failure.path} ({settings})"
     return ""
 
 
@@ -93,6 +94,7 @@ def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure,
         if paths:
             line = plan.recipe.system.source.position(flag.span.start)[0]
             yield f"{_FLAGS[flag.kind].format(line)} (in {paths:,} of {simulated:,} paths)"
-    if plan.method in ("ode", "euler", "milstein", "log") and not plan.recipe.system.of_kind("poisson"):
-        if any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
-            yield f'under `{plan.method}` an infection only tends to 0; give extinction a level, such as "I < 1", or use `ssa`'
+    is_smooth = plan.method in ("ode", "euler", "milstein", "log") and not plan.recipe.system.of_kind("poisson")
+    if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
+        advice = 'give extinction a level, such as "I < 1", or use `ssa`'
+        yield f"under `{plan.method}` an infection only tends to 0; {advice}"

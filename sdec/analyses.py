@@ -37,13 +37,17 @@ def subject_of(recipe: Recipe, time: float | None = None) -> Subject:
     return Subject(recipe.system, recipe.values, time)
 
 
-def analysed(work: Callable[[Subject], R], result: Callable[..., R], recipe: Recipe, time: float | None, seconds: float) -> R:
+def analysed(
+    work: Callable[[Subject], R], result: Callable[..., R], recipe: Recipe, time: float | None, seconds: float
+) -> R:
     """`result` makes the answer "unknown" from its reason."""
     subject = subject_of(recipe, time)
     return within(positive("seconds", seconds), lambda: work(subject), lambda reason: result(reason=reason))
 
 
-def simulator(system: System, values: Mapping[str, Any], step: float, times: np.ndarray, paths: int, seed: int) -> np.ndarray:
+def simulator(
+    system: System, values: Mapping[str, Any], step: float, times: np.ndarray, paths: int, seed: int
+) -> np.ndarray:
     from sdec.jobs import prepare
     from sdec.runtime.threads import available_cores
     from sdec.simulation import run_part
@@ -54,7 +58,12 @@ def simulator(system: System, values: Mapping[str, Any], step: float, times: np.
 
 
 def critical_value(recipe: Recipe, name: str, of: str | None, time: float | None, seconds: float) -> Measure | None:
-    entries = {e: (q, at) for q in recipe.system.of_kind("param") for at in q.positions() if name in (q.name, e := q.entry_name(at))}
+    entries = {
+        e: (q, at)
+        for q in recipe.system.of_kind("param")
+        for at in q.positions()
+        if name in (q.name, e := q.entry_name(at))
+    }
     if name not in entries:
         known = recipe.system.names("param")
         hint = f"name one entry, such as `{next(iter(entries))}`" if entries else suggest(str(name), known)
@@ -83,7 +92,9 @@ def critical_value(recipe: Recipe, name: str, of: str | None, time: float | None
     return within(positive("seconds", seconds), work, unknown)[0]
 
 
-def _gaps(subject: Subject, name: str, of: str | None, nearby: Callable[[], float | None]) -> Callable[[Subject, bool], Measure | None]:
+def _gaps(
+    subject: Subject, name: str, of: str | None, nearby: Callable[[], float | None]
+) -> Callable[[Subject, bool], Measure | None]:
     """What is 0 at the critical value: R0 - 1 if R0 depends on the parameter, and otherwise the growth rate."""
     if of is None:
         r0 = reproduction(subject)

@@ -97,7 +97,7 @@ def _initial_state(plan: Plan) -> np.ndarray:
             values[x.name] = np.round(given)
             if len(wrong := np.argwhere(np.abs(given - values[x.name]) > 1e-9 + 1e-14 * np.abs(given))):
                 raise Error(
-                    f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, but `{plan.method}` counts "
-                    "individuals; give it a whole number, or use `cle` or `ode`"
+                    f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
+                    f"but `{plan.method}` counts individuals; give it a whole number, or use `cle` or `ode`"
                 )
     return np.concatenate([np.ravel(values[q.name]) for q in (*system.variables, *system.switched)])

@@ -24,6 +24,7 @@ def free_bytes() -> float:
 def check_fits(size: float, what: str) -> None:
     if size > 1e7 and size > (free := free_bytes()):
         raise Error(
-            f"{what} would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. Save less often (every, --every), "
-            "keep only summaries (summary=True, --summary), or write chunks to files (chunks=FOLDER, --chunks FOLDER)"
+            f"{what} would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. "
+            "Save less often (every, --every), keep only summaries (summary=True, --summary), "
+            "or write chunks to files (chunks=FOLDER, --chunks FOLDER)"
         )

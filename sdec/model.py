@@ -207,7 +207,9 @@ class Model:
 
         return self._analysed(lambda subject: extinction(subject, simulator), Extinction, time, seconds)
 
-    def lyapunov(self, v: Any = None, constant: Any = None, rate: Any = None, *, seconds: float = SECONDS) -> "Lyapunov":
+    def lyapunov(
+        self, v: Any = None, constant: Any = None, rate: Any = None, *, seconds: float = SECONDS
+    ) -> "Lyapunov":
         """Finds a bound LV <= constant + rate*V. If either is given it checks that claim, with 0 for the other."""
         from sdec.compiler.analysis.lyapunov import Lyapunov, lyapunov
 
@@ -218,7 +220,9 @@ class Model:
         """All of the analyses, each with a budget of `seconds`."""
         from sdec.analyses import Analysis
 
-        held: list[Any] = [f(time=time, seconds=seconds) for f in (self.equilibria, self.r0, self.sensitivity, self.extinction)]
+        held: list[Any] = [
+            f(time=time, seconds=seconds) for f in (self.equilibria, self.r0, self.sensitivity, self.extinction)
+        ]
         return Analysis(self.name, self.positivity(seconds=seconds), *held, self.lyapunov(seconds=seconds))  # type: ignore[call-arg]
 
     def _analysed(self, work: Callable[[Any], R], result: type[R], time: float | None, seconds: float) -> R:

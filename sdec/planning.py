@@ -169,9 +169,8 @@ def _trackers(recipe: Recipe, request: Request) -> dict[tuple[str, str], Tracker
     trackers = {key: Tracker(fragments.expression(recipe.system, str(key[1]))) for key in wanted}
     for (kind, text), tracker in trackers.items():
         if tracker.is_peak != (kind == "peak"):
-            raise Error(
-                f"`{kind}` takes {'a quantity such as `I`' if kind == 'peak' else 'a condition such as `I < 1`'}, not `{text}`"
-            )
+            wanted_here = "a quantity such as `I`" if kind == "peak" else "a condition such as `I < 1`"
+            raise Error(f"`{kind}` takes {wanted_here}, not `{text}`")
     if request.extinction is True:
         from sdec.compiler.analysis.infected import total_infected
         from sdec.compiler.analysis.subject import Subject

@@ -73,7 +73,7 @@ class Recipe:
 
     def _assignments(self, change: Change) -> tuple[Assignment, ...]:
         if "values" in change:
-            return tuple(fragments.change(self.system, *item, self.tables) for item in change["values"].items())
+            return tuple(fragments.change(self.system, k, v, self.tables) for k, v in change["values"].items())
         scenarios, name = {scenario.name: scenario for scenario in self.system.scenarios}, change["scenario"]
         if name not in scenarios:
             known = f"it has {', '.join(scenarios)}" if scenarios else "it has none"

@@ -134,6 +134,19 @@ class Run(Presentable):
     def quantile(self, name: str, level: float) -> Estimate:
         return self._statistic(name, "quantile", check_level(level))
 
+    def rt(self) -> np.ndarray:
+        """The effective reproduction number, with a row for each path and a column for each time."""
+        from sdec.analyses import subject_of
+        from sdec.compiler.analysis.effective import Effective
+
+        array = kept_paths(self._series)[:, :, : 1 if self.method == "ode" else None]
+        effective = Effective(subject_of(self.model._recipe), array.shape[2])
+        states = (
+            {name: now[rows].reshape(*shape, -1) for name, (rows, shape) in self._places.items()} for now in array
+        )
+        found = [effective.at(t, state) for t, state in zip(self.t, states, strict=True)]
+        return np.broadcast_to(np.transpose(found), (self.paths, len(self.t)))
+
     @property
     def outcomes(self) -> tuple[Outcome, ...]:
         """All that was tracked."""
@@ -167,7 +180,7 @@ class Run(Presentable):
         return self._outcome("extinction", None)
 
     def plot(self, path: PathLike | None = None, *, names: Any = None, log: bool = False) -> Any:
-        """A Matplotlib figure of the median, the 50% and 90% bands and the noise-free curve; saved to `path` if given."""
+        """A Matplotlib figure of the median, 50% and 90% bands and the noise-free curve; saved to `path` if given."""
         from sdec.plots import plot_run
 
         return plot_run(self, path, names, log)

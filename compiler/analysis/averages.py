@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import expand, factored, is_small
+from sdec.compiler.algebra import by_monomial, factored, is_small
 from sdec.compiler.analysis import stationary
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
 from sdec.compiler.analysis.linearised import upstream
@@ -36,23 +36,15 @@ def average(subject: Subject, environment: Coefficients, expr: Expr) -> Measure 
     return subject.measure(formula) if is_right else Measure(None, value)
 
 
-def _terms(c: Coefficients, expr: Expr) -> dict[Expr, Expr]:
-    terms: dict[Expr, Expr] = {}
-    for term in sp.Add.make_args(expand(expr)):
-        coefficient, monomial = term.as_independent(*c.states, as_Add=False)
-        terms[monomial] = terms.get(monomial, 0) + coefficient
-    return terms
-
-
 def _closed(subject: Subject, c: Coefficients, expr: Expr) -> Expr | None:
     if not is_small(expr):
         return None
-    terms = _terms(c, expr)
+    terms = by_monomial(expr, c.states)
     means = {m: _lognormal(subject, c, m) for m in terms if not m.is_polynomial(*c.states)}
     found = moments(subject, c, [m for m in terms if m not in means])
     if found is None or None in means.values():
         return None
-    return sp.Add(*(factored(coefficient * (means | found)[m]) for m, coefficient in terms.items()))
+    return sp.Add(*(factored(coefficient * {**means, **found}[m]) for m, coefficient in terms.items()))
 
 
 def moment_equations(c: Coefficients, wanted: list[Expr]) -> tuple[list[Expr], sp.Matrix, sp.Matrix] | None:
@@ -63,7 +55,9 @@ def moment_equations(c: Coefficients, wanted: list[Expr]) -> tuple[list[Expr], s
         m = waiting.pop()
         if len(rows) >= _MOST_MOMENTS or not m.is_polynomial(*c.states):
             return None
-        rows[m] = {n: coefficient for n, coefficient in _terms(c, generator(c, m)).items() if coefficient != 0}
+        rows[m] = {
+            n: coefficient for n, coefficient in by_monomial(generator(c, m), c.states).items() if coefficient != 0
+        }
         waiting += [n for n in rows[m] if n != 1 and n not in rows and n not in waiting]
     matrix = sp.Matrix(len(rows), len(rows), [row.get(n, 0) for row in rows.values() for n in rows])
     return list(rows), matrix, sp.Matrix([row.get(sp.S.One, 0) for row in rows.values()])
@@ -81,7 +75,11 @@ def moments(subject: Subject, c: Coefficients, wanted: list[Expr]) -> Mapping[Ex
         return None
     monomials, matrix, constants = equations
     solution = next(iter(sp.linsolve((matrix, -constants))), None) if monomials else ()
-    return None if solution is None else {sp.S.One: sp.S.One, **dict(zip(monomials, map(sp.factor, solution), strict=True))}
+    return (
+        None
+        if solution is None
+        else {sp.S.One: sp.S.One, **dict(zip(monomials, map(sp.factor, solution), strict=True))}
+    )
 
 
 def _lognormal(subject: Subject, c: Coefficients, monomial: Expr) -> Expr | None:
@@ -89,8 +87,12 @@ def _lognormal(subject: Subject, c: Coefficients, monomial: Expr) -> Expr | None
     monomial = sp.powsimp(monomial)
     own = upstream(c, monomial.free_symbols)
     linear = [*own.drift.values(), monomial.exp] if isinstance(monomial, sp.exp) else [monomial]
-    is_gaussian = not own.jumps and not any(value.has(*own.states) for g in own.columns.values() for value in g.values())
-    if not is_gaussian or not all(e.is_polynomial(*own.states) and sp.total_degree(e, *own.states) <= 1 for e in linear):
+    is_gaussian = not own.jumps and not any(
+        value.has(*own.states) for g in own.columns.values() for value in g.values()
+    )
+    if not is_gaussian or not all(
+        e.is_polynomial(*own.states) and sp.total_degree(e, *own.states) <= 1 for e in linear
+    ):
         return None
     mean, square = (_closed(subject, own, monomial.exp**n) for n in (1, 2))
     return None if mean is None or square is None else sp.exp(mean + sp.factor(square - mean**2) / 2)
@@ -99,8 +101,8 @@ def _lognormal(subject: Subject, c: Coefficients, monomial: Expr) -> Expr | None
 def _by_identities(c: Coefficients, expr: Expr) -> Expr | None:
     """In one dimension, from E[L ln x] = E[L x] = E[L x^2] = 0. Quadrature says whether these hold."""
     (x,) = c.states
-    rows = [_terms(c, generator(c, function)) for function in (sp.log(x), x, x**2)]
-    terms = _terms(c, expr)
+    rows = [by_monomial(generator(c, function), c.states) for function in (sp.log(x), x, x**2)]
+    terms = by_monomial(expr, c.states)
     means = {m: sp.Dummy() for m in itertools.chain(terms, *rows) if m != 1}
     for count in range(1, 4):
         equations = [sp.Add(*(k * means.get(m, 1) for m, k in row.items())) for row in rows[:count]]

@@ -15,12 +15,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+from sympy.polys.polyerrors import BasePolynomialError
+
 from sdec.dsl.diagnostics import Error
 
 R = TypeVar("R")
 
 SECONDS = 30.0  # for a whole analysis, unless the user says otherwise
 FORMULA_SECONDS = 3.0  # for one try at a closed form
+
+# How SymPy, SciPy and NumPy give up, as on a pole or a singular matrix.
+_BREAKDOWNS = (ArithmeticError, BasePolynomialError, NotImplementedError, ValueError)
 
 
 class Unknown(Error):
@@ -44,7 +49,14 @@ def remaining() -> float:
 
 
 def attempt(seconds: float, work: Callable[[], R]) -> R | None:
-    """The result of `work`, or None if it takes longer than `seconds`. Attempts nest."""
+    """The result of `work`, or None if it takes longer than `seconds` or its algebra fails. Attempts nest."""
+    try:
+        return _timed(seconds, work)
+    except _BREAKDOWNS:
+        return None
+
+
+def _timed(seconds: float, work: Callable[[], R]) -> R | None:
     try:
         with _watched() as clock, _until(clock, min(clock.deadline, time.monotonic() + seconds)):
             return work()
@@ -57,9 +69,11 @@ def attempt(seconds: float, work: Callable[[], R]) -> R | None:
 def within(seconds: float, work: Callable[[], R], unknown: Callable[[str], R]) -> R:
     """The result of `work`, or else what `unknown` makes of the reason."""
     try:
-        result = attempt(seconds, work)
+        result = _timed(seconds, work)
     except Unknown as reason:
         return unknown(str(reason))
+    except _BREAKDOWNS as failure:
+        return unknown(f"its algebra broke down ({type(failure).__name__}: {str(failure).strip()[:100]})")
     except RecursionError:
         return unknown("the model's expressions are nested too deeply")
     return unknown(f"it was not done within its budget of {seconds:g} s") if result is None else result

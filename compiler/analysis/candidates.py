@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, tidy
+from sdec.compiler.algebra import expand, least, tidy
 from sdec.compiler.analysis.domain import Domain, gaps
 from sdec.compiler.analysis.monomials import Monomials
-from sdec.compiler.algebra import least
 from sdec.compiler.calculus import averaged, coefficients, continuous_drift
 from sdec.compiler.indexed import Expr
 
@@ -20,7 +19,9 @@ def split_logs(domain: Domain, expr: Expr) -> Expr:
         factors = sp.Mul.make_args(sp.factor_terms(argument))
         own = [f for f in factors if f.as_base_exp()[0].is_Symbol and f.as_base_exp()[0].name in compartments]
         rest = sp.log(sp.Mul(*(f for f in factors if f not in own)))
-        return rest + sp.Add(*(f.as_base_exp()[1] * sp.log(f.as_base_exp()[0]) for f in own)) if own else sp.log(argument)
+        return (
+            rest + sp.Add(*(f.as_base_exp()[1] * sp.log(f.as_base_exp()[0]) for f in own)) if own else sp.log(argument)
+        )
 
     compartments = domain.subject.system.names("compartment")
     return expr.replace(sp.log, parted)
@@ -59,7 +60,9 @@ def _balancing(domain: Domain, edges: list[Expr]) -> Expr | None:
     losses = monomials.of(-applied(domain, sp.Add(*edges)))
     ratios = []
     for m, coefficient in gains.items():
-        gain = sp.Add(*(term for term in sp.Add.make_args(expand(coefficient)) if not domain.subject.is_nonnegative(-term)))
+        gain = sp.Add(
+            *(term for term in sp.Add.make_args(expand(coefficient)) if not domain.subject.is_nonnegative(-term))
+        )
         if gain != 0 and m in losses and monomials.ceiling(m) is None:
             ratios.append(tidy(losses[m] / gain))
     c = least(ratios) if ratios else sp.S.Zero

@@ -36,8 +36,10 @@ def from_formula(subject: Subject, name: str, gap: Expr) -> Measure | None:
     heights = function(grid)
     turns = np.flatnonzero(np.isfinite(heights[:-1] + heights[1:]) & ((heights[:-1] > 0) != (heights[1:] > 0)))
     for k in sorted(turns, key=lambda k: abs(k - np.searchsorted(grid, subject.values[name]))):
-        root = float(brentq(lambda value: function(np.array(value)), grid[k], grid[k + 1], xtol=1e-300, rtol=1e-15, disp=False))
-        if abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max() and (root or heights[k] * heights[k + 1] < 0):
+        root = brentq(lambda v: np.nan_to_num(function(np.array(v))), *grid[k : k + 2], (), 1e-300, 1e-15, disp=False)
+        if abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max() and (
+            root or heights[k] * heights[k + 1] < 0
+        ):
             return Measure(attempt(FORMULA_SECONDS / 6, lambda root=root: _solved(subject, name, gap, root)), root)  # type: ignore[misc]
     return None
 
@@ -84,9 +86,20 @@ def by_search(subject: Subject, name: str, now: float, gap: Gap) -> Measure | No
     return None
 
 
-def _closed_in(height: Callable[[float], float], gap: Gap, a: tuple[float, float], b: tuple[float, float], rough: bool) -> Measure:
+def _closed_in(
+    height: Callable[[float], float], gap: Gap, a: tuple[float, float], b: tuple[float, float], rough: bool
+) -> Measure:
     known = dict([a, b])
-    root = brentq(lambda v: known[v] if v in known else height(v), a[0], b[0], xtol=1e-300, rtol=2e-3 if rough else 1e-12, disp=False)
+    root = brentq(
+        lambda v: known[v] if v in known else height(v),
+        a[0],
+        b[0],
+        xtol=1e-300,
+        rtol=2e-3 if rough else 1e-12,
+        disp=False,
+    )
     there = gap(root) if rough else None
     slope = abs((b[1] - a[1]) / (b[0] - a[0]))
-    return Measure(None, float(root), float(np.hypot(np.hypot(there.stderr, there.value) / slope, 1e-3 * root)) if there else 0.0)
+    return Measure(
+        None, float(root), float(np.hypot(np.hypot(there.stderr, there.value) / slope, 1e-3 * root)) if there else 0.0
+    )

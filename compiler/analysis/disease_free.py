@@ -153,7 +153,9 @@ def _formulas(state: DiseaseFree) -> dict[sp.Symbol, Expr]:
             found = _solved(state, [row.xreplace(subject.zeros) for row in rows], start) | found
     scale = np.abs(packed(infection.uninfected, state.values)).max(initial=0)
     right = [x for x in found if np.isclose(subject.number(found[x]), state.values[x.name], 1e-7, 1e-12 * scale)]
-    return {x: _as_whole(subject, infection, sp.factor(found[x]) if is_small(found[x], 200) else found[x]) for x in right}
+    return {
+        x: _as_whole(subject, infection, sp.factor(found[x]) if is_small(found[x], 200) else found[x]) for x in right
+    }
 
 
 def _solved(state: DiseaseFree, rows: list[Expr], start: Mapping[sp.Symbol, Expr]) -> dict[sp.Symbol, Expr]:

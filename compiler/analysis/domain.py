@@ -6,8 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, tidy
-from sdec.compiler.algebra import greatest, least
+from sdec.compiler.algebra import expand, greatest, least, tidy
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.calculus import coefficients
 from sdec.compiler.document import Math, math
@@ -59,7 +58,10 @@ class Domain:
     def ranges(self) -> Mapping[sp.Symbol, tuple[Expr, Expr]]:
         """Of the variables, the time, the inputs, the random sizes, and the parameters that events set."""
         system, start = self.subject.system, self.subject.given[T.name]
-        ranges = {x.ref: (sp.S.Zero if x.kind == "compartment" and not self.signed else -sp.oo, sp.oo) for x in self.subject.states}
+        ranges = {
+            x.ref: (sp.S.Zero if x.kind == "compartment" and not self.signed else -sp.oo, sp.oo)
+            for x in self.subject.states
+        }
         ranges[T] = (exact(start), sp.oo)
         ranges |= {q.ref: (exact(q.value.values.min()), exact(q.value.values.max())) for q in system.of_kind("input")}
         ranges |= {q.ref: q.value.support() for q in system.of_kind("random")}

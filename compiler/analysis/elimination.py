@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, length
-from sdec.compiler.indexed import Expr
+from sdec.compiler.algebra import by_monomial, expand, length
+from sdec.compiler.indexed import Expr, symbol
 
 Number = Callable[[Expr], float]  # evaluates at the root
 
@@ -43,6 +43,22 @@ def eliminate(equations: Sequence[Expr], unknowns: Sequence[sp.Symbol], number: 
         if value.free_symbols & set(unknowns) <= known.keys():
             known[x] = value
     return known
+
+
+def eliminate_rates(equations: Sequence[Expr], unknowns: Sequence[sp.Symbol], number: Number) -> dict[sp.Symbol, Expr]:
+    """As `eliminate`, with each long coefficient, such as gamma + mu, handled as one symbol. That is far quicker."""
+    stand_ins: dict[Expr, sp.Symbol] = {}
+
+    def short(coefficient: Expr) -> Expr:
+        sign = -1 if number(coefficient) < 0 else 1
+        if length(coefficient) < 2:
+            return coefficient
+        return sign * stand_ins.setdefault(sp.factor_terms(sign * coefficient), symbol(f"#{len(stand_ins)}"))
+
+    shortened = [sp.Add(*(short(c) * m for m, c in by_monomial(e, unknowns).items())) for e in equations]
+    meanings = {x: coefficient for coefficient, x in stand_ins.items()}
+    found = eliminate(shortened, unknowns, lambda expr: number(expr.xreplace(meanings)))
+    return {x: value.xreplace(meanings) for x, value in found.items()}
 
 
 def substituted(chain: Mapping[sp.Symbol, Expr]) -> dict[sp.Symbol, Expr]:

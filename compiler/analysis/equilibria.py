@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, overload
 
 import numpy as np
@@ -14,7 +14,7 @@ from sdec.compiler.algebra import factored, length, tidy
 from sdec.compiler.analysis import rest_points
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
 from sdec.compiler.analysis.disease_free import disease_free
-from sdec.compiler.analysis.elimination import conserved, eliminate, substituted
+from sdec.compiler.analysis.elimination import conserved, eliminate_rates, substituted
 from sdec.compiler.analysis.infected import find
 from sdec.compiler.analysis.jacobian import Jacobian
 from sdec.compiler.analysis.pieces import cut
@@ -27,7 +27,7 @@ from sdec.compiler.document import Document, Heading, Presentable, say, show
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, symbol
 
-_LONGEST_SHOWN = 120
+_LONGEST_SHOWN = 80
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,22 @@ class Equilibrium:
     def _document(self) -> Document:
         verdict = {True: "locally stable", False: "unstable", None: "not decided by its linearisation"}[self.stable]
         family = "" if self.isolated else ", one of a continuum"
-        leading = [" (the leading eigenvalue has real part ", float(self.eigenvalues[0].real), ")"] if self.eigenvalues else []
+        leading = (
+            [" (the leading eigenvalue has real part ", float(self.eigenvalues[0].real), ")"]
+            if self.eigenvalues
+            else []
+        )
         document: Document = [say(f"{self.kind.capitalize()}{family}: {verdict}", *leading, ".")]
         for name in dict.fromkeys([*(x.name for x in self._chain), *self.values]):
             formula = self._chain.get(symbol(name))
             shown = formula is not None and not formula.is_number and length(formula) <= _LONGEST_SHOWN
             document.append(show(symbol(name), " = ", *([formula, " = "] if shown else []), self.values[name]))
         if self.stable_if is not None:
-            document.append(say("It is stable where ", *listed(self.stable_if), ".") if self.stable_if else say("It is stable wherever it is positive."))
+            document.append(
+                say("It is stable where ", *listed(self.stable_if), ".")
+                if self.stable_if
+                else say("It is stable wherever it is positive.")
+            )
         return document
 
 
@@ -82,7 +90,11 @@ class Equilibria(Presentable, Sequence[Equilibrium]):
 
     def _document(self) -> Document:
         parts = [block for equilibrium in self for block in equilibrium._document()]
-        return [Heading("Equilibria without noise"), *([unknown_because(self.reason)] if self.reason else parts), *paragraphs(self.notes)]
+        return [
+            Heading("Equilibria without noise"),
+            *([unknown_because(self.reason)] if self.reason else parts),
+            *paragraphs(self.notes),
+        ]
 
     def _data(self) -> dict[str, Any]:
         return {"equilibria": self._found, "notes": self.notes, "reason": self.reason}
@@ -92,13 +104,13 @@ def equilibria(subject: Subject) -> Equilibria:
     subject.need_flat()
     flow = _Flow(subject)
     found, notes = [*flow.disease_free(), *flow.others()], [*subject.time_notes]
-    notes += [f"Left out, because they only accumulate: {', '.join(flow.tallies)}."] * bool(flow.tallies and len(found) > 1)
-    if not any(equilibrium.kind != "disease-free" for equilibrium in found):
-        notes.append(f"A search from many starts found {'no other' if found else 'none'}. That does not prove that there is none.")
-    for k, equilibrium in enumerate(found):
-        found[k] = attempt(min(2 * FORMULA_SECONDS, remaining() / 2), lambda e=equilibrium: flow.with_formulas(e)) or equilibrium  # type: ignore[misc]
-    for k, equilibrium in enumerate(found):
-        found[k] = replace(equilibrium, stable_if=attempt(min(1, remaining() / 2), lambda e=equilibrium: flow.hurwitz(e)))  # type: ignore[misc]
+    if flow.tallies and len(found) > 1:
+        notes.append(f"Left out, because they only accumulate: {', '.join(flow.tallies)}.")
+    if all(equilibrium.kind == "disease-free" for equilibrium in found):
+        none = "no other" if found else "none"
+        notes.append(f"A search from many starts found {none}. That does not prove that there is none.")
+    found = [attempt(min(FORMULA_SECONDS, remaining() / 2), partial(flow.with_formulas, e)) or e for e in found]
+    found = [replace(e, stable_if=attempt(min(1, remaining() / 2), partial(flow.hurwitz, e))) for e in found]
     return Equilibria(tuple(found), tuple(notes))
 
 
@@ -110,9 +122,14 @@ class _Flow:
         used = frozenset().union(*(piece.reads for piece in self._pieces))
         self.tallies = [x.name for x in subject.states if x.name not in used]
         self._variables = [x for x in subject.states if x.name in used]
-        self._xs, self._jacobian = [x.ref for x in self._variables], Jacobian(mean_drift_terms(subject.held), self._variables)
+        self._xs, self._jacobian = (
+            [x.ref for x in self._variables],
+            Jacobian(mean_drift_terms(subject.held), self._variables),
+        )
         self._weights = conserved([[row.xreplace(subject.zeros)] for row in self._jacobian.rows]) if self._xs else []
-        self._totals = [sp.Add(*(w * (x - subject.initial[x]) for w, x in zip(ws, self._xs, strict=True))) for ws in self._weights]
+        self._totals = [
+            sp.Add(*(w * (x - subject.initial[x]) for w, x in zip(ws, self._xs, strict=True))) for ws in self._weights
+        ]
 
     @cached_property
     def _strains(self) -> list[frozenset[str]]:
@@ -120,7 +137,11 @@ class _Flow:
             infected = find(self._subject).infected
         except Unknown:
             return []
-        matrix = Jacobian(mean_drift_terms(self._subject.held), infected).matrix().xreplace({x.ref: sp.S.Zero for x in infected})
+        matrix = (
+            Jacobian(mean_drift_terms(self._subject.held), infected)
+            .matrix()
+            .xreplace({x.ref: sp.S.Zero for x in infected})
+        )
         return [frozenset(infected[k].name for k in part) for part in matrix_blocks(matrix)]
 
     def disease_free(self) -> Iterator[Equilibrium]:
@@ -133,20 +154,26 @@ class _Flow:
         """With each set of strains present, of a few; or with all, and with each alone."""
         strains, seen = self._strains, set()
         counts = range(len(strains)) if len(strains) <= 3 else (0, len(strains) - 1)
-        for absent in (frozenset[str]().union(*group) for k in counts or [0] for group in itertools.combinations(strains, k)):
+        for absent in (
+            frozenset[str]().union(*group) for k in counts or [0] for group in itertools.combinations(strains, k)
+        ):
             zero = self._starved(absent)
             unknowns = [x for x in self._xs if x.name not in zero]
             if zero in seen or not unknowns or (strains and all(strain <= zero for strain in strains)):
                 continue
             seen.add(zero)
-            for point, isolated in rest_points.roots(rest_points.Problem(self._subject, unknowns, self._equations(zero))):
+            for point, isolated in rest_points.roots(
+                rest_points.Problem(self._subject, unknowns, self._equations(zero))
+            ):
                 values = {x.name: point.get(x.name, 0.0) for x in self._xs}
                 if all(evaluate(a.condition, self._subject.values | values) for a in self._subject.held.assumptions):
                     yield replace(self._judged("endemic" if strains else "equilibrium", values), isolated=isolated)
 
     def _starved(self, zero: frozenset[str]) -> frozenset[str]:
         """`zero`, and the compartments that then lose and never gain."""
-        live = [p for p in self._pieces if not p.vanishes_with(zero) and p.term.value.xreplace(self._subject.zeros) != 0]
+        live = [
+            p for p in self._pieces if not p.vanishes_with(zero) and p.term.value.xreplace(self._subject.zeros) != 0
+        ]
         starved = {p.target for p in live if not p.gain} - {p.target for p in live if p.gain} - zero
         starved &= self._subject.system.names("compartment")
         return self._starved(zero | starved) if starved else zero
@@ -171,13 +198,17 @@ class _Flow:
             zero = frozenset(name for name, value in equilibrium.values.items() if value == 0)
             unknowns = [x for x in self._xs if x.name not in zero]
             chain = {symbol(name): sp.S.Zero for name in sorted(zero)}
-            chain |= eliminate(self._equations(zero), unknowns, lambda e: subject.number(e, equilibrium.values))
+            chain |= eliminate_rates(self._equations(zero), unknowns, lambda e: subject.number(e, equilibrium.values))
             chain = {x: factored(value) for x, value in chain.items()}
         return replace(equilibrium, state={x.name: value for x, value in substituted(chain).items()}, _chain=chain)
 
     def hurwitz(self, equilibrium: Equilibrium) -> tuple[Expr, ...] | None:
         """Routh and Hurwitz's conditions, where the Jacobian falls into blocks of three rows at most."""
-        if equilibrium.stable is None or not all(x.name in equilibrium.state for x in self._xs) or len(self._weights) > 1:
+        if (
+            equilibrium.stable is None
+            or not all(x.name in equilibrium.state for x in self._xs)
+            or len(self._weights) > 1
+        ):
             return None
         matrix = self._jacobian.matrix()
         if self._weights:
@@ -190,5 +221,11 @@ class _Flow:
                 return None
             a = block.charpoly().all_coeffs()[1:]
             needs += [tidy(sp.factor(c)) for c in (a if block.rows < 3 else [a[0], a[2], a[0] * a[1] - a[2]])]
+        if any(need.has(sp.Piecewise) for need in needs):
+            return None
         open_needs = [need for need in dict.fromkeys(needs) if not self._subject.is_nonnegative(need)]
-        return tuple(sp.Gt(need, 0, evaluate=False) for need in open_needs) if sum(map(length, open_needs)) <= _LONGEST_SHOWN else None
+        return (
+            tuple(sp.Gt(need, 0, evaluate=False) for need in open_needs)
+            if sum(map(length, open_needs)) <= _LONGEST_SHOWN
+            else None
+        )

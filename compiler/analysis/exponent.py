@@ -74,23 +74,41 @@ def _time_scales(block: Linear) -> tuple[float, float]:
     subject, c = block.subject, block.environment
     roots = np.linalg.eigvals(block.numbers(block.drift))
     noise = sum(np.abs(np.linalg.eigvals(block.numbers(b))).max() ** 2 for b in block.noises.values())
-    jumps = [subject.number(jump.intensity.xreplace(block.centre)) for jump in (*block.kicks, *c.jumps)]
+    jumps = [subject.number(intensity.xreplace(block.centre)) for intensity in _intensities(block).values()]
     fast = max(np.abs(roots).max(), np.abs(np.diag(block.numbers(block.drift))).max(), 5 * noise, *jumps)
     rates = [max(-np.diff(np.sort(roots.real)[::-1])[0], fast / 500)] if len(roots) > 1 else []
     if c.states:
         _check_environment(block)
-        mean = {x: c.drift[x] + sum(j.intensity * averaged(j.sizes.get(x, sp.S.Zero), c.sizes) for j in c.jumps) for x in c.states}
+        mean = {
+            x: c.drift[x] + sum(j.intensity * averaged(j.sizes.get(x, sp.S.Zero), c.sizes) for j in c.jumps)
+            for x in c.states
+        }
         own = np.linalg.eigvals(block.numbers(sp.Matrix([[partial(mean[x], y) for y in c.states] for x in c.states])))
-        shaking = sum(subject.number(partial(value, x).xreplace(block.centre)) ** 2 for g in c.columns.values() for x, value in g.items())
-        fast, rates = max(fast, np.abs(own).max(), 5 * shaking), [*rates, *(-own.real[np.abs(own) > 1e-12 * np.abs(own).max()])]
+        shaking = sum(
+            subject.number(partial(value, x).xreplace(block.centre)) ** 2
+            for g in c.columns.values()
+            for x, value in g.items()
+        )
+        fast, rates = (
+            max(fast, np.abs(own).max(), 5 * shaking),
+            [*rates, *(-own.real[np.abs(own) > 1e-12 * np.abs(own).max()])],
+        )
         if not len(own[own != 0]) or min(rates) <= 0:
             raise Unknown("noise moves the uninfected and nothing pulls them back, so they have no stationary law")
     return float(fast), float(min(rates, default=fast))
 
 
+def _intensities(block: Linear) -> dict[str, Expr]:
+    return {j.name: j.intensity for j in block.environment.jumps} | {k.name: k.intensity for k in block.kicks}
+
+
 def _check_environment(block: Linear) -> None:
     c = block.environment
-    read = [x for x in c.states if any(matrix.has(x) and all(e.is_polynomial(x) for e in matrix) for matrix in block.matrices)]
+    read = [
+        x
+        for x in c.states
+        if any(matrix.has(x) and all(e.is_polynomial(x) for e in matrix) for matrix in block.matrices)
+    ]
     equations = averages.moment_equations(c, [x**2 for x in read]) if read else None
     if equations and max(np.linalg.eigvals(block.numbers(equations[1])).real) > 1e-12:
         names = ", ".join(x.name for x in read)
@@ -101,7 +119,7 @@ def _system(block: Linear) -> System:
     held, c, y = block.subject.held, block.environment, sp.Matrix(block.infected)
     weighted = [symbol(f"#w{k}") * x for k, x in enumerate(block.infected)]
     size = sp.Add(*weighted) if keeps_signs(block) else sp.sqrt(sp.Add(*(part**2 for part in weighted)))
-    intensities = {jump.name: jump.intensity for jump in (*c.jumps, *block.kicks)}
+    intensities = _intensities(block)
     quantities = (
         *(replace(q, value=sp.S.Zero) for q in held.of_kind("param")),
         *(Quantity(q.name, "param", value=sp.S.Zero) for q in held.of_kind("input")),
@@ -119,7 +137,11 @@ def _system(block: Linear) -> System:
 def _kind(block: Linear, x: sp.Symbol) -> str:
     """A variable is clipped at 0 only where the noise has a root, which needs that."""
     noises = (g.get(x, sp.S.Zero) for g in block.environment.columns.values())
-    return "compartment" if any(not p.exp.is_integer for g in noises for p in g.atoms(sp.Pow) if p.base.has(x)) else "state"
+    return (
+        "compartment"
+        if any(not p.exp.is_integer for g in noises for p in g.atoms(sp.Pow) if p.base.has(x))
+        else "state"
+    )
 
 
 def _terms(block: Linear) -> Iterator[Term]:
@@ -137,5 +159,8 @@ def _integrand(block: Linear, size: Expr) -> Expr:
     hessian = sp.Matrix([[partial(slope, x) for x in y] for slope in gradient])
     curvature = sp.Add(*(((b * y).T * hessian * b * y)[0] for b in block.noises.values()))
     after = (size.xreplace(dict(zip(y, y + kick.matrix * y, strict=True))) for kick in block.kicks)
-    jumps = (k.intensity * averaged(sp.log(new / size), block.environment.sizes) for k, new in zip(block.kicks, after, strict=True))
+    jumps = (
+        k.intensity * averaged(sp.log(new / size), block.environment.sizes)
+        for k, new in zip(block.kicks, after, strict=True)
+    )
     return (gradient * block.drift * y)[0] + curvature / 2 + sp.Add(*jumps)

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from sdec.compiler.analysis import global_bound, one_dimension
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining, within
+from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt, remaining, within
 from sdec.compiler.analysis.domain import Domain
 from sdec.compiler.analysis.exponent import Simulator
 from sdec.compiler.analysis.growth import Growth, growth
@@ -47,23 +47,34 @@ class Extinction(Presentable):
     reason: str = ""
 
     def _document(self) -> Document:
-        document: Document = [Heading("Extinction"), say(_MEANINGS[self.verdict]) if self.verdict in _MEANINGS else unknown_because(self.reason)]
+        document: Document = [
+            Heading("Extinction"),
+            say(_MEANINGS[self.verdict]) if self.verdict in _MEANINGS else unknown_because(self.reason),
+        ]
         figures = [
             (_words("growth rate"), " = ", self.growth_rate),
             (_words("growth rate"), " >= ", self.growth_lower),
             (_words("growth rate"), " <= ", self.growth_upper),
             (_words("stochastic threshold"), " = ", self.threshold),
             (_limit(_words("infected")), " <= ", self.bound),
-            *((_limit(math(symbol(name))), " <= ", m) for name, m in self.bounds.items() if len(self.bounds) > 1 or m != self.bound),
+            *(
+                (_limit(math(symbol(name))), " <= ", m)
+                for name, m in self.bounds.items()
+                if len(self.bounds) > 1 or m != self.bound
+            ),
             (Math("xi", r"\xi"), " = ", self.xi),
         ]
         document += [show(name, sign, measure._math()) for name, sign, measure in figures if measure]
         document += [say("The path crosses the level ", Math("xi", r"\xi"), " again and again.")] if self.xi else []
         if law := self.stationary:
-            document.append(say("The stationary law of ", symbol(law.variable), " has mean ", law.mean, " and sd ", law.sd, "."))
+            document.append(
+                say("The stationary law of ", symbol(law.variable), " has mean ", law.mean, " and sd ", law.sd, ".")
+            )
             document += [say("Its density is proportional to"), show(law.density)] if law.density is not None else []
         document += paragraphs(self.conditions)
-        return document + ([say("The bound is derived as follows."), *paragraphs(self.steps, True)] if self.steps else [])
+        return document + (
+            [say("The bound is derived as follows."), *paragraphs(self.steps, True)] if self.steps else []
+        )
 
     def _data(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -81,17 +92,26 @@ def extinction(subject: Subject, simulate: Simulator) -> Extinction:
     find(subject)
     failures: list[str] = []
     rates = within(remaining() / 2, lambda: growth(subject, simulate), lambda why: failures.append(why) or Growth(None))  # type: ignore[func-returns-value]
-    result = Extinction(UNKNOWN, rates.rate, rates.lower, rates.upper, rates.threshold, conditions=(*subject.time_notes, *rates.notes))
+    result = Extinction(
+        UNKNOWN, rates.rate, rates.lower, rates.upper, rates.threshold, conditions=(*subject.time_notes, *rates.notes)
+    )
     if subject.is_flat:
         result = attempt(remaining() * 0.9, lambda: _with_global(subject, result)) or result
     if result.verdict != UNKNOWN:
         return result
     local = _local_verdict(rates)
     if failures or local == UNKNOWN:
-        close = "the growth rate is 0, or too close to 0 to tell" if rates.rate else "the bounds on the growth rate allow either sign"
+        close = (
+            "the growth rate is 0, or too close to 0 to tell"
+            if rates.rate
+            else "the bounds on the growth rate allow either sign"
+        )
         return replace(result, reason=failures[0] if failures else close)
     if subject.varies:
-        return replace(result, reason=f'the model varies in time; if it stayed as at {subject.when}, the verdict would be "{local}"')
+        return replace(
+            result,
+            reason=f'the model varies in time; if it stayed as at {subject.when}, the verdict would be "{local}"',
+        )
     return replace(result, verdict=local)
 
 
@@ -111,11 +131,16 @@ def _with_global(subject: Subject, result: Extinction) -> Extinction:
     bound = global_bound.best(domain, xs)
     singles = {x.name: global_bound.of_sum(loose, x) for x in xs[: 8 * (len(xs) > 1)]}
     result = replace(result, bounds={name: single.measure for name, single in singles.items() if single})
-    provisos = [*(bound.conditions if bound else ()), *(c for single in singles.values() if single for c in single.conditions)]
+    provisos = [
+        *(bound.conditions if bound else ()),
+        *(c for single in singles.values() if single for c in single.conditions),
+    ]
     if bound:
         result = replace(result, bound=bound.measure, steps=(*found.steps, *bound.steps))
     if bound or result.bounds:
-        provisos += stays.conditions if stays.status == PROVED else (*found.conditions, _proviso(stays.status, stays.variable))
+        provisos += (
+            stays.conditions if stays.status == PROVED else (*found.conditions, _proviso(stays.status, stays.variable))
+        )
     result = replace(result, conditions=tuple(dict.fromkeys((*result.conditions, *provisos))))
     is_sound = stays.status == PROVED and REFUTED not in found.unverified.values()
     if bound and is_sound and _is_negative(subject, bound.measure):

@@ -33,19 +33,45 @@ class GlobalBound:
 def long_run(domain: Domain) -> tuple[Domain, tuple[str, ...]]:
     """The domain that every path approaches, with the reasons. A quiet variable with x' <= a - b*x ends below a/b."""
     subject, c = domain.subject, coefficients(domain.subject.system)
-    steps = [sentence("In the long run ", math(cap.total, " <= ", cap.eventual), ".") for cap in domain.totals if cap.eventual]
-    domain, shaken = domain.in_the_long_run(), {x for g in (*c.columns.values(), *(j.sizes for j in c.jumps)) for x in g}
+    steps = [
+        sentence("In the long run ", math(cap.total, " <= ", cap.eventual), ".")
+        for cap in domain.totals
+        if cap.eventual
+    ]
+    domain, shaken = (
+        domain.in_the_long_run(),
+        {x for g in (*c.columns.values(), *(j.sizes for j in c.jumps)) for x in g},
+    )
     shaken |= {a.target for event in subject.system.events for a in event.assignments}
-    for x in (x.ref for x in disease_free(subject).infection.uninfected if x.kind == "compartment" and x.ref not in shaken):
+    for x in (
+        x.ref for x in disease_free(subject).infection.uninfected if x.kind == "compartment" and x.ref not in shaken
+    ):
         rule = totals.balance(domain, {x: sp.S.One})
-        if rule and rule.decay != 0 and subject.number(level := tidy(rule.inflow / rule.decay)) < 0.999999 * subject.number(domain.high(x)):
+        if (
+            rule
+            and rule.decay != 0
+            and subject.number(level := tidy(rule.inflow / rule.decay)) < 0.999999 * subject.number(domain.high(x))
+        ):
             domain = replace(domain, totals=(*domain.totals, Cap(((x, sp.S.One),), level)))
-            steps.append(sentence("The drift of ", x, " is at most ", rule.inflow - rule.decay * x, ", so in the long run ", math(x, " <= ", level), "."))
+            steps.append(
+                sentence(
+                    "The drift of ",
+                    x,
+                    " is at most ",
+                    rule.inflow - rule.decay * x,
+                    ", so in the long run ",
+                    math(x, " <= ", level),
+                    ".",
+                )
+            )
     return domain, tuple(steps)
 
 
 def _is_fed_by_events(domain: Domain, function: Expr) -> bool:
-    changes = (function.xreplace({a.target: a.value for a in event.assignments}) - function for event in domain.subject.system.events)
+    changes = (
+        function.xreplace({a.target: a.value for a in event.assignments}) - function
+        for event in domain.subject.system.events
+    )
     return not all(Monomials(domain).is_nonnegative(tidy(-change)) for change in changes)
 
 
@@ -56,7 +82,11 @@ def _drift_of_log(domain: Domain, function: Expr) -> Expr:
     noise = sp.Add(*(tidy(along(g, function) / function) ** 2 for g in c.columns.values())) / 2
     ratios = [tidy(jump.after(function) / function) for jump in c.jumps]
     terms = (ratio - 1 if ratio.has(*c.states) else sp.log(ratio) for ratio in ratios)
-    return drift - noise + sp.Add(*(jump.intensity * averaged(term, c.sizes) for jump, term in zip(c.jumps, terms, strict=True)))
+    return (
+        drift
+        - noise
+        + sp.Add(*(jump.intensity * averaged(term, c.sizes) for jump, term in zip(c.jumps, terms, strict=True)))
+    )
 
 
 def of_sum(domain: Domain, function: Expr) -> GlobalBound | None:
@@ -65,15 +95,25 @@ def of_sum(domain: Domain, function: Expr) -> GlobalBound | None:
         return None
     drift = _drift_of_log(domain, function)
     opening = sentence("By Itô's formula, the drift of ", sp.log(function), " is at most ", tidy(drift), ".")
-    return _finished(domain, attempt(FORMULA_SECONDS, lambda: upper_bound(domain, drift, True, wholes=[function] * function.is_Add)), opening)
+    return _finished(
+        domain,
+        attempt(FORMULA_SECONDS, lambda: upper_bound(domain, drift, True, wholes=[function] * function.is_Add)),
+        opening,
+    )
 
 
 def _finished(domain: Domain, bound: Bound | None, *opening: str) -> GlobalBound | None:
     if bound is None:
         return None
     flat = sp.Add(*map(factored, sp.Add.make_args(expand(bound.constant))))
-    forms = [bound.constant, flat, *([expand(sp.cancel(flat))] if is_small(flat, 400) and flat.is_rational_function() else [])]
-    return GlobalBound(domain.subject.measure(min(forms, key=length)), (*opening, *bound.steps), where(bound.conditions))
+    forms = [
+        bound.constant,
+        flat,
+        *([expand(sp.cancel(flat))] if is_small(flat, 400) and flat.is_rational_function() else []),
+    ]
+    return GlobalBound(
+        domain.subject.measure(min(forms, key=length)), (*opening, *bound.steps), where(bound.conditions)
+    )
 
 
 def corrected(domain: Domain, x: sp.Symbol) -> Iterator[GlobalBound | None]:
@@ -85,19 +125,31 @@ def corrected(domain: Domain, x: sp.Symbol) -> Iterator[GlobalBound | None]:
         return
     slopes = sp.Matrix([[partial(applied(domain, u), y) for u in others] for y in others]).xreplace(state.formulas)
     gradient = sp.Matrix([partial(drift, u) for u in others]).xreplace(state.formulas)
-    solution = next(iter(sp.linsolve((slopes, -gradient))), None) if not (slopes.has(sp.nan, sp.zoo) or gradient.has(sp.nan, sp.zoo)) else None
-    if solution is None or not set().union(*(w.free_symbols for w in solution)) <= {q.ref for q in subject.system.quantities}:
+    solution = (
+        next(iter(sp.linsolve((slopes, -gradient))), None)
+        if not (slopes.has(sp.nan, sp.zoo) or gradient.has(sp.nan, sp.zoo))
+        else None
+    )
+    if solution is None or not set().union(*(w.free_symbols for w in solution)) <= {
+        q.ref for q in subject.system.quantities
+    }:
         return
     weights = {u: sp.factor(w) for u, w in zip(others, solution, strict=True) if w != 0}
     for own in dict.fromkeys([sp.S.Zero, *weights.values()]) if weights else ():
         extra = sp.Add(own * x, *(w * u for u, w in weights.items()))
         if all(_averages_out(domain, u) for u in c.states if extra.has(u)):
-            opening = sentence("Take ", sp.log(x) + extra, ". What is added to ", sp.log(x), " grows more slowly than t, and the drift of the whole is bounded as follows.")
+            opening = sentence(
+                "Take ",
+                sp.log(x) + extra,
+                ". What is added to ",
+                sp.log(x),
+                " grows more slowly than t, and the drift of the whole is bounded as follows.",
+            )
             yield _finished(domain, upper_bound(domain, drift + applied(domain, extra), True), opening)
 
 
 def _averages_out(domain: Domain, x: sp.Symbol) -> bool:
-    """Whether x/t and its martingale over t tend to 0: x is part of a total that decays, under noise of linear growth."""
+    """Whether x/t and its martingale over t tend to 0: x is in a total that decays, with noise of linear growth."""
     c, monomials = coefficients(domain.subject.system), Monomials(domain)
     if domain.ranges[x][0] != 0:
         return False
@@ -132,8 +184,14 @@ def by_comparison(domain: Domain, infected: list[sp.Symbol]) -> GlobalBound | No
     gain = least_variance(subject, [row for row in relative if not any(map(domain.moves, row))]) / 2
     value = float(np.linalg.eigvals(numbers).real.max()) - subject.number(gain)
     value = 0.0 if abs(value) < 1e-12 * np.abs(numbers).max() else value
-    steps = [sentence("On the domain, the mean drift of (", *listed(infected), ") is at most that vector times ", matrix, ".")]
-    steps.append(sentence("Weighted by the left eigenvector, their sum W has a drift of at most W times the largest eigenvalue."))
+    steps = [
+        sentence(
+            "On the domain, the mean drift of (", *listed(infected), ") is at most that vector times ", matrix, "."
+        )
+    ]
+    steps.append(
+        sentence("Weighted by the left eigenvector, their sum W has a drift of at most W times the largest eigenvalue.")
+    )
     steps += [sentence("The Itô correction lowers the drift of ln W by at least ", gain, ".")] * (gain != 0)
     conditions = where(dict.fromkeys(condition for row in rows if row for condition in row[1]))
     return GlobalBound(Measure(None if None in roots else greatest(roots) - gain, value), tuple(steps), conditions)
@@ -141,13 +199,18 @@ def by_comparison(domain: Domain, infected: list[sp.Symbol]) -> GlobalBound | No
 
 def _row(domain: Domain, x: sp.Symbol, infected: list[sp.Symbol]) -> tuple[list[Expr], list[Expr]] | None:
     """For each infected y, a bound on the terms of x's mean drift that y carries, divided by y."""
-    monomials, entries, conditions = Monomials(domain), [], []
+    monomials, entries = Monomials(domain), []
+    conditions: list[Expr] = []
     shares: dict[sp.Symbol, list[Expr]] = {y: [] for y in infected}
     for monomial, coefficient in monomials.of(applied(domain, x)).items():
         carriers = [y for y in infected if monomial.as_powers_dict().get(y, 0) >= 1]
         if carriers:
             term = monomials.shown(coefficient * monomial)
-            carrier = x if x in carriers and (len(carriers) == 1 or domain.subject.number(coefficient) < 0) else next(y for y in carriers if y != x)
+            carrier = (
+                x
+                if x in carriers and (len(carriers) == 1 or domain.subject.number(coefficient) < 0)
+                else next(y for y in carriers if y != x)
+            )
             shares[carrier].append(term / carrier)
         elif not monomials.is_nonnegative(-coefficient * monomial):
             return None
@@ -164,9 +227,16 @@ def best(domain: Domain, infected: list[sp.Symbol]) -> GlobalBound | None:
     """The least of the bounds that can be had."""
     late, reasons = long_run(domain)
     if len(infected) == 1:
-        found = [of_sum(late, infected[0]), *(attempt(FORMULA_SECONDS, lambda: list(corrected(domain, infected[0]))) or ())]
+        found = [
+            of_sum(late, infected[0]),
+            *(attempt(FORMULA_SECONDS, lambda: list(corrected(domain, infected[0]))) or ()),
+        ]
     else:
-        found = [attempt(2 * FORMULA_SECONDS, lambda: by_comparison(late, infected)), of_sum(late, sp.Add(*infected)), _each(late, infected)]
+        found = [
+            attempt(2 * FORMULA_SECONDS, lambda: by_comparison(late, infected)),
+            of_sum(late, sp.Add(*infected)),
+            _each(late, infected),
+        ]
     first = min(filter(None, found), key=lambda bound: float(f"{bound.measure.value:.10g}"), default=None)
     return first and replace(first, steps=(*reasons, *first.steps))
 
@@ -180,4 +250,6 @@ def _each(domain: Domain, infected: list[sp.Symbol]) -> GlobalBound | None:
     if len(parts) < len(infected):
         return None
     measure = domain.subject.measure(greatest([part.measure.expr for part in parts]))
-    return GlobalBound(measure, *(tuple(dict.fromkeys(s for p in parts for s in getattr(p, k))) for k in ("steps", "conditions")))
+    return GlobalBound(
+        measure, *(tuple(dict.fromkeys(s for p in parts for s in getattr(p, k))) for k in ("steps", "conditions"))
+    )

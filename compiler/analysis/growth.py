@@ -46,11 +46,17 @@ def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     found = [part or _estimated(block, simulate) for part, block in zip(parts, linear.blocks(), strict=True)]
     rates, notes = [part.rate for part in found], tuple(dict.fromkeys(note for part in found for note in part.notes))
     if linear.branching:
-        notes += ("Jumps of whole individuals enter at their mean rate. Even a growing infection may die out by chance.",)
+        notes += (
+            "Jumps of whole individuals enter at their mean rate. Even a growing infection may die out by chance.",
+        )
     threshold = _greatest([part.threshold for part in found]) if _is_noisy(linear) else _r0(subject)
-    ends = [_greatest([getattr(part, end) or (part.rate if part in parts else None) for part in found]) for end in ("lower", "upper")]
-    result = Growth(_greatest(rates), threshold, *(ends if None in parts else (None, None)), notes)
-    return result if linear.symbolic else replace(result, **{k: replace(m, expr=None) for k, m in vars(result).items() if isinstance(m, Measure)})
+    lower, upper = (
+        _greatest([getattr(part, end) or (part.rate if part in parts else None) for part in found])
+        for end in ("lower", "upper")
+    )
+    measures = [_greatest(rates), threshold, *((lower, upper) if None in parts else (None, None))]
+    rate, threshold, lower, upper = (m if linear.symbolic or m is None else replace(m, expr=None) for m in measures)
+    return Growth(rate, threshold, lower, upper, notes)
 
 
 def _is_noisy(linear: Linear) -> bool:
@@ -121,7 +127,9 @@ def _scalar(block: Linear) -> Growth | None:
 
 def _environment_note(block: Linear) -> tuple[str, ...]:
     states = block.environment.states
-    return (sentence("The rate is an average over the stationary law of ", *listed(states), " without infection."),) * bool(states)
+    return (
+        sentence("The rate is an average over the stationary law of ", *listed(states), " without infection."),
+    ) * bool(states)
 
 
 def _ends(block: Linear) -> tuple[sp.Matrix | None, np.ndarray] | None:

@@ -1,6 +1,6 @@
 """A small infection y, as a linear equation in the random environment that the uninfected make for it:
 
-    dy = A y dt + sum of B_k y dW_k + sum of C_m y dM_m.
+dy = A y dt + sum of B_k y dW_k + sum of C_m y dM_m.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -74,7 +74,9 @@ def upstream(c: Coefficients, wanted: set[sp.Symbol]) -> Coefficients:
 
     def reads(x: sp.Symbol) -> set[sp.Symbol]:
         jumps = (part for jump in c.jumps if x in jump.sizes for part in (jump.intensity, jump.sizes[x]))
-        return set().union(*(e.free_symbols for e in (c.drift[x], *(g[x] for g in c.columns.values() if x in g), *jumps)))
+        return set().union(
+            *(e.free_symbols for e in (c.drift[x], *(g[x] for g in c.columns.values() if x in g), *jumps))
+        )
 
     for _ in c.states:
         wanted = wanted.union(*(reads(x) for x in c.states if x in wanted))

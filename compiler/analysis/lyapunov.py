@@ -7,17 +7,25 @@ from typing import Any
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, tidy
+from sdec.compiler.algebra import expand, greatest, tidy
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
 from sdec.compiler.analysis.candidates import anatomy, applied, families, wholes
 from sdec.compiler.analysis.domain import Domain
 from sdec.compiler.analysis.monomials import Monomials
 from sdec.compiler.analysis.positivity import positivity, region
 from sdec.compiler.analysis.proving import decide, where
-from sdec.compiler.algebra import greatest
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.termwise import Bound, upper_bound
-from sdec.compiler.analysis.wording import PROVED, REFUTED, UNKNOWN, listed, paragraphs, point, sentence, unknown_because
+from sdec.compiler.analysis.wording import (
+    PROVED,
+    REFUTED,
+    UNKNOWN,
+    listed,
+    paragraphs,
+    point,
+    sentence,
+    unknown_because,
+)
 from sdec.compiler.calculus import coefficients
 from sdec.compiler.derivative import is_smooth
 from sdec.compiler.document import Document, Heading, Math, Presentable, math, say, show
@@ -52,7 +60,9 @@ class Lyapunov(Presentable):
         if self.constant is not None:
             limits = [", and ", *listed(self.domain)] if self.domain else []
             claim = math("LV <= K", *[" + C*V"] * (self.rate != 0))
-            document.append(say(f"{self.status.capitalize()}: ", claim, " where every compartment is positive", *limits, "."))
+            document.append(
+                say(f"{self.status.capitalize()}: ", claim, " where every compartment is positive", *limits, ".")
+            )
             document += [show("K = ", self.constant), *[show("C = ", self.rate)] * (self.rate != 0)]
         document += [say("It fails at ", *point(self.witness), ".")] if self.witness else []
         document += [unknown_because(self.reason)] if self.reason else []
@@ -95,7 +105,9 @@ def _check(domain: Domain, v: Expr, constant: Expr, rate: Expr) -> Lyapunov:
     if status == UNKNOWN and (own := _search(domain, [v])).status == PROVED and (shape := anatomy(domain, v)):
         spare = (rate - own.rate, constant - own.constant + (rate - own.rate) * shape.least)
         if all(domain.subject.exactly(gap).is_nonnegative for gap in spare):
-            last = sentence("So ", math("LV <= ", own.constant + own.rate * sp.Symbol("V")), ", which implies the claim.")
+            last = sentence(
+                "So ", math("LV <= ", own.constant + own.rate * sp.Symbol("V")), ", which implies the claim."
+            )
             needs = where(sp.Ge(gap, 0, evaluate=False) for gap in spare if not domain.subject.is_nonnegative(gap))
             steps, conditions, status = (*own.steps, last), (*own.conditions, *needs), PROVED
     witness = MappingProxyType(dict(decision.witness)) if status == REFUTED and decision.witness else None
@@ -111,8 +123,14 @@ def _readable(lv: Expr) -> Expr:
 def _search(domain: Domain, functions: list[Expr]) -> Lyapunov:
     """Prefers a V that shows positivity, then a bound for all parameter values, and then one with no rate."""
     found = [_bounded(domain, v) for v in functions[:1]]
-    found += [] if found[0] and found[0].rate == 0 and not found[0].conditions else [_bounded(domain, v) for v in functions[1:]]
-    if best := min(filter(None, found), key=lambda r: (not _is_proper(domain, r.v), bool(r.conditions), r.rate != 0), default=None):
+    found += (
+        []
+        if found[0] and found[0].rate == 0 and not found[0].conditions
+        else [_bounded(domain, v) for v in functions[1:]]
+    )
+    if best := min(
+        filter(None, found), key=lambda r: (not _is_proper(domain, r.v), bool(r.conditions), r.rate != 0), default=None
+    ):
         return replace(best, lv=_readable(best.lv))
     what = "this V" if len(functions) == 1 else "any of the usual V"
     reason = f"no constants were found for {what}; give `constant` and `rate` to have a claim checked"
@@ -126,14 +144,18 @@ def _bounded(domain: Domain, v: Expr) -> Lyapunov | None:
         bound = attempt(FORMULA_SECONDS, lambda: upper_bound(domain, lv, sharp, keep, sums))  # noqa: B023
         if bound is not None:
             rate, constant, last = _against_v(bound, shape) if bound.kept else (sp.S.Zero, bound.constant, ())
-            return Lyapunov(PROVED, v, lv, constant, rate, steps=(*bound.steps, *last), conditions=where(bound.conditions))
+            return Lyapunov(
+                PROVED, v, lv, constant, rate, steps=(*bound.steps, *last), conditions=where(bound.conditions)
+            )
     return None
 
 
 def _against_v(bound: Bound, shape: Any) -> tuple[Expr, Expr, tuple[str, ...]]:
     rate = greatest([expand(coefficient / shape.weights[m]) for m, coefficient in bound.kept.items()])
     left, below = sp.Add(*(c * m for m, c in bound.kept.items())), sp.Add(*(shape.weights[m] * m for m in bound.kept))
-    why = sentence("What is left is ", bound.constant + left, ", and ", math(below + shape.floor, " <= V"), " gives C and K.")
+    why = sentence(
+        "What is left is ", bound.constant + left, ", and ", math(below + shape.floor, " <= V"), " gives C and K."
+    )
     return rate, bound.constant - rate * shape.floor, (why,)
 
 
@@ -156,7 +178,9 @@ def _is_regular(domain: Domain) -> bool:
         singular = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_integer and p.exp.is_positive)]
         singular += [f.args[0] for f in expr.atoms(sp.log)]
         for base in (base for base in singular if names_in(base) & states):
-            has_zeros = not is_smooth(base, states) or names_in(base) & system.names("state") and base.as_coeff_Add()[0] <= 0
+            has_zeros = (
+                not is_smooth(base, states) or names_in(base) & system.names("state") and base.as_coeff_Add()[0] <= 0
+            )
             if has_zeros or not monomials.is_nonnegative(base):
                 return False
         if any(names_in(step) & states for step in steps):
@@ -167,7 +191,12 @@ def _is_regular(domain: Domain) -> bool:
 def _consequences(domain: Domain, result: Lyapunov) -> Iterator[str]:
     subject, v = domain.subject, result.v
     shape = anatomy(domain, v)
-    if shape is None or region(subject).unverified or not _is_regular(domain) or names_in(v) & {q.name for q in subject.system.switched}:
+    if (
+        shape is None
+        or region(subject).unverified
+        or not _is_regular(domain)
+        or names_in(v) & {q.name for q in subject.system.switched}
+    ):
         return
     stays = positivity(subject).status == PROVED
     if _is_proper(domain, v) and (stays or not subject.system.of_kind("poisson") and not domain.facts):

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, is_small, tidy
+from sdec.compiler.algebra import expand, factored, greatest, is_small, least, tidy
 from sdec.compiler.analysis.domain import Domain, gaps
-from sdec.compiler.algebra import factored, greatest, least
 from sdec.compiler.indexed import Expr, symbol
 
 
@@ -20,7 +19,9 @@ class Monomials:
         self._ranges = {x: (low, domain.high(x)) for x, (low, _) in domain.ranges.items()}
         self._sums: dict[Expr, sp.Symbol] = {}
         for gap in (gap for fact in domain.facts for gap in gaps(fact) if gap.is_Add and domain.moves(gap)):
-            self._sums[gap] = self._stand_in(gap, gap.as_independent(*domain.ranges)[0] if domain.as_cap(gap) else sp.oo)
+            self._sums[gap] = self._stand_in(
+                gap, gap.as_independent(*domain.ranges)[0] if domain.as_cap(gap) else sp.oo
+            )
         for whole in wholes:
             if whole not in self._sums and self.is_nonnegative(whole):
                 self._sums[whole] = self._stand_in(whole, self._sum_ceiling(whole))
@@ -48,7 +49,7 @@ class Monomials:
 
     def _spread(self, expr: Expr) -> Expr:
         """Multiplies out what moves, and leaves the inside of any other function alone."""
-        opaque = [f for f in expr.atoms(sp.Function, sp.Max, sp.Min)] + [s for s in expr.atoms(sp.Add) if not self.moves(s)]
+        opaque = [*expr.atoms(sp.Function, sp.Max, sp.Min), *(s for s in expr.atoms(sp.Add) if not self.moves(s))]
         opaque += [power for power in expr.atoms(sp.Pow) if not power.exp.is_Integer and not power.base.is_Symbol]
         hidden = {part: sp.Dummy() for part in opaque}
         return expand(expr.xreplace(hidden)).xreplace({dummy: part for part, dummy in hidden.items()})
@@ -63,7 +64,11 @@ class Monomials:
             return self._swing(expr, sp.S.NegativeOne, sp.S.One)
         if isinstance(expr, sp.Piecewise):
             branches, sign = [value for value, _ in expr.args], self._subject.is_nonnegative
-            return expr if any(map(self.moves, branches)) else self._swing(expr, least(branches, sign), greatest(branches, sign))
+            return (
+                expr
+                if any(map(self.moves, branches))
+                else self._swing(expr, least(branches, sign), greatest(branches, sign))
+            )
         if expr.is_Add and is_small(expr, 50):
             for whole, x in self._sums.items():
                 same_movers = expr.free_symbols & self._ranges.keys() == whole.free_symbols & self._ranges.keys()
@@ -145,7 +150,10 @@ class Monomials:
         for cap in self.domain.caps:
             if moving.free_symbols <= dict(cap.weights).keys() and self.is_nonnegative(expand(cap.total - moving)):
                 return constant + cap.bound
-        highs = [self.ceiling(term) if term != expr or term.is_Mul or term.is_Symbol else None for term in sp.Add.make_args(moving)]
+        highs = [
+            self.ceiling(term) if term != expr or term.is_Mul or term.is_Symbol else None
+            for term in sp.Add.make_args(moving)
+        ]
         return sp.oo if None in highs else factored(constant + sp.Add(*highs))
 
 

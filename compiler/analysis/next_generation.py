@@ -95,7 +95,9 @@ def _ends(v: np.ndarray) -> bool:
 def generation(f: np.ndarray, v: np.ndarray) -> np.ndarray:
     """F V^-1 among the variables that infections enter. It takes stacks of matrices too."""
     rows = np.flatnonzero(f.reshape(-1, *f.shape[-2:]).any(axis=(0, 2)))
-    return f[..., rows, :] @ np.linalg.solve(v, np.broadcast_to(np.eye(v.shape[-1])[:, rows], (*v.shape[:-1], len(rows))))
+    return f[..., rows, :] @ np.linalg.solve(
+        v, np.broadcast_to(np.eye(v.shape[-1])[:, rows], (*v.shape[:-1], len(rows)))
+    )
 
 
 def radius(f: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
 
-from sdec.compiler.algebra import tidy
+from sdec.compiler.algebra import factored, tidy
 from sdec.compiler.analysis import stationary
 from sdec.compiler.analysis.averages import function_of
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
@@ -85,7 +85,7 @@ def level(line: Line) -> Measure | None:
 
 
 def _simplified_root(root: Expr) -> Expr:
-    return sp.factor_terms(root.replace(lambda e: e.is_Pow and e.exp == sp.S.Half, lambda e: sp.sqrt(tidy(e.base))))
+    return factored(root.replace(lambda e: e.is_Pow and e.exp == sp.S.Half, lambda e: sp.sqrt(tidy(e.base))))
 
 
 def stationary_law(line: Line) -> Stationary | None:
@@ -94,7 +94,9 @@ def stationary_law(line: Line) -> Stationary | None:
     if law is None:
         return None
     mean = law.mean(lambda z: z)
-    return Stationary(x.name, attempt(FORMULA_SECONDS, lambda: _density(line)), mean, law.mean(lambda z: (z - mean) ** 2), law)
+    return Stationary(
+        x.name, attempt(FORMULA_SECONDS, lambda: _density(line)), mean, law.mean(lambda z: (z - mean) ** 2), law
+    )
 
 
 def _density(line: Line) -> Expr | None:
@@ -109,7 +111,13 @@ def _density(line: Line) -> Expr | None:
         if (slope := base.diff(x)).has(x):
             return None
         upright = base if line.subject.number(base, {x.name: inside}) > 0 else -base
-        result = result.replace(lambda e, b=base: e.is_Pow and e.base in (b, -b) and e.exp.is_even, lambda e, u=upright: u**e.exp)
-        factor = upright ** tidy(weight / slope) if power == -1 else sp.exp(tidy(weight / slope / (power + 1)) * base ** (power + 1))
+        result = result.replace(
+            lambda e, b=base: e.is_Pow and e.base in (b, -b) and e.exp.is_even, lambda e, u=upright: u**e.exp
+        )
+        factor = (
+            upright ** tidy(weight / slope)
+            if power == -1
+            else sp.exp(tidy(weight / slope / (power + 1)) * base ** (power + 1))
+        )
         result *= factor
     return sp.powsimp(result)

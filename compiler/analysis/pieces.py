@@ -151,7 +151,7 @@ def _with_sources(pieces: list[Piece]) -> list[Piece]:
     losers: dict[Expr, set[str]] = {}
     shapes: dict[Expr, set[str]] = {}
     for piece in pieces:
-        for monomial in (m for m, number in piece.monomials.items() if number < 0 and not piece.flow):
+        for monomial in (m for m, number in piece.monomials.items() if number < 0 and not (piece.flow or piece.gain)):
             losers.setdefault(monomial, set()).add(piece.target)
         if not piece.gain:
             shapes.setdefault(piece.shape, set()).add(piece.target)

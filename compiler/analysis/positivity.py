@@ -45,10 +45,17 @@ class Positivity(Presentable):
     def _document(self) -> Document:
         opening = {
             PROVED: say("Proved: no compartment can go negative."),
-            REFUTED: say(f"Refuted: {self.variable} can go negative, for instance at ", *point(self.witness or {}), "."),
+            REFUTED: say(
+                f"Refuted: {self.variable} can go negative, for instance at ", *point(self.witness or {}), "."
+            ),
             UNKNOWN: unknown_because(self.reason),
         }
-        return [Heading("Positivity"), opening[self.status], *paragraphs(self.steps, True), *paragraphs(self.conditions)]
+        return [
+            Heading("Positivity"),
+            opening[self.status],
+            *paragraphs(self.steps, True),
+            *paragraphs(self.conditions),
+        ]
 
     def _data(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -77,7 +84,10 @@ class Region:
     @property
     def conditions(self) -> tuple[str, ...]:
         endings = {REFUTED: ", although paths can leave that set.", UNKNOWN: ", which was not shown to be invariant."}
-        return (*(sentence("It assumes ", fact, endings[status]) for fact, status in self.unverified.items()), *self.scope)
+        return (
+            *(sentence("It assumes ", fact, endings[status]) for fact, status in self.unverified.items()),
+            *self.scope,
+        )
 
 
 @lru_cache(maxsize=16)
@@ -94,7 +104,11 @@ def region(subject: Subject) -> Region:
             break
         pools = [pool for pool in pools if kept[pool].status == PROVED]
     steps = [reason for _, reason in found]
-    steps += [sentence(fact, " is invariant: on its boundary nothing leads out.") for fact in kept if kept[fact].status == PROVED]
+    steps += [
+        sentence(fact, " is invariant: on its boundary nothing leads out.")
+        for fact in kept
+        if kept[fact].status == PROVED
+    ]
     return Region(
         domain,
         tuple(check for x in subject.system.of_kind("compartment") for check in _checks(domain, x.ref)),
@@ -107,8 +121,10 @@ def region(subject: Subject) -> Region:
 def _pools(subject: Subject) -> list[Expr]:
     """That each pool in a rate, such as N - I - R, is not negative: bounds that a model may keep without saying so."""
     variables = subject.system.names("compartment")
-    sums = {s for expr, _ in subject.system.dynamics() for p in expr.atoms(sp.Mul) for s in p.args if is_pool(s, variables)}
-    sums |= {q.value for q in subject.system.of_kind("poisson") if is_pool(expand(q.value) , variables)}
+    sums = {
+        s for expr, _ in subject.system.dynamics() for p in expr.atoms(sp.Mul) for s in p.args if is_pool(s, variables)
+    }
+    sums |= {q.value for q in subject.system.of_kind("poisson") if is_pool(expand(q.value), variables)}
     usable = (s for s in sp.ordered(sums) if Domain(subject).as_cap(s) and subject.number(s) >= 0)
     return [sp.Ge(s, 0, evaluate=False) for s in usable]
 
@@ -120,7 +136,11 @@ def _invariance(domain: Domain, fact: Expr) -> Decision:
     if not domain.moves(fact):
         return Decision(PROVED, conditions=(sentence("It assumes ", fact, ", which holds at the current values."),))
     clocks = domain.ranges.keys() - {x.ref for x in subject.states}
-    if not is_plain(fact) or not is_smooth(sp.Add(*gaps(fact), evaluate=False), names_in(fact) - subject.system.names("param")) or fact.free_symbols & clocks:
+    if (
+        not is_plain(fact)
+        or not is_smooth(sp.Add(*gaps(fact), evaluate=False), names_in(fact) - subject.system.names("param"))
+        or fact.free_symbols & clocks
+    ):
         return Decision(UNKNOWN)
     closure = replace(domain, facts=tuple(_closed(other) for other in domain.facts))
     return _joint([check.decision for gap in gaps(fact) for check in _checks(closure, gap)])
@@ -157,7 +177,9 @@ def _on_face(domain: Domain, gap: Expr, expr: Expr) -> Expr:
     x = next((x for x in sp.ordered(gap.free_symbols) if x in domain.ranges and not domain.moves(gap.diff(x))), None)
     if x is None:
         return expr
-    powers = (p for p in expr.atoms(sp.Pow) if p.base == gap and not domain.moves(p.exp) and domain.subject.number(p.exp) > 0)
+    powers = (
+        p for p in expr.atoms(sp.Pow) if p.base == gap and not domain.moves(p.exp) and domain.subject.number(p.exp) > 0
+    )
     try:
         return tidy(expr.xreplace(dict.fromkeys(powers, sp.S.Zero)).xreplace({x: tidy(x - gap / gap.diff(x))}))
     except (TypeError, ValueError):  # a comparison with 0/0
@@ -181,9 +203,13 @@ def positivity(subject: Subject) -> Positivity:
     failed = [check for check in found.checks if check.decision.status == joint.status]
     first, steps = failed[0], (*map(_step, failed), *found.steps)
     if joint.status == UNKNOWN:
-        return replace(result, steps=steps, reason=f"the {first.kind} on {first.gap} could be neither cleared nor faulted")
+        return replace(
+            result, steps=steps, reason=f"the {first.kind} on {first.gap} could be neither cleared nor faulted"
+        )
     witness = MappingProxyType(dict(first.decision.witness or {}))
-    return replace(result, witness=witness, variable=first.gap.name, term=first.term, steps=steps, conditions=found.conditions)
+    return replace(
+        result, witness=witness, variable=first.gap.name, term=first.term, steps=steps, conditions=found.conditions
+    )
 
 
 def _step(check: Check) -> str:
@@ -205,7 +231,10 @@ def _by_shape(subject: Subject) -> Positivity:
         zero = {x.ref: sp.S.Zero}
         noises = (column(system, any_entry(w)[0])(x.ref).xreplace(zero) for w in system.of_kind("wiener"))
         jumps = (term.value for term in system.driven_by("poisson") if name_of(term.target) == x.name)
-        inward = all(is_nonnegative(expand(e), system) or is_nonnegative(e, system) for e in (drift(x.ref).xreplace(zero), *jumps))
+        inward = all(
+            is_nonnegative(expand(e), system) or is_nonnegative(e, system)
+            for e in (drift(x.ref).xreplace(zero), *jumps)
+        )
         if x.name in targets or not inward or any(noise != 0 for noise in noises):
             raise Unknown(f"the model is too large for a search, and the shape of its terms does not settle `{x.name}`")
     step = "In every stratum, where a compartment is 0 its noise is 0 and its drift is a sum of non-negative terms."

@@ -45,7 +45,11 @@ def decide(domain: Domain, gap: Expr, wholes: Iterable[Expr] = ()) -> Decision:
         return Decision(PROVED, (sentence("Z3 finds no point of the domain that breaks ", claim, "."),))
     if found := _termwise(domain, gap, True, wholes):
         return found
-    values = {q.ref: domain.subject.exactly(q.ref) for q in domain.subject.system.of_kind("param") if q.ref not in domain.ranges}
+    values = {
+        q.ref: domain.subject.exactly(q.ref)
+        for q in domain.subject.system.of_kind("param")
+        if q.ref not in domain.ranges
+    }
     point = smt.satisfy(condition.xreplace(values) for condition in _counterexample(domain, gap))
     if point is False:
         step = sentence("At the current values, Z3 finds no point of the domain that breaks ", claim, ".")
@@ -76,7 +80,9 @@ def _counterexample(domain: Domain, gap: Expr) -> Iterator[Expr]:
     used |= {y for x in used & ranges.keys() for limit in ranges[x] for y in limit.free_symbols}
     for x in sp.ordered(used & ranges.keys()):
         low, high = ranges[x]
-        yield from [x > low if domain.interior and x.name in system.names("compartment") else x >= low] * (low != -sp.oo)
+        yield from [x > low if domain.interior and x.name in system.names("compartment") else x >= low] * (
+            low != -sp.oo
+        )
         yield from [x <= high] * (high != sp.oo)
         if x in domain.whole:
             yield sp.Or(x <= -1, *(sp.Eq(x, k) for k in range(4)), x >= 4)

@@ -16,6 +16,7 @@ from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
 from sdec.compiler.analysis.disease_free import DiseaseFree, disease_free
 from sdec.compiler.analysis.jacobian import packed, slices
 from sdec.compiler.analysis.next_generation import Split, radius, split
+from sdec.compiler.analysis.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import R0, Measure, listed, paragraphs, point, unknown_because
 from sdec.compiler.document import Document, Heading, Presentable, Table, math, say, show
@@ -69,7 +70,11 @@ class Reproduction(Presentable):
 
 
 def _printable(matrix: Any) -> sp.MatrixBase:
-    return sp.Matrix(matrix).applyfunc(lambda x: sp.Float(f"{x:.5g}") if x else 0) if type(matrix) is np.ndarray else matrix
+    return (
+        sp.Matrix(matrix).applyfunc(lambda x: sp.Float(f"{x:.5g}") if x else 0)
+        if type(matrix) is np.ndarray
+        else matrix
+    )
 
 
 @lru_cache(maxsize=16)
@@ -85,7 +90,8 @@ def reproduction(subject: Subject) -> Reproduction:
     return Reproduction(
         expr,
         value if expr is None else subject.number(expr),
-        *(formulas or (f, v)),
+        F=formulas[0] if formulas else f,
+        V=formulas[1] if formulas else v,
         infected=tuple(name for x in chosen.infection.infected for name in x.entry_names()),
         equilibrium=MappingProxyType({name: state.formulas.get(symbol(name), number) for name, number in numbers}),
         routes=MappingProxyType({name: subject.measure(e) for name, e in routes.items()} or _shares(chosen, f, v)),
@@ -128,10 +134,11 @@ def _formula(subject: Subject, f: sp.Matrix, v: sp.Matrix) -> tuple[Expr | None,
 
 def _routes(subject: Subject, stays: sp.Matrix, rows: list[int]) -> Iterator[tuple[str, Expr]]:
     """A term for each infectious variable and each group that it infects."""
-    chosen, groups = split(subject), {}
+    chosen = split(subject)
+    groups: dict[str, list[Piece]] = {}
     for piece in chosen.new:
-        victims = sorted((piece.sources or piece.donors) - chosen.infection.names)
-        groups.setdefault(", ".join(victims), []).append(piece)
+        victims = ", ".join(sorted((piece.sources or piece.donors) - chosen.infection.names))
+        groups.setdefault(victims, []).append(piece)
     for victims, pieces in groups.items():
         f = _at_rest(subject, chosen.jacobian(pieces).matrix())
         for j, x in enumerate(chosen.infection.infected):
@@ -167,7 +174,7 @@ def _notes(chosen: Split, state: DiseaseFree, f: np.ndarray, v: np.ndarray, expr
     if state.problem:
         yield f"Because {state.problem}, this is R0 at the start, with the infected returned to the susceptibles."
     elif state.depends_on_start:
-        yield "There are many disease-free states. In this one, the initially infected are returned to the susceptibles."
+        yield "There are many disease-free states. Here the initially infected are returned to the susceptibles."
     if outside := imports(state):
         yield f"Infections that reach {', '.join(outside)} from outside are left out, so R0 is no threshold here."
     if (f < 0).any() or (v - np.diag(np.diag(v)) > 0).any():

@@ -30,7 +30,10 @@ class Problem:
 def roots(problem: Problem) -> Iterator[tuple[Mapping[str, float], bool]]:
     """Each with whether it is isolated. A continuum is given by one point."""
     residual, random = _Residual(problem), np.random.default_rng(0)
-    values, scale = problem.subject.values, max(abs(problem.subject.values[x.name]) for x in problem.subject.states) or 1.0
+    values, scale = (
+        problem.subject.values,
+        max(abs(problem.subject.values[x.name]) for x in problem.subject.states) or 1.0,
+    )
     spread = random.uniform(-9, 2, (len(problem.unknowns), _STARTS)) * np.linspace(0.1, 1, _STARTS) + np.log(scale)
     near = np.array([[values[x.name]] for x in problem.unknowns]) + random.normal(0, 1, spread.shape) * np.exp(spread)
     z = np.where(residual.positive[:, None], spread, near)
@@ -65,10 +68,16 @@ class _Residual:
     def _is_signed(self, equation: Expr) -> bool:
         """Whether its terms may all vanish together, as -theta*x does."""
         free = {x for x, positive in zip(self._problem.unknowns, self.positive, strict=True) if not positive}
-        return all(term.free_symbols & free for term in sp.Add.make_args(expand(equation))) or equation.free_symbols & set(self._problem.unknowns) <= free
+        return (
+            all(term.free_symbols & free for term in sp.Add.make_args(expand(equation)))
+            or equation.free_symbols & set(self._problem.unknowns) <= free
+        )
 
     def point(self, z: np.ndarray) -> dict[str, np.ndarray]:
-        return {x.name: np.exp(row) if p else row for x, row, p in zip(self._problem.unknowns, z, self.positive, strict=True)}
+        return {
+            x.name: np.exp(row) if p else row
+            for x, row, p in zip(self._problem.unknowns, z, self.positive, strict=True)
+        }
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         values, rows = {**self._problem.subject.values, **self.point(z)}, []
@@ -82,6 +91,8 @@ class _Residual:
         """With axes of start and equation, and then of unknown."""
         count, starts = z.shape
         nudges = 1e-5 * np.where(self.positive[:, None], 1, 1 + np.abs(z))
-        shifts = np.concatenate([np.zeros((count, 1, starts)), *(s * np.eye(count)[:, :, None] * nudges for s in (1, -1))], axis=1)
+        shifts = np.concatenate(
+            [np.zeros((count, 1, starts)), *(s * np.eye(count)[:, :, None] * nudges for s in (1, -1))], axis=1
+        )
         f = self((z[:, None] + shifts).reshape(count, -1)).reshape(len(self._rows), 2 * count + 1, starts)
         return f[:, 0].T, ((f[:, 1 : count + 1] - f[:, count + 1 :]) / (2 * nudges)).transpose(2, 0, 1)

@@ -43,7 +43,11 @@ class Sensitivity(Presentable):
         columns = {title: column for title, column in columns.items() if column}
         names = [name for name, value in self.elasticities.items() if value or name in self.critical_with_noise]
         rows = [
-            [math(symbol(name)), f"{self.elasticities[name]:+.4g}", *(math(c[name].value) if name in c else "" for c in columns.values())]
+            [
+                math(symbol(name)),
+                f"{self.elasticities[name]:+.4g}" if self.elasticities[name] else "0",
+                *(math(c[name].value) if name in c else "" for c in columns.values()),
+            ]
             for name in sorted(names, key=lambda name: -round(abs(self.elasticities[name]), 8))[:40]
         ]
         table = Table(["parameter", "elasticity of R0", *columns], rows) if rows else say("R0 depends on no parameter.")
@@ -89,7 +93,12 @@ def _by_differences(subject: Subject, parameter: Quantity) -> float:
         return np.nan if subject.whole.named.get(parameter.name) is None else _freed(subject, parameter)
     for sign in (1, -1):
         size = np.asarray(subject.values[parameter.name]) * (1 + sign * _NUDGE)
-        held = [replace(q, value=_constant(size if q is parameter else subject.values[q.name])) if q is parameter or q in system.switched else q for q in system.quantities]
+        held = [
+            replace(q, value=_constant(size if q is parameter else subject.values[q.name]))
+            if q is parameter or q in system.switched
+            else q
+            for q in system.quantities
+        ]
         moved = values.compute(replace(system, quantities=tuple(held)))
         ends.append(value_at(subject, values.at_time(system, moved, subject.values["t"])))
     return round(float(np.log(ends[0] / ends[1]) / (2 * _NUDGE)), 8) + 0.0
@@ -104,7 +113,9 @@ def _freed(subject: Subject, parameter: Quantity) -> float:
     whole = subject.whole
     if parameter.name in whole.followers:
         return np.nan
-    loose = [replace(q, value=exact(subject.given[q.name])) if q.name == parameter.name else q for q in whole.quantities]
+    loose = [
+        replace(q, value=exact(subject.given[q.name])) if q.name == parameter.name else q for q in whole.quantities
+    ]
     other = Subject(replace(whole, quantities=tuple(loose)), subject.given, subject.time)
     is_read = any(parameter.name in names_in(piece.value) for piece in mean_drift_terms(other.system))
     is_read |= any(value.has(parameter.ref) for value in other.initial.values())

@@ -17,7 +17,14 @@ from sdec.compiler.analysis.budget import remaining
 from sdec.compiler.indexed import Expr
 
 SECONDS = 2.0
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
+_RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 def satisfy(conditions: Iterable[Expr]) -> dict[str, float] | bool | None:

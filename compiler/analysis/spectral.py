@@ -1,8 +1,7 @@
 """Closed forms for the spectral radius of F V^-1, and for the largest eigenvalue of a small matrix."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
@@ -33,7 +32,11 @@ def inverse(v: sp.Matrix) -> sp.Matrix:
         adjugate, determinant = adjugate.applyfunc(factored), factored(own.det(method="laplace"))
         for (a, i), column in itertools.product(enumerate(part), range(v.rows)):
             inflows = [
-                (b, int(k == column) - sp.Add(*(v[k, j] * result[j, column] for j in range(v.rows) if j not in waiting)))
+                (
+                    b,
+                    int(k == column)
+                    - sp.Add(*(v[k, j] * result[j, column] for j in range(v.rows) if j not in waiting)),
+                )
                 for b, k in enumerate(part)
             ]
             result[i, column] = factored(sp.Add(*(adjugate[a, b] * inflow for b, inflow in inflows))) / determinant
@@ -101,5 +104,3 @@ def largest_eigenvalue(m: sp.Matrix) -> Expr | None:
         return m[0, 0]
     a, b, c, d = m
     return sp.Mul(sp.S.Half, a + d + sp.sqrt((a - d) ** 2 + 4 * factored(b * c)), evaluate=False)
-
-

@@ -33,9 +33,14 @@ def law(drift: Function, variance: Function, low: float, high: float) -> Law | N
     """None unless the noise acts everywhere inside, the mass is finite, and neither end attracts the path."""
     line = _Line(drift, variance, low, high)
     with np.errstate(all="ignore"):
-        coarse = line.reach * np.sinh(np.linspace(-8, 8, 4001)) / np.sinh(8) if line.is_whole else np.linspace(*line.ends, 4001)
+        coarse = (
+            line.reach * np.sinh(np.linspace(-8, 8, 4001)) / np.sinh(8)
+            if line.is_whole
+            else np.linspace(*line.ends, 4001)
+        )
         centre, width = line.mode(coarse)
-        s = np.linspace(*np.arcsinh((np.array(line.ends) - centre) / width), _NODES)
+        first, last = np.arcsinh((np.array(line.ends) - centre) / width)
+        s = np.linspace(first, last, _NODES)
         y, pace = centre + width * np.sinh(s), width * np.cosh(s)
         x, stretch = line.point(y)
         pull, middle = 2 * drift(x) / variance(x) * stretch * pace, int(np.argmin(np.abs(s)))

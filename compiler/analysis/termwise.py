@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, tidy
+from sdec.compiler.algebra import expand, factored, greatest, tidy
 from sdec.compiler.analysis.domain import Cap, Domain
 from sdec.compiler.analysis.monomials import Monomials
-from sdec.compiler.algebra import factored, greatest
+from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import listed, sentence
 from sdec.compiler.document import math
 from sdec.compiler.indexed import Expr
@@ -51,7 +51,8 @@ class _Reasoning:
         if not self._make_signs_known():
             return None
         for monomial, coefficient in self._terms.items():
-            self._sort(monomial, coefficient)
+            if coefficient != 0:
+                self._sort(monomial, coefficient)
         for monomial in list(self._gains):
             self._absorb(monomial)
         for cap in self._monomials.domain.caps:
@@ -59,7 +60,7 @@ class _Reasoning:
         rules = (self._young, self._cap, self._hold) if self._sharp else (self._cap, self._young, self._hold)
         if not all(any(rule(m, c) for rule in rules) for m, c in self._gains.items()):
             return None
-        if dropped := [self._shown(-c * m) for m, c in self._losses.items() if c != 0]:
+        if dropped := [-self._shown(c * m) for m, c in self._losses.items() if c != 0]:
             self._say("Drop what cannot be positive: ", *listed(dropped), ".")
         return Bound(self._constant, self._kept, tuple(self._steps), tuple(dict.fromkeys(self._conditions)))
 
@@ -77,7 +78,7 @@ class _Reasoning:
         if self._subject.is_nonnegative(gap):
             return True
         if self._sharp and self._subject.number(gap) >= 0:
-            self._conditions.append(_as_condition(gap))
+            self._conditions.append(_as_condition(self._subject, gap))
             return True
         return False
 
@@ -117,7 +118,13 @@ class _Reasoning:
             if (ratio := self._monomials.ceiling(monomial / other)) is not None:
                 needed = self._gains[monomial] * ratio
                 if self._holds(tidy(loss - needed)):
-                    self._state(self._gains.pop(monomial) * monomial, needed * other, ", which ", -loss * self._shown(other), " outweighs")
+                    self._state(
+                        self._gains.pop(monomial) * monomial,
+                        needed * other,
+                        ", which ",
+                        -loss * self._shown(other),
+                        " outweighs",
+                    )
                     self._losses[other] = tidy(loss - needed)
                     return
 
@@ -133,7 +140,9 @@ class _Reasoning:
         larger = price * cap.bound + sp.Add(*((slopes[x] - price) ** 2 / (4 * bends[x]) for x in used))
         for gap in [price, *(price - slope for x, slope in slopes.items() if x not in used)] * bool(bends):
             self._holds(gap)
-        left = sp.Add(*(slopes[x] * w * x for x, w in members.items())) - sp.Add(*(self._losses.pop(x**2) * x**2 for x in used))
+        left = sp.Add(*(slopes[x] * w * x for x, w in members.items())) - sp.Add(
+            *(self._losses.pop(x**2) * x**2 for x in used)
+        )
         self._state(left, larger, ", its greatest value where ", cap.math())
         self._constant += larger
 
@@ -160,10 +169,18 @@ class _Reasoning:
             top, high = (c / (q * loss)) ** (1 / (q - 1)), self._monomials.ceiling(monomial)
             self._losses[other] = sp.S.Zero
             if self._sharp and high is not None and self._holds(top - high):
-                larger, why = c * high - loss * high**q, [", as it rises all the way to ", math(self._shown(monomial), " = ", high)]
+                larger, why = (
+                    c * high - loss * high**q,
+                    [", as it rises all the way to ", math(self._shown(monomial), " = ", high)],
+                )
             else:
-                larger, why = factored(c * top * (1 - 1 / q)), [", by completing the square" if q == 2 else ", its maximum"]
-                self._conditions += [_as_condition(high - top)] if self._sharp and high is not None else []
+                larger, why = (
+                    factored(c * top * (1 - 1 / q)),
+                    [", by completing the square" if q == 2 else ", its maximum"],
+                )
+                self._conditions += (
+                    [_as_condition(self._subject, high - top)] if self._sharp and high is not None else []
+                )
             self._state(c * monomial - loss * other, larger, *why)
             self._constant += larger
             return True
@@ -195,8 +212,13 @@ def _exponent(power: Expr, base: Expr) -> Expr | None:
     return q if len(ratios) == 1 and (q := ratios.pop()).is_Rational else None
 
 
-def _as_condition(gap: Expr) -> Expr:
-    """`gap` >= 0, with its negative terms on the other side."""
-    terms = sp.Add.make_args(gap if gap.is_Add else expand(gap))
+def _as_condition(subject: Subject, gap: Expr) -> Expr:
+    """`gap` >= 0, less its positive factors, and with its negative terms on the other side."""
+    top, bottom = sp.fraction(sp.together(gap))
+    terms = sp.Add.make_args(expand(gap))
+    if all(subject.is_nonnegative(f) and subject.number(f) > 0 for f in sp.Mul.make_args(bottom)):
+        factors = sp.Mul.make_args(sp.factor_terms(top))
+        kept = [f for f in factors if not (subject.is_nonnegative(f) and subject.number(f) > 0)]
+        terms = sp.Add.make_args(expand(sp.Mul(*kept) if kept else gap))
     below = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
     return sp.Le(below, sp.Add(*terms) + below, evaluate=False)

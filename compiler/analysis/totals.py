@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, tidy, vanishes
+from sdec.compiler.algebra import expand, greatest, least, tidy, vanishes
 from sdec.compiler.analysis.domain import Cap, Domain
 from sdec.compiler.analysis.elimination import conserved
 from sdec.compiler.analysis.infected import blocks
 from sdec.compiler.analysis.monomials import Monomials
-from sdec.compiler.algebra import greatest, least
 from sdec.compiler.analysis.termwise import upper_bound
 from sdec.compiler.analysis.wording import sentence
 from sdec.compiler.calculus import along, coefficients, generator
@@ -36,22 +35,26 @@ def find(domain: Domain) -> Iterator[tuple[Cap, str]]:
     for weights in candidates(domain):
         total = sp.Add(*(w * x for x, w in weights.items()))
         start, slope = tidy(total.xreplace(subject.initial)), tidy(along(c.drift, total))
-        if not all(vanishes(change) for change in _shocks(domain, total)):
+        leaps = [change for change in map(tidy, _leaps(domain, total)) if change != 0]
+        is_quiet = all(vanishes(along(g, total)) for g in c.columns.values())
+        if not is_quiet or not all(Monomials(domain).is_nonnegative(-change) for change in leaps):
             continue
-        if slope == 0:
+        if slope == 0 and not leaps:
             cap = Cap(tuple(weights.items()), start, exact=True)
             reason = sentence(cap.math(), " is conserved: every term cancels in it.")
         elif any(weights.keys() <= dict(other.weights).keys() for other in found if other.exact):
             continue
-        elif rule := balance(domain, weights):
+        elif rule := balance(domain, weights, slope):
             level = tidy(rule.inflow / rule.decay) if rule.inflow != 0 else sp.S.Zero
             eventual = level if rule.inflow != 0 else None
             cap = Cap(tuple(weights.items()), greatest([start, level]) if level != 0 else start, eventual=eventual)
             limit = math(slope, " <= ", rule.inflow - rule.decay * total)
-            reason = sentence(cap.math(), ": it has no noise, and its drift is ", limit, ".")
+            reason = sentence(cap.math(), ": no noise or jump adds to it, and its drift is ", limit, ".")
         elif (capacity := _capacity(domain, slope, weights)) is not None:
             cap = Cap(tuple(weights.items()), greatest([start, capacity]))
-            reason = sentence(cap.math(), ": it has no noise, and its drift, ", slope, ", is not positive above ", capacity, ".")
+            reason = sentence(
+                cap.math(), ": no noise or jump adds to it, and ", slope, " is not positive above ", capacity, "."
+            )
         else:
             continue
         found.append(cap)
@@ -65,7 +68,10 @@ def candidates(domain: Domain) -> list[Weights]:
     fields = [c.drift, *c.columns.values(), *({x: j.intensity * size for x, size in j.sizes.items()} for j in c.jumps)]
     rows = [[field.get(x, sp.S.Zero) for field in fields] for x in xs]
     found = [{x: w for x, w in zip(xs, weights, strict=True) if w} for weights in conserved(rows) if min(weights) >= 0]
-    signs = {x: {(m, n > 0) for entry in row for m, n in expand(entry).as_coefficients_dict().items() if domain.moves(m)} for x, row in zip(xs, rows, strict=True)}
+    signs = {
+        x: {(m, n > 0) for entry in row for m, n in expand(entry).as_coefficients_dict().items() if domain.moves(m)}
+        for x, row in zip(xs, rows, strict=True)
+    }
     linked = [(x, y) for x in xs for y in xs if any((m, not gain) in signs[y] for m, gain in signs[x])]
     read = set().union(*(entry.free_symbols for row in rows for entry in row))
     groups = blocks(xs, linked)
@@ -74,19 +80,18 @@ def candidates(domain: Domain) -> list[Weights]:
     return list({tuple(weights.items()): weights for weights in found}.values())
 
 
-def _shocks(domain: Domain, total: Expr) -> Iterator[Expr]:
-    """How each noise, jump and event changes a total."""
+def _leaps(domain: Domain, total: Expr) -> Iterator[Expr]:
+    """How each jump and event changes a total."""
     c = coefficients(domain.subject.system)
-    yield from (along(g, total) for g in c.columns.values())
     yield from (jump.after(total) - total for jump in c.jumps)
     for event in domain.subject.system.events:
         yield total.xreplace({a.target: a.value for a in event.assignments}) - total
 
 
-def balance(domain: Domain, weights: Weights) -> Balance | None:
-    """With a positive decay, or else with no inflow."""
+def balance(domain: Domain, weights: Weights, slope: Expr | None = None) -> Balance | None:
+    """With a positive decay, or else with no inflow. A `slope` takes the place of L(total)."""
     subject, total = domain.subject, sp.Add(*(w * x for x, w in weights.items()))
-    slope = generator(coefficients(subject.system), total)
+    slope = generator(coefficients(subject.system), total) if slope is None else slope
     terms = Monomials(domain).of(slope)
     decay = least([-terms.get(x, sp.S.Zero) / w for x, w in weights.items()], subject.is_nonnegative)
     decays = subject.is_nonnegative(decay) and subject.number(decay) > 0

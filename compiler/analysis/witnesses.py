@@ -15,7 +15,7 @@ _POINTS = 3000
 
 
 def search(domain: Domain, gap: Expr) -> dict[str, float] | None:
-    """Points near the start come first, so that a witness is easy to read. The rest reach far out in every direction."""
+    """Points near the start come first, so that a witness is easy to read. The rest reach far out all round."""
     points = _sample(domain)
     values = {**domain.subject.values, **points}
     with np.errstate(all="ignore"):
@@ -52,7 +52,7 @@ def _is_negative(domain: Domain, gap: Expr, point: Mapping[str, float]) -> bool:
 
 def _inside(domain: Domain, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """An equality may be off by rounding."""
-    inside = np.bool_(True)
+    inside = np.array(True)
     for x, (low, high) in ((x, limits) for x, limits in domain.ranges.items() if x.name in values):
         value, is_compartment = values[x.name], x.name in domain.subject.system.names("compartment")
         inside = inside & (value >= evaluate(low, values)) & (value <= evaluate(high, values))
@@ -77,7 +77,9 @@ def _sample(domain: Domain) -> dict[str, np.ndarray]:
         size = abs(subject.values.get(x.name, 0.0)) or scale / 100
         size = size * 10 ** (reach * random.uniform(-1, 1, _POINTS))
         signed = size * np.where((reach > 0) & (random.random(_POINTS) < 0.5), -1, 1)
-        between = low + (high - low) * np.clip(random.uniform(-0.1, 1.1, _POINTS), 0, 1) if high - low < np.inf else None
+        between = (
+            low + (high - low) * np.clip(random.uniform(-0.1, 1.1, _POINTS), 0, 1) if high - low < np.inf else None
+        )
         points[x.name] = between if between is not None else low + size if low > -np.inf else signed
     faces = [fact for fact in domain.facts if isinstance(fact, sp.Eq)]
     for x in (fact.lhs for fact in faces if fact.lhs.is_Symbol and fact.rhs == 0):

@@ -209,14 +209,14 @@ class _Generator:
 def _driver(actions: dict[str, list[Statement]]) -> list[Statement]:
     chosen = [(test, body) for test, body in actions.items() if body]
     branches = [Nested(line(f"{'elif' if k else 'if'} {test}:"), body) for k, (test, body) in enumerate(chosen)]
-    each_row = [
+    each_row: list[Statement] = [
         line("s = offset(schedule, row * width)"),
         line("action = s[ACTION]"),
         *branches,
         line("control[PROGRESS] = first * rows + live * (row + 1)"),
         Nested(line("if cancelled(control):"), [line("return")]),
     ]
-    each_block = [
+    each_block: list[Statement] = [
         line("w, live = offset(work, first * WORK_ROWS), min(LANES, paths - first)"),
         line("n = whole_vectors(live + 7)"),
         Nested(line("for row in range(rows):"), each_row),

@@ -14,8 +14,8 @@ from sdec.compiler.indexed import Expr, name_of
 _LIBRARY = {
     "elementary": "exp floor log maximum minimum sqrt where whole_vectors",
     "lanes": "admit any_lane cancelled offset record",
-    "protocol": "ACTION ARGUMENT BAD_RATE DERIVATIVE DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE LANES LENGTH OUTPUT_STRIDE "
-    "PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME UNTIL",
+    "protocol": "ACTION ARGUMENT BAD_RATE DERIVATIVE DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE LANES LENGTH "
+    "OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME UNTIL",
     "samplers": "binomial poisson",
     "simd": "entry_point routine",
     "streams": "clock_and_pick normals normals_where",
@@ -23,7 +23,7 @@ _LIBRARY = {
 
 
 class Module:
-    """`finish` is applied to each expression just before it is staged. A module that is not `vectorised` has one lane."""
+    """`finish` is applied to each expression just before it is staged. Unless `vectorised`, there is one lane."""
 
     def __init__(self, layout: Layout, finish: Callable[[Expr], Expr], vectorised: bool = True) -> None:
         self._layout, self._finish, self._vectorised = layout, finish, vectorised

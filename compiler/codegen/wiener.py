@@ -33,9 +33,9 @@ from sdec.compiler.system import Quantity, System
 
 Pair = tuple[Quantity, Quantity]
 
-STREAM_ROWS = 7
+_STREAM_ROWS = 7  # as in `sdec.runtime.protocol`, which the compiler does not import
 NOISE, JUMPS, LEAPS = STREAMS = tuple(
-    Array(f"{use}_stream", shape=(STREAM_ROWS,)).ref for use in ("noise", "jump", "leap")
+    Array(f"{use}_stream", shape=(_STREAM_ROWS,)).ref for use in ("noise", "jump", "leap")
 )
 PIECES, TERMS, TAIL = (Array(role, place=PER_RUN).ref for role in ("pieces", "terms", "tail"))
 _WEIGHT, _PART = Array("weight").ref, Array("part").ref

@@ -135,7 +135,7 @@ def _law(node: syntax.Expression, translator: Translator) -> Expr:
     if not isinstance(node, syntax.Call) or node.function not in LAWS:
         hint = suggest(getattr(node, "function", ""), LAWS) or f"the laws are {', '.join(LAWS)}"
         raise Fault("E014", node.span, "a law is expected here", hint)
-    (wanted,) = LAWS[node.function].nargs
+    wanted = int(sp.sympify(LAWS[node.function].nargs).args[0])
     if len(node.arguments) != wanted or node.loops:
         raise Fault("E014", node.span, f"`{node.function}` takes {wanted} argument{'s' * (wanted > 1)}")
     return LAWS[node.function](*map(translator.number, node.arguments))

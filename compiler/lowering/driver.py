@@ -181,7 +181,7 @@ class _Lowering:
             return system
         with self._reporter.guard(NOWHERE):
             system = noise.decorrelated(shaken)
-            system = noise.from_stratonovich(system) if system.stratonovich else system
+            return noise.from_stratonovich(system) if system.stratonovich else system
         return system
 
     def warn_of_unused(self) -> None:

@@ -58,10 +58,10 @@ def equation(node: syntax.Equation, translator: Translator) -> list[Term]:
     target = inner.target(name, "compartment", "state", role="only a variable has an equation")
     if node.per and node.per.name != "dt":
         raise Fault("E001", node.per.span, f"a derivative is written `{node.target.name}/dt`")
-    if node.per:
-        pieces = [((), T, inner.reading("a derivative", ALONG_PATH).number(node.value))]
-    else:
+    if not node.per:
         pieces = differential_form(node.value, inner)
+    else:
+        pieces = [((), T, inner.reading("a derivative", ALONG_PATH).number(node.value))]
     sign = -1 if node.operator == "-=" else 1
     return [term(loops + more, target, sign * value, driver, node.span) for more, driver, value in pieces]
 

@@ -137,9 +137,9 @@ class Translator:
     def _not_a_function(self, node: syntax.Call) -> Expr:
         """Papers write I(t) for I. Any other call of a name is a mistake."""
         name, declared = node.function, node.function in self.scope.quantities
-        if declared and [getattr(argument, "name", "") for argument in node.arguments] == ["t"]:
-            if self.scope.quantities[name].kind != "param":
-                return self._name(syntax.Ref(node.span, name))
+        of_time = [getattr(argument, "name", "") for argument in node.arguments] == ["t"]
+        if declared and of_time and self.scope.quantities[name].kind != "param":
+            return self._name(syntax.Ref(node.span, name))
         hint = f"to multiply, write `{name}*(...)`" if declared else suggest(name, FUNCTIONS)
         if name == "table":
             hint = "a table is the whole value of a `param`, `compartment`, `state` or `input`"

@@ -45,7 +45,7 @@ def _columns(system: System, x: Ref) -> Iterator[tuple[Expr, tuple[Expr, ...]]]:
 
 
 def is_proportional(variable: Quantity, system: System) -> bool:
-    """Whether all the noise on a variable vanishes with it. A `state` must have no inflow either, as it could cross 0."""
+    """Whether all the noise on a variable vanishes with it. A `state` could cross 0, so it may have no inflow."""
     x = variable.ref
     if variable.kind != "compartment" and not _is_zero_at_zero(Field(drift_terms(system))(x), x):
         return False

@@ -38,7 +38,9 @@ def lyapunov(
     model: o.ModelName,
     scenario: o.Scenario = None,
     settings: o.Settings = None,
-    v: Annotated[str | None, typer.Option("--v", metavar="EXPR", help="V. By default the model's, or a usual one.")] = None,
+    v: Annotated[
+        str | None, typer.Option("--v", metavar="EXPR", help="V. By default the model's, or a usual one.")
+    ] = None,
     constant: Annotated[str | None, typer.Option(metavar="EXPR", help="Check this K.")] = None,
     rate: Annotated[str | None, typer.Option(metavar="EXPR", help="Check this C.")] = None,
     seconds: o.Seconds = 30,

@@ -98,7 +98,8 @@ def test_output_larger_than_memory_is_refused_with_a_way_out():
     ],
 )
 def test_ctrl_c_stops_a_run_that_would_take_hours(call):
-    script = f"import signal, sdec\nsignal.signal(2, signal.default_int_handler)\ntell = lambda f: print(f, flush=True)\nsdec.{call}"
+    script = "import signal, sdec\nsignal.signal(2, signal.default_int_handler)\n"
+    script += f"tell = lambda f: print(f, flush=True)\nsdec.{call}"
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             assert 0 <= float(process.stdout.readline()) < 1
