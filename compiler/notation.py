@@ -136,14 +136,14 @@ def latex_text(text: str) -> str:
             return _ESCAPES[c]
         if " " <= c <= "~" or (c.isalpha() and "\u00c0" <= c <= "\u00ff" and c not in "ÐðÞþ"):
             return c
-        if letter := _greek_name(c):
+        if letter := greek_name(c):
             return rf"\ensuremath{{\{letter}}}"
         return " " if c.isspace() else f"(U+{ord(c):04X})"
 
     return "".join(map(character, text))
 
 
-def _greek_name(character: str) -> str:
+def greek_name(character: str) -> str:
     match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
     name = (match[2].lower() if match[1] == "SMALL" else match[2].title()).replace("amda", "ambda") if match else ""
     return name if name in _GREEK else ""
@@ -160,7 +160,7 @@ def latex_name(name: str) -> str:
 
 
 def _latex_word(word: str) -> str:
-    word = len(word) == 1 and _greek_name(word) or word
+    word = len(word) == 1 and greek_name(word) or word
     if word in _GREEK:
         return f"\\{word}"
     if re.fullmatch(r"[A-Za-z]|[0-9,]+", word):

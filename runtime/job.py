@@ -25,6 +25,7 @@ class Job:
     tracked: range
     streams: tuple[int, ...]
     flags: tuple[int, ...]
+    counts: range  # among the variables
 
     def output_for(self, paths: int) -> np.ndarray:
         return np.empty((len(self.schedule.outputs), len(self.state), paths))
@@ -98,7 +99,8 @@ class Batch:
 def settle_accounts(
     job: Job, first_path: int, out: np.ndarray, book: np.ndarray, flags: np.ndarray, tracked: np.ndarray
 ) -> Ledger:
-    """Totals the rows of each path. From the time that a path fails, all its output becomes NaN."""
+    """Totals the rows of each path. From the time that a path fails, all its output becomes NaN. A kernel accumulates
+    each count, and here that becomes what passed in each output interval."""
     (failed_at, cause), hits = book[:2], book[2:]
     failed = np.flatnonzero(failed_at < np.inf)
     if len(failed):
@@ -106,7 +108,18 @@ def settle_accounts(
         part = out[:, :, failed]
         out[:, :, failed] = np.where((late | ~np.isfinite(part).all(axis=1))[:, None, :], np.nan, part)
         tracked[:, failed] = np.nan
+    counts = out[:, job.counts.start : job.counts.stop]
+    for slot in range(len(out) - 1, 0, -1) if job.counts else ():
+        counts[slot] -= counts[slot - 1]
     failures = np.column_stack([failed + first_path, failed_at[failed], cause[failed]])
     return Ledger(
         failures, np.column_stack([hits.sum(axis=1), (hits > 0).sum(axis=1)]), (flags > 0).sum(axis=1), tracked
     )
+
+
+def outcome_samples(tracked: np.ndarray) -> np.ndarray:
+    """A ledger's times and heights as samples at one time, in three rows each: whether, when and how high."""
+    times, heights = tracked[::2], np.where(np.isinf(tracked[1::2]), np.nan, tracked[1::2])
+    happened = np.where(np.isnan(times), np.nan, times < np.inf)
+    rows = [happened, *(np.where(happened == 1, x, np.nan) for x in (times, heights))]
+    return np.stack(rows, axis=1).reshape(1, 3 * len(times), tracked.shape[1])

@@ -9,7 +9,7 @@ from sdec.planning import Plan
 from sdec.results import Failure, Run
 from sdec.runtime.job import Ledger
 from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, STALLED
-from sdec.statistics import Samples
+from sdec.runtime.summary import Samples
 
 _CAUSES = {
     BAD_RATE: "a rate became NaN or infinite",

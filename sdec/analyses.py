@@ -48,13 +48,13 @@ def analysed(
 def simulator(
     system: System, values: Mapping[str, Any], step: float, times: np.ndarray, paths: int, seed: int
 ) -> np.ndarray:
-    from sdec.jobs import prepare
+    from sdec.outcomes import kept_paths
     from sdec.runtime.threads import available_cores
-    from sdec.simulation import run_part
+    from sdec.simulation import execute
 
     recipe = Recipe(Tables(None), system, system, values, ())
     plan = Plan(recipe, "euler", "", 0.0, times[-1], step, times, paths, 0, seed, "clip", {})
-    return run_part(plan, prepare(plan)[1], 0, paths, available_cores(), None)[0][:, -1]
+    return kept_paths(execute(plan, available_cores())._series)[:, -1]
 
 
 def critical_value(recipe: Recipe, name: str, of: str | None, time: float | None, seconds: float) -> Measure | None:

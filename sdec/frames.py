@@ -7,7 +7,7 @@ import numpy as np
 
 from sdec.extras import need
 from sdec.results import Run
-from sdec.statistics import Estimate, Paths
+from sdec.runtime.statistics import Estimate, Paths
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 

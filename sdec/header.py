@@ -14,7 +14,8 @@ from sdec import __version__
 from sdec.compiler.system import Dimension, Quantity
 from sdec.dsl.diagnostics import Error
 from sdec.results import Failure, Run
-from sdec.statistics import Paths, Samples, samples_from
+from sdec.runtime.statistics import Paths
+from sdec.runtime.summary import Samples, samples_from
 from sdec.step_check import StepCheck, StepError
 
 FORMAT_VERSION = 1
@@ -94,7 +95,7 @@ def run_of(header: Mapping[str, Any], paths: np.ndarray | None) -> Run:
         failures=tuple(Failure(*failure) for failure in header["failures"]),
         warnings=tuple(header["warnings"]),
         _columns=columns_of(header),
-        _series=_unpacked(header["summary"]) if paths is None else Paths(paths),
+        _series=_unpacked(header["summary"]) if paths is None else Paths(np.ascontiguousarray(paths)),
         _tracked=tuple((kind, text) for kind, text in header["tracked"]),
         _outcomes=_unpacked(header["outcomes"]),
         _origin=header["model"],

@@ -57,7 +57,9 @@ def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, J
         start[row] = value
     arguments = _arguments(plan, kernel, schedule.step / refinement.split / refinement.pieces, refinement.pieces)
     places = kernel.state, kernel.book, kernel.tracked, kernel.streams, tuple(flag.row for flag in kernel.flags)
-    return kernel, Job(kernel.source, arguments, start, schedule, plan.seed, *places)
+    system = plan.recipe.system
+    counts = range(*(sum(x.size for x in xs) for xs in (system.of_kind("compartment", "state"), system.variables)))
+    return kernel, Job(kernel.source, arguments, start, schedule, plan.seed, *places, counts)
 
 
 def _schedule(plan: Plan, split: int) -> Schedule:

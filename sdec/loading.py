@@ -1,6 +1,7 @@
 """Finding and reading models."""
 
 import os
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -17,7 +18,7 @@ def bundled() -> dict[str, Path]:
 
 
 def load(model: PathLike) -> Model:
-    """The model in a `.sde` file, or the bundled model of that name. A file of the same name comes first."""
+    """The model in a `.sde` or SBML file, or the bundled model of that name. A file of that name comes first."""
     path = Path(model)
     if not os.path.exists(path) or os.path.isdir(path):
         known = bundled()
@@ -27,7 +28,17 @@ def load(model: PathLike) -> Model:
         if not os.path.isdir(path):
             hint = suggest(str(model), [*known, *map(str, Path().glob("*.sde"))]) or "`sdec models` lists those"
             raise Error(f"there is no file or bundled model `{model}`; {hint}")
-    return Model(Recipe.of(read(model), Tables(path.absolute().parent)))
+    source, tables = read(model), Tables(path.absolute().parent)
+    if not is_sbml(path) and not source.text.lstrip().startswith("<"):
+        return Model(Recipe.of(source, tables))
+    from sdec.sbml.importing import to_sde
+
+    recipe = Recipe.of(to_sde(source), tables)
+    return Model(replace(recipe, warnings=tuple(w for w in recipe.warnings if w.code != "W001")))
+
+
+def is_sbml(path: Path) -> bool:
+    return path.suffix.lower() in (".xml", ".sbml")
 
 
 def parse(text: str) -> Model:

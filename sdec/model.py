@@ -18,6 +18,7 @@ from sdec.compiler.lint import lint
 from sdec.compiler.lowering import fragments
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import System, T, exact
+from sdec.disk import PathLike
 from sdec.dsl.diagnostics import Diagnostic, Error
 from sdec.recipe import Recipe
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from sdec.compiler.analysis.sensitivity import Sensitivity
     from sdec.compiler.analysis.wording import Measure
     from sdec.results import Run
+    from sdec.sweeps.result import Sweep
 
 R = TypeVar("R")
 
@@ -247,13 +249,33 @@ class Model:
         extinction: bool | str = False,
         check_step: bool = False,
         progress: bool | Callable[[float], None] | None = None,
+        summary: bool = False,
+        chunks: PathLike | None = None,
+        client: Any = None,
     ) -> "Run":
         """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
         from sdec.planning import Request
-        from sdec.simulation import simulate
+        from sdec.simulation import Means, simulate
 
         request = Request(t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction)
-        return simulate(self._recipe, request, threads=threads, check_step=check_step, progress=progress)
+        return simulate(self._recipe, request, Means(threads, check_step, progress, summary, chunks, client))
+
+    def sweep(
+        self,
+        grid: Mapping[str, Any] | None = None,
+        *,
+        table: Any = None,
+        measure: str | Sequence[str] | None = None,
+        run: Mapping[str, Any] | None = None,
+        time: float | None = None,
+        seconds: float = SECONDS,
+        client: Any = None,
+        progress: bool | Callable[[float], None] | None = None,
+    ) -> "Sweep":
+        """Analyses, or runs with the arguments in `run`, at each point of a grid or each row of a table."""
+        from sdec.sweeps.sweeping import sweep
+
+        return sweep(self, grid, table, measure, run, time, seconds, client, progress)
 
     def __repr__(self) -> str:
         shown = ", ".join(self.states[:8]) + (", ..." if len(self.states) > 8 else "")

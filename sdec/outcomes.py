@@ -6,22 +6,10 @@ from typing import Any
 import numpy as np
 
 from sdec.dsl.diagnostics import Error
-from sdec.statistics import Estimate, Paths, Samples
+from sdec.runtime.statistics import Estimate, Paths
+from sdec.runtime.summary import Samples
 
 ROWS = 3  # for each outcome: whether it happened, when, and how high
-
-
-def outcome_samples(tracked: np.ndarray) -> np.ndarray:
-    """A ledger's times and heights as samples at one time. What did not happen has no time."""
-    times, heights = tracked[::2], tracked[1::2]
-    happened = np.where(np.isnan(times), np.nan, times < np.inf)
-    rows = [
-        happened,
-        *(np.where(happened == 1, x, np.nan) for x in (times, np.where(np.isinf(heights), np.nan, heights))),
-    ]
-    return (
-        np.stack(rows, axis=1).reshape(1, -1, tracked.shape[1]) if len(tracked) else np.empty((1, 0, tracked.shape[1]))
-    )
 
 
 def check_level(level: float) -> float:

@@ -14,12 +14,12 @@ from sdec.dsl.diagnostics import Error, printable
 from sdec.outcomes import kept_paths
 from sdec.planning import Request, plan
 from sdec.results import Run
+from sdec.runtime.statistics import Paths
 from sdec.simulation import execute
-from sdec.statistics import Paths
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 BLUE, INK = "#2a6fb0", "#222222"
-PLAIN = {"parse_math": False}  # users' text is not mathematics
+PLAIN: dict[str, Any] = {"parse_math": False}  # users' text is not mathematics
 _MOST_PANELS, _MOST_LABELLED = 16, 8
 
 
@@ -46,6 +46,12 @@ def finished(figure: Figure, path: PathLike | None) -> Figure:
     return figure
 
 
+def panel_grid(panels: int) -> tuple[int, int]:
+    """How many go across, and how many down."""
+    across = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
+    return across, math.ceil(panels / across)
+
+
 def style(axes: Any) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
@@ -59,8 +65,7 @@ def plot_run(run: Run, path: PathLike | None, names: str | Sequence[str] | None,
 def draw_run(run: Run, names: str | Sequence[str] | None = None, log: bool = False, on_screen: bool = False) -> Figure:
     every = [quantity.name for quantity in run._columns]
     shown = [names] if isinstance(names, str) else list(names or every[:_MOST_PANELS])
-    across = len(shown) if len(shown) <= 3 else 2 if len(shown) == 4 else 3 if len(shown) <= 9 else 4
-    down = math.ceil(len(shown) / across)
+    across, down = panel_grid(len(shown))
     figure = new_figure((max(6.4, 3.7 * across), 2.6 * down + 1.2), on_screen)
     reference = _noise_free(run)
     for k, name in enumerate(shown):

@@ -36,10 +36,10 @@ class _Bar:
     def _open(self) -> Callable[[float], None]:
         if "ipykernel" in sys.modules or not sys.stderr.isatty():
             self._stack.callback(print, "\r" + " " * 20, end="\r", file=sys.stderr)
-            return lambda done: print(f"\rsimulating {done / self._total:4.0%}", end="", file=sys.stderr, flush=True)
+            return lambda done: print(f"\rworking {done / self._total:4.0%}", end="", file=sys.stderr, flush=True)
         from rich.console import Console
         from rich.progress import Progress
 
         bar = self._stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
-        task = bar.add_task("simulating", total=self._total)
+        task = bar.add_task("working", total=self._total)
         return lambda done: bar.update(task, completed=done)

@@ -18,7 +18,8 @@ from sdec.dsl.diagnostics import Error, ModelError, suggest
 from sdec.model import Model
 from sdec.outcomes import ROWS, Outcome, check_level, kept_paths
 from sdec.recipe import Recipe
-from sdec.statistics import Estimate, Paths, Samples
+from sdec.runtime.statistics import Estimate, Paths
+from sdec.runtime.summary import Samples
 
 if TYPE_CHECKING:
     from sdec.step_check import StepCheck

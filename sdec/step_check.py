@@ -12,7 +12,8 @@ from sdec.jobs import Refinement
 from sdec.outcomes import ROWS, kept_paths
 from sdec.planning import Plan
 from sdec.results import Run
-from sdec.statistics import Moments, Paths, quietly
+from sdec.runtime.statistics import Moments, quietly
+from sdec.runtime.summary import Samples
 
 MOST_PATHS = 10_000
 _MOST_LISTED = 24
@@ -87,7 +88,7 @@ def checked(run: Run, plan: Plan, execute: Callable[[Plan, Refinement], Run]) ->
     return replace(run, step_check=StepCheck(f"{fewer.paths:,} paths at the step and at half of it: {shared}.", errors))
 
 
-def _errors(times: np.ndarray, coarse: Paths, fine: Paths, chance: np.ndarray) -> list[StepError]:
+def _errors(times: np.ndarray, coarse: Samples, fine: Samples, chance: np.ndarray) -> list[StepError]:
     errors = []
     for row in range(chance.shape[1]):
         change = kept_paths(coarse)[:, row] - kept_paths(fine)[:, row]

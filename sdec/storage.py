@@ -15,10 +15,11 @@ from sdec.dsl.diagnostics import Error
 from sdec.extras import need
 from sdec.header import columns_of, header_of, read_header, run_of
 from sdec.results import Run
-from sdec.statistics import Paths
+from sdec.runtime.statistics import Paths
 
 _KEY = "sdec.json"  # no model can have this name
 _ROWS_AT_ONCE = 50_000
+SUMMARY_FILE = "summary.npz"  # in a folder of chunks, once they are all there
 
 Header = Mapping[str, Any]
 
@@ -69,11 +70,11 @@ def _run(header: Header, read_paths: Callable[[], np.ndarray]) -> Run:
     return run
 
 
-def _write_npz(run: Run, path: Path) -> None:
+def write_npz(run: Run, path: Path, extra: Mapping[str, np.ndarray] | None = None) -> None:
     has_paths = isinstance(run._series, Paths)
     arrays = {q.name: run[q.name] for q in run._columns} if has_paths else frames.statistics(run)
     with writing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        for name, array in {"t": run.t, **arrays, _KEY: np.array(header_of(run).encode())}.items():
+        for name, array in {"t": run.t, **arrays, **(extra or {}), _KEY: np.array(header_of(run).encode())}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array)
 
@@ -115,7 +116,7 @@ class _Format(NamedTuple):
 
 _FORMATS = {
     ".csv": _Format(_write_csv, _read_csv),
-    ".npz": _Format(_write_npz, _read_npz),
+    ".npz": _Format(write_npz, _read_npz),
     ".nc": _Format(_write_netcdf, _read_netcdf, ("xarray", "h5netcdf")),
     ".parquet": _Format(_write_parquet, _read_parquet, ("pyarrow",)),
 }
@@ -139,7 +140,9 @@ def save(run: Run, path: PathLike) -> None:
 
 
 def load_run(path: PathLike) -> Run:
-    """A run that `Run.save` or `sdec run -o` wrote."""
+    """A run that `Run.save` or `sdec run -o` wrote; or the summary of a folder of chunks."""
+    if Path(path).is_dir() and not (path := Path(path) / SUMMARY_FILE).exists():
+        raise Error(f"cannot load {Path(path).parent}: it holds no finished run; repeat the run to finish it")
     try:
         Path(path).stat()
         return _format(path).read(Path(path))

@@ -114,7 +114,7 @@ class LoopPrinter:
             otherwise = rest[0].expr if rest[0].cond == sp.true else sp.Piecewise(*rest, evaluate=False)
             return self._compute(Where(condition, value, otherwise, evaluate=False), exact)
         if isinstance(expr, Same):
-            return Code("float({} == {})".format(*map(_subscript, expr.args)))
+            return Code("where({} == {}, 1.0, 0.0)".format(*map(_subscript, expr.args)))
         return self._function(expr, [self._code(arg, exact) for arg in expr.args])
 
     def _function(self, expr: Expr, args: list[Code]) -> Code:

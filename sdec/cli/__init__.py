@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from sdec.cli import analysis, catalogue, mathematics, running
+from sdec.cli import analysis, catalogue, exports, mathematics, running, sweeping
 from sdec.dsl.diagnostics import Error, ModelError
 
 app = typer.Typer(
@@ -25,6 +25,10 @@ for command in (
     mathematics.ito,
     analysis.analyze,
     analysis.lyapunov,
+    sweeping.sweep,
+    exports.report,
+    exports.build,
+    exports.convert,
     catalogue.models,
     catalogue.new,
     catalogue.explain,

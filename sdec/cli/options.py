@@ -2,8 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -54,6 +56,26 @@ Extinction = Annotated[bool, typer.Option("--extinction", help="Track when the i
 ExtinctWhen = Annotated[
     str | None, typer.Option(metavar="CONDITION", help='Track extinction at a level, such as "I < 1".')
 ]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """A Dask client, or None without an address."""
+    if address is None:
+        yield None
+        return
+    from sdec.dsl.diagnostics import Error
+    from sdec.extras import need
+
+    try:
+        client = need("distributed").Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as problem:
+        raise Error(f"cannot reach a Dask scheduler at {address}: {problem}") from None
+    with client:
+        if not client.nthreads():
+            warn([f"the scheduler at {address} has no workers yet; waiting for one"])
+        yield client
 
 
 def pairs(items: Iterable[str] | None, option: str) -> dict[str, str]:
@@ -104,3 +126,21 @@ def print_result(result: Any, as_json: bool, latex: bool = False) -> None:
         print_json(result)
     else:
         print_document(result._document(), latex)
+
+
+def check_targets(output: Path | None, check_can_save: Callable[[Path], None], plot: Path | None) -> None:
+    """A file that cannot be written is found out before the work."""
+    if output:
+        check_can_save(output)
+    if plot:
+        from sdec.plots import check_can_plot
+
+        check_can_plot(plot)
+
+
+def deliver(result: Any, output: Path | None, plot: Path | None, as_json: bool, **plotting: Any) -> None:
+    if output:
+        result.save(output)
+    if plot:
+        result.plot(plot, **plotting)
+    print_result(result, as_json)

@@ -27,6 +27,12 @@ def run(
     extinction: o.Extinction = False,
     extinct_when: o.ExtinctWhen = None,
     check_step: Annotated[bool, typer.Option("--check-step", help="Measure the error that the step causes.")] = False,
+    summary: Annotated[bool, typer.Option("--summary", help="Keep statistics only, in fixed memory.")] = False,
+    chunks: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Write the paths here in chunks. Repeat the command to resume."),
+    ] = None,
+    scheduler: o.Scheduler = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save the run: .csv, .npz, .nc or .parquet.")
     ] = None,
@@ -36,10 +42,11 @@ def run(
 ) -> None:
     """Simulate a model, and print a summary."""
     opened = o.open_model(model, scenario, settings)
-    check_targets(output, plot)
     from sdec.simulation import RunWarning
+    from sdec.storage import check_can_save
 
-    with warnings.catch_warnings():
+    o.check_targets(output, check_can_save, plot)
+    with warnings.catch_warnings(), o.connected(scheduler) as client:
         warnings.simplefilter("ignore", RunWarning)
         result = opened.simulate(
             *(t_end, dt, every, paths, seed, method.value, threads, first_path),
@@ -48,24 +55,11 @@ def run(
             passage=passage or (),
             extinction=extinct_when or extinction,
             check_step=check_step,
+            summary=summary,
+            chunks=chunks,
+            client=client,
         )
     o.warn(result.warnings)
-    if output:
-        result.save(output)
-    if plot:
-        result.plot(plot, log=log_scale)
-    o.print_result(result, as_json)
+    o.deliver(result, output, plot, as_json, log=log_scale)
     if len(result.failures) == (1 if result.method == "ode" else paths):
         raise typer.Exit(1)
-
-
-def check_targets(output: Path | None, plot: Path | None) -> None:
-    """A file that cannot be written is found out before the run."""
-    if output:
-        from sdec.storage import check_can_save
-
-        check_can_save(output)
-    if plot:
-        from sdec.plots import check_can_plot
-
-        check_can_plot(plot)

@@ -75,6 +75,24 @@ class Moments:
             sums = [squares.sum(axis=-1), *(np.einsum("...i,...i", squares, x) for x in (deviations, squares))]
             return Moments(count, origin[..., 0] + shift * scale, scale, np.stack(sums))
 
+    def merged(self, other: "Moments") -> "Moments":
+        """The moments of both samples together (Pébay, 2008)."""
+        with quietly():
+            n = self.count + other.count
+            p, q = self.count / np.maximum(n, 1), other.count / np.maximum(n, 1)
+            gap = np.nan_to_num(other.centre - self.centre)
+            scale = np.maximum(np.maximum(self.scale, other.scale), np.abs(gap))
+            (a2, a3, a4), (b2, b3, b4) = (
+                [m.sums[k] * (m.scale / scale) ** (k + 2) for k in range(3)] for m in (self, other)
+            )
+            d, w = gap / scale, n * p * q
+            third = a3 + b3 + w * d**3 * (p - q) + 3 * d * (p * b2 - q * a2)
+            fourth = (
+                a4 + b4 + w * d**4 * (1 - 3 * p * q) + 6 * d**2 * (p * p * b2 + q * q * a2) + 4 * d * (p * b3 - q * a3)
+            )
+            centre = np.where(self.count > 0, self.centre + q * gap, other.centre)
+            return Moments(n, centre, scale, np.stack([a2 + b2 + w * d**2, third, fourth]))
+
     def mean(self) -> Estimate:
         with quietly():
             return Estimate(self.centre[()], (self.sd().value / np.sqrt(self.count))[()])
@@ -138,10 +156,3 @@ class Paths:
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"paths": self.array}
-
-
-Samples = Paths
-
-
-def samples_from(arrays: dict[str, np.ndarray]) -> Samples:
-    return Paths(arrays["paths"])

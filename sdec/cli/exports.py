@@ -1,0 +1,77 @@
+"""The commands that write a model in another form."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdec.cli import options as o
+from sdec.disk import check_writable, write_text
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+
+
+def _write(path: Path, text: str) -> None:
+    write_text(path, text)
+    print(f"wrote {path}")
+
+
+def report(
+    model: o.ModelName,
+    output: Output,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    paths: o.Paths = 1000,
+    t_end: o.End = None,
+    dt: o.Step = None,
+    method: o.MethodOption = o.Method.auto,
+    seed: Annotated[int, typer.Option(min=0, help="For the ensemble.")] = 1,
+    seconds: o.Seconds = 30,
+) -> None:
+    """Write one self-contained HTML page about a model."""
+    from sdec.report.page import page
+
+    opened = o.open_model(model, scenario, settings)
+    check_writable(output)
+    _write(output, page(opened, seconds, paths=paths, t_end=t_end, dt=dt, method=method.value, seed=seed))
+
+
+def build(
+    model: o.ModelName,
+    output: Output,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    method: o.MethodOption = o.Method.auto,
+    t_end: o.End = None,
+    dt: o.Step = None,
+    every: o.Every = None,
+    negative: o.Policy = o.Negative.clip,
+) -> None:
+    """Write a standalone simulator that needs only NumPy and Numba."""
+    from sdec.planning import Request
+    from sdec.standalone.building import build
+
+    request = Request(t_end, dt, every, method=method.value, negative=negative.value)
+    _write(output, build(o.open_model(model, scenario, settings)._recipe, request))
+
+
+def convert(
+    model: Annotated[str, typer.Argument(metavar="IN", help="An SBML file, a .sde file or a bundled model's name.")],
+    output: Annotated[Path, typer.Argument(metavar="OUT", help="A .sde file; or .xml or .sbml for SBML.")],
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    without_noise: Annotated[bool, typer.Option("--without-noise", help="Leave Wiener noise out of SBML.")] = False,
+) -> None:
+    """Convert between SBML and .sde."""
+    from sdec.loading import is_sbml
+
+    if not is_sbml(output) and output.suffix.lower() != ".sde":
+        raise typer.BadParameter("it must end in .sde, .xml or .sbml", param_hint="OUT")
+    if not is_sbml(output) and (scenario or settings or without_noise):
+        raise typer.BadParameter("--scenario, --set and --without-noise apply only when OUT is SBML")
+    opened = o.open_model(model, scenario, settings)
+    if not is_sbml(output):
+        return _write(output, opened.text)
+    from sdec.sbml.exporting import to_sbml
+
+    return _write(output, to_sbml(opened._system, without_noise))

@@ -1,0 +1,92 @@
+"""Runs an ensemble chunk by chunk: to keep only summaries, to store the chunks, or to use a cluster."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdec.chunk_store import ChunkStore
+from sdec.dsl.diagnostics import Error
+from sdec.extras import need
+from sdec.memory import check_fits
+from sdec.runtime import cluster
+from sdec.runtime.chunks import Chunk, Marks, Summaries, chunk_size, cut, run_chunk
+from sdec.runtime.job import Job, Ledger
+from sdec.runtime.protocol import LANES
+from sdec.runtime.summary import MARKS
+from sdec.runtime.threads import Progress
+
+
+@contextmanager
+def on_cluster(client: Any) -> Iterator[None]:
+    """Words what can go wrong with a cluster."""
+    distributed = need("distributed")
+    if not isinstance(client, distributed.Client):
+        raise Error(f"`client` must be a dask.distributed Client, not {type(client).__name__}")
+    lost = distributed.KilledWorker, distributed.CancelledError, distributed.client.ClosedClientError
+    try:
+        yield
+    except (*lost, ImportError, OSError) as problem:
+        raise Error(f"the cluster could not finish the work ({problem}); each worker needs sdec installed") from None
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    job: Job
+    paths: range
+    threads: int
+    tell: Progress | None
+    client: Any = None
+    store: ChunkStore | None = None
+
+    def whole(self) -> tuple[np.ndarray, Ledger]:
+        """Every path, from a cluster."""
+        out, ledgers = self.job.output_for(len(self.paths)), []
+        with on_cluster(self.client):
+            size = min(chunk_size(self.job), LANES * -(-len(self.paths) // (4 * LANES * cluster.slots(self.client))))
+        for chunk in self._computed(cut(self.paths, size), None, keep=True):
+            out[:, :, chunk.paths.start - self.paths.start :][:, :, : len(chunk.paths)] = chunk.out
+            ledgers.append(chunk.ledger)
+        return out, Ledger.joined(ledgers)
+
+    def summarised(self) -> tuple[Summaries, Ledger]:
+        first, *rest = cut(self.paths, chunk_size(self.job))
+        cells = len(self.job.schedule.outputs) * len(self.job.state)
+        check_fits(8 * cells * (len(first) + 9 * MARKS), "even the summaries of this run")
+        (total,) = self._summarised([first], (None, None))
+        assert total.summaries
+        (series, outcomes), ledgers = total.summaries, [total.ledger]
+        for chunk in self._summarised(rest, (series.marks, outcomes.marks)):
+            assert chunk.summaries
+            series, outcomes = series.merged(chunk.summaries[0]), outcomes.merged(chunk.summaries[1])
+            ledgers.append(chunk.ledger)
+        return (series, outcomes), Ledger.joined(ledgers)
+
+    def _summarised(self, parts: Sequence[range], marks: Marks) -> Iterator[Chunk]:
+        """Those that the store holds are read, and the others are run and stored."""
+        store = self.store
+        stored = {part for part in parts if store and store.holds(part)}
+        fresh = self._computed([part for part in parts if part not in stored], marks, keep=bool(store))
+        for part in parts:
+            if store and part in stored:
+                yield store.read(part).summarised(marks).without_paths()
+            else:
+                yield (store.written(next(fresh)) if store else next(fresh)).without_paths()
+
+    def _computed(self, parts: Sequence[range], marks: Marks | None, keep: bool) -> Iterator[Chunk]:
+        if self.client is None:
+            for part in parts:
+                yield run_chunk(self.job, part, marks, keep, self.threads, partial(self._report, part.start))
+                self._report(part.stop, 0)
+            return
+        with on_cluster(self.client):
+            for chunk in cluster.in_order(self.client, partial(run_chunk, marks=marks, keep=keep), self.job, parts):
+                self._report(chunk.paths.stop, 0)
+                yield chunk
+
+    def _report(self, reached: int, more: float) -> None:
+        if self.tell:
+            self.tell(reached - self.paths.start + more)

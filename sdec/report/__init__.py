@@ -1,0 +1,1 @@
+"""`sdec report`: one HTML page about a model."""

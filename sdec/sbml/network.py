@@ -1,0 +1,289 @@
+"""Reads an SBML model into plain SymPy, with every species as an amount. All that cannot be read is refused at once."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.system import exact
+from sdec.dsl.diagnostics import Fault
+from sdec.frames import unused
+from sdec.sbml.mathml import RateOf, Unsupported, as_condition, as_number, to_sympy
+
+
+@dataclass(frozen=True)
+class Item:
+    """A species, a compartment or a parameter. A `rule` gives its value, and a `slope` its rate of change."""
+
+    name: str
+    description: str
+    is_species: bool
+    start: Expr | None
+    rule: Expr | None = None
+    slope: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Reaction:
+    name: str
+    description: str
+    sources: Mapping[str, Expr]
+    sinks: Mapping[str, Expr]
+    rate: Expr
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """An event. Unless `armed`, it does not fire if its condition holds at the start."""
+
+    name: str
+    condition: Expr
+    armed: bool
+    assignments: Mapping[str, Expr]
+
+
+class Network:
+    """`problems` names all that was refused. `remarks` are for the reader of the converted file."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self.problems: list[str] = []
+        self.remarks: list[str] = []
+        self.items: dict[str, Item] = {}
+        self._rules = {rule.getVariable(): rule for rule in model.getListOfRules() if not rule.isAlgebraic()}
+        self._set = {a.getVariable() for event in model.getListOfEvents() for a in event.getListOfEventAssignments()}
+        self._names = self._chosen_names()
+        self._sizes = {c.getId(): self._size(c) for c in model.getListOfCompartments()}
+        self._meanings = self._all_meanings()
+        self._refuse_structure()
+        for element in (*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()):
+            with self._reading(element):
+                self._declare(element)
+        self.reactions = self._each(model.getListOfReactions(), self._reaction)
+        self.events = self._each(self._in_order_of_priority(), self._event)
+        self.constraints = self._each(model.getListOfConstraints(), lambda c: [as_condition(self._math(c))])
+
+    @contextmanager
+    def _reading(self, element: Any) -> Iterator[None]:
+        try:
+            yield
+        except (Unsupported, Fault) as problem:
+            name = f" `{element.getId()}`" * bool(element.getId())
+            self.problems.append(f"{element.getElementName()}{name}: {getattr(problem, 'message', problem)}")
+
+    def _each(self, elements: Any, read: Any) -> list[Any]:
+        found = []
+        for element in elements:
+            with self._reading(element):
+                found += read(element)
+        return found
+
+    def _chosen_names(self) -> dict[str, str]:
+        """Each id as it is, unless the language reserves it or would read it as a differential."""
+        m = self._model
+        groups = (m.getListOfSpecies(), m.getListOfCompartments(), m.getListOfParameters(), m.getListOfReactions())
+        ids = [element.getId() for group in groups for element in group]
+        self._reserved = {"t", "dt", *(f"d{x}" for x in (*ids[: m.getNumSpecies()], *self._rules))}
+        self._reserved |= set(ids)
+        clashes = {"t", "dt"} | {f"d{x}" for x in ids if m.getSpecies(x) or x in self._rules}
+        names = {x: self.new_name(f"{x}_") if x in clashes else x for x in ids}
+        self.remarks += [f"`{x}` is called `{name}` here." for x, name in names.items() if x != name]
+        return names
+
+    def new_name(self, wanted: str) -> str:
+        name = unused(wanted, self._reserved)
+        self._reserved |= {name, f"d{name}"}
+        return name
+
+    def _size(self, compartment: Any) -> Expr:
+        """A compartment that always has size 1, or that has no size, is left out of the formulas."""
+        name = compartment.getId()
+        is_fixed = name not in self._rules and name not in self._set and not self._model.getInitialAssignment(name)
+        if is_fixed and (not compartment.isSetSize() or compartment.getSize() == 1):
+            self.remarks.append(f"The compartment `{name}` has size 1, so its amounts are also concentrations.")
+            return sp.S.One
+        return symbol(self._names[name])
+
+    def _scale(self, name: str) -> Expr:
+        """What turns the value of an id in SBML's formulas into the value that is kept."""
+        species = self._model.getSpecies(name)
+        is_amount = not species or species.getHasOnlySubstanceUnits()
+        return sp.S.One if is_amount else self._sizes.get(species.getCompartment(), sp.S.One)
+
+    def _all_meanings(self) -> dict[str, Expr]:
+        references = (
+            r for x in self._model.getListOfReactions() for r in (*x.getListOfReactants(), *x.getListOfProducts())
+        )
+        numbers = {
+            r.getId(): exact(r.getStoichiometry())
+            for r in references
+            if r.getId() and abs(r.getStoichiometry()) < 1e300
+        }
+        rates = {r.getId(): symbol(f"#{r.getId()}") for r in self._model.getListOfReactions()}
+        return numbers | {x: symbol(name) / self._scale(x) for x, name in self._names.items()} | self._sizes | rates
+
+    def _math(self, holder: Any, local: Mapping[str, Expr] | None = None) -> Expr:
+        expr = to_sympy(holder and holder.getMath(), self._meanings | dict(local or {}), self._model)
+        rates = {x: self._rate(self._model.getReaction(x.name[1:])) for x in expr.free_symbols if x.name[0] == "#"}
+        expr = expr.xreplace(rates).replace(RateOf, self._rate_of)
+        if expr.has(sp.nan, sp.zoo, sp.I):
+            raise Unsupported("a formula that is not a real number")
+        return expr
+
+    def _rate_of(self, expr: Expr) -> Expr:
+        ids = {name: x for x, name in self._names.items()}
+        return sp.Add(*(expr.diff(x) * self._slope(ids[x.name]) for x in expr.free_symbols if x.name in ids))
+
+    def _slope(self, name: str) -> Expr:
+        """The rate of change of what is kept."""
+        if rule := self._rules.get(name):
+            if not rule.isRate():
+                raise Unsupported(f"the rate of change of `{name}`, which has an assignment rule")
+            size = self._scale(name)
+            return size * as_number(self._math(rule)) + symbol(self._names[name]) / size * self._rate_of(size)
+        changes = (
+            (side.get(self._names[name], 0) * sign, reaction)
+            for reaction in self._model.getListOfReactions()
+            for sign, side in zip((-1, 1), self._sides(reaction), strict=True)
+        )
+        return sp.Add(*(number * self._rate(reaction) for number, reaction in changes if number))
+
+    def _refuse_structure(self) -> None:
+        m = self._model
+        self.problems += ["an algebraic rule" for rule in m.getListOfRules() if rule.isAlgebraic()]
+        if m.isSetConversionFactor() or any(s.isSetConversionFactor() for s in m.getListOfSpecies()):
+            self.problems.append("a conversion factor")
+        targets = [*self._rules, *self._set, *(a.getSymbol() for a in m.getListOfInitialAssignments())]
+        others = sorted(x for x in set(targets) if x not in self._names or m.getReaction(x))
+        self.problems += [f"an assignment to `{x}`, which is no species, compartment or parameter" for x in others]
+
+    def _declare(self, element: Any) -> None:
+        name, rule = element.getId(), self._rules.get(element.getId())
+        if self._sizes.get(name) == 1:
+            return
+        is_species, size = bool(self._model.getSpecies(name)), self._scale(name)
+        if (
+            is_species
+            and element.getConstant()
+            and any(x.name in (*self._rules, *self._set) for x in size.free_symbols)
+        ):
+            raise Unsupported("a constant concentration in a compartment whose size changes")
+        value = size * as_number(self._math(rule)) if rule and not rule.isRate() else None
+        start = self._start(element) if value is None else None
+        slope = self._slope(name) if rule and rule.isRate() else None
+        description = element.getName() if element.getName() != name else ""
+        self.items[self._names[name]] = Item(self._names[name], description, is_species, start, value, slope)
+
+    def _start(self, element: Any) -> Expr | None:
+        if assignment := self._model.getInitialAssignment(element.getId()):
+            return self._scale(element.getId()) * as_number(self._math(assignment))
+        if not self._model.getSpecies(element.getId()):
+            return _finite(
+                element.getSize()
+                if element.getId() in self._sizes
+                else element.getValue()
+                if element.isSetValue()
+                else None
+            )
+        if element.isSetInitialConcentration() and (value := _finite(element.getInitialConcentration())) is not None:
+            return value * self._sizes.get(element.getCompartment(), 1)
+        return _finite(element.getInitialAmount() if element.isSetInitialAmount() else None)
+
+    def _sides(self, reaction: Any) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """Reactants and products, less the boundary species, which a reaction does not change."""
+        sides: tuple[Counter[str], Counter[str]] = Counter(), Counter()
+        for side, references in enumerate((reaction.getListOfReactants(), reaction.getListOfProducts())):
+            for reference in references:
+                if (species := self._model.getSpecies(reference.getSpecies())) is None:
+                    raise Unsupported(f"the undefined species `{reference.getSpecies()}`")
+                formula = reference.getStoichiometryMath()
+                number = self._math(formula) if formula else _finite(reference.getStoichiometry())
+                if number is None or not number.is_Rational:
+                    raise Unsupported(f"a stoichiometry of `{species.getId()}` that is not a fixed number")
+                if number and not species.getBoundaryCondition():
+                    sides[side ^ bool(number < 0)][self._names[species.getId()]] += abs(number)
+        return dict(sides[0]), dict(sides[1])
+
+    def _rate(self, reaction: Any) -> Expr:
+        if (law := reaction.getKineticLaw()) is None:
+            raise Unsupported("no kinetic law")
+        local = {}
+        for parameter in law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters():
+            key = f"{reaction.getId()} {parameter.getId()}"
+            if key not in self._names:
+                name = self._names[key] = self.new_name(f"{parameter.getId()}_{reaction.getId()}")
+                self.items[name] = Item(
+                    name, "", False, _finite(parameter.getValue() if parameter.isSetValue() else None)
+                )
+            local[parameter.getId()] = symbol(self._names[key])
+        return as_number(self._math(law, local))
+
+    def _reaction(self, reaction: Any) -> list[Reaction]:
+        """A reversible reaction whose law is a difference becomes two flows, so that each can fire as an event."""
+        if reaction.getFast():
+            raise Unsupported("a fast reaction")
+        name, (sources, sinks), rate = self._names[reaction.getId()], self._sides(reaction), self._rate(reaction)
+        description = reaction.getName() if reaction.getName() != name else ""
+        if not sources and not sinks:
+            self.remarks.append(f"The reaction `{name}` changes no species, and is left out.")
+            return []
+        if reaction.getReversible() and (both := _directions(rate)):
+            back = Reaction(self.new_name(f"{name}_reverse"), "", sinks, sources, both[1])
+            return [Reaction(name, description, sources, sinks, both[0]), back]
+        return [Reaction(name, description, sources, sinks, rate)]
+
+    def _in_order_of_priority(self) -> list[Any]:
+        def rank(event: Any) -> float:
+            with self._reading(event):
+                if not (
+                    priority := self._math(event.getPriority()) if event.isSetPriority() else sp.S.Zero
+                ).is_Rational:
+                    raise Unsupported("a priority that is not a fixed number")
+                return -float(priority)
+            return 0.0
+
+        return sorted(self._model.getListOfEvents(), key=rank)
+
+    def _event(self, event: Any) -> list[Trigger]:
+        if event.isSetDelay() and self._math(event.getDelay()) != 0:
+            raise Unsupported("a delay")
+        targets = {a.getVariable(): a for a in event.getListOfEventAssignments() if a.getVariable() in self._names}
+        if any(self._scale(x).has(*(symbol(self._names[y]) for y in targets)) for x in targets):
+            raise Unsupported("setting a concentration together with its compartment's size")
+        values = {self._names[x]: self._scale(x) * as_number(self._math(a)) for x, a in targets.items()}
+        condition = as_condition(self._math(event.getTrigger()))
+        self._check_independent(event, values)
+        name = re.sub(r"\s+", " ", event.getName() or event.getId())
+        return [Trigger(name, condition, not event.getTrigger().getInitialValue(), values)] * bool(values)
+
+    def _check_independent(self, event: Any, values: Mapping[str, Expr]) -> None:
+        """Events that fire together see one another's effects here, which SBML allows only if they ask for it."""
+        read = {x.name for value in values.values() for x in value.free_symbols}
+        twins = (
+            other
+            for other in self._model.getListOfEvents()
+            if other != event
+            and other.getTrigger()
+            and self._math(other.getTrigger()) == self._math(event.getTrigger())
+        )
+        written = {self._names.get(a.getVariable()) for other in twins for a in other.getListOfEventAssignments()}
+        if event.getUseValuesFromTriggerTime() and read & written:
+            raise Unsupported("values from the trigger time, which another event with the same trigger changes")
+
+
+def _finite(value: float | None) -> Expr | None:
+    return exact(value) if value is not None and abs(value) < float("inf") else None
+
+
+def _directions(rate: Expr) -> tuple[Expr, Expr] | None:
+    """a*(b - c) as a*b and a*c."""
+    for factor in (factor for factor in sp.Mul.make_args(rate) if factor.is_Add):
+        losses = sp.Add(*(-term for term in factor.args if term.could_extract_minus_sign()))
+        if losses != 0 and factor + losses != 0 and not (rate / factor).could_extract_minus_sign():
+            return rate / factor * (factor + losses), rate / factor * losses
+    return None

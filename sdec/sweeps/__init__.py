@@ -1,0 +1,1 @@
+"""Sweeps: the points, what is measured at each, the result, and its figure."""

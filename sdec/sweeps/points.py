@@ -1,0 +1,101 @@
+"""The points of a sweep, from a grid or from a table."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sdec.disk import read
+from sdec.dsl import cells
+from sdec.dsl.diagnostics import Error, suggest
+from sdec.dsl.table import key, read_table
+from sdec.model import Model
+
+MOST_POINTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Points:
+    """`values` has a column for each name that is set. `labels` holds a table's other columns, as they were."""
+
+    values: Mapping[str, np.ndarray]
+    labels: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def rows(self) -> list[dict[str, float]]:
+        return [dict(zip(self.values, map(float, row), strict=True)) for row in zip(*self.values.values(), strict=True)]
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    try:
+        numbers = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    if numbers.ndim != 1 or not len(numbers) or not np.isfinite(numbers).all():
+        raise Error(f"the values of `{name}` must be a list of finite numbers")
+    return numbers
+
+
+def from_grid(grid: Mapping[str, Any]) -> Points:
+    """Every combination. The last name varies fastest."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise Error('a grid maps names to lists of values, as in {"beta": [0.1, 0.2]}')
+    axes = [_numbers(name, values) for name, values in grid.items()]
+    if (count := math.prod(map(len, axes))) > MOST_POINTS:
+        raise Error(f"the grid has {count:,} points, and a sweep may have {MOST_POINTS:,}")
+    return Points({name: mesh.ravel() for name, mesh in zip(grid, np.meshgrid(*axes, indexing="ij"), strict=True)})
+
+
+def from_table(model: Model, table: Any) -> Points:
+    """`table` is the path of a CSV file, a mapping of columns, or a DataFrame."""
+    if isinstance(table, (str, os.PathLike)):
+        return _from_file(model, table)
+    if not hasattr(table, "items"):
+        raise Error("a table is the path of a CSV file, a mapping of names to columns, or a DataFrame")
+    columns = {str(heading): np.array(column, ndmin=1) for heading, column in table.items()}
+    if len({column.shape for column in columns.values()}) > 1:
+        raise Error("the table's columns differ in length")
+    names = _matched(model, list(columns))
+    values = {name: _numbers(heading, columns[heading]) for heading, name in names.items()}
+    return Points(values, {heading: column for heading, column in columns.items() if heading not in names})
+
+
+def _from_file(model: Model, path: Any) -> Points:
+    table = read_table(read(path), headed=True)
+    headings, rows = table.rows[0].cells, table.rows[1:]
+    if not table.has_header or not rows:
+        raise table.error("a sweep's table needs a header that names what each column sets, and rows below it")
+    if twice := [heading for heading in headings if headings.count(heading) > 1]:
+        raise table.error(f"two columns are headed `{twice[0]}`", table.rows[0])
+    names, values, labels = _matched(model, list(headings)), {}, {}
+    for k, heading in enumerate(headings):
+        if heading in names:
+            values[names[heading]] = np.array(table.numbers(rows, [k]))[:, 0]
+        else:
+            labels[heading or "label"] = np.array([row.cells[k] for row in rows], dtype=object)
+    return Points(values, labels)
+
+
+def _matched(model: Model, headings: list[str]) -> dict[str, str]:
+    """The name that each heading sets. Case matters only where it has to."""
+    arrays = [q.name for q in model._system.of_kind("param", "compartment", "state") if q.shape]
+    known = [*model.parameters, *model.states, *arrays]
+    found: dict[str, str] = {}
+    for heading in headings:
+        alike = [heading] if heading in known else [name for name in known if key(name) == key(heading)]
+        if len(alike) > 1:
+            raise Error(f"the column `{heading}` could be {' or '.join(f'`{name}`' for name in alike)}")
+        if alike and alike[0] in found.values():
+            raise Error(f"two columns set `{alike[0]}`")
+        found |= {heading: alike[0]} if alike else {}
+    if not found:
+        hint = next(filter(None, (suggest(heading, known) for heading in headings)), "")
+        raise Error(f"no column of the table names a parameter or a variable{hint and '; '}{hint}")
+    return found
+
+
+def idle_columns(points: Points) -> list[str]:
+    """Those that hold numbers and set nothing, which a misspelt heading would cause."""
+    return [name for name, column in points.labels.items() if all(cells.is_number(str(cell)) for cell in column)]

@@ -1,0 +1,39 @@
+import json
+
+import numpy as np
+import pytest
+
+import sdec
+
+
+@pytest.fixture(scope="module")
+def model():
+    return sdec.load("age_seir").scenario("late").with_values(q=0.05)
+
+
+@pytest.mark.parametrize("summary", [False, True])
+@pytest.mark.parametrize("ending", [".csv", ".npz", ".nc", ".parquet"])
+def test_a_saved_run_loads_whole(model, tmp_path, ending, summary):
+    run = model.simulate(20, every=5, paths=5, seed=2**70, peak="I[adult]", summary=summary)
+    run.save(tmp_path / f"run{ending}")
+    back = sdec.load_run(tmp_path / f"run{ending}")
+    assert back.to_dict() == run.to_dict() and back.text == model.text
+    assert back.model.parameters == model.parameters
+    assert back.to_xarray().identical(run.to_xarray())
+
+
+def test_labels_survive(model):
+    run = model.simulate(20, every=5, paths=3, seed=1)
+    assert (run.to_xarray()["I"].sel(age="senior").values == run["I[senior]"]).all()
+    assert (run.to_pandas().query("path == 2")["I[senior]"] == run["I[senior]"][2]).all()
+
+
+def test_damaged_and_newer_files_are_refused(model, tmp_path):
+    model.simulate(1, seed=1).save(tmp_path / "run.csv")
+    header = json.loads((tmp_path / "run.csv.json").read_text())
+    (tmp_path / "run.csv.json").write_text(json.dumps(header | {"format_version": 99}))
+    with pytest.raises(sdec.Error, match="newer"):
+        sdec.load_run(tmp_path / "run.csv")
+    np.savez(tmp_path / "other.npz", x=1)
+    with pytest.raises(sdec.Error, match="not a run"):
+        sdec.load_run(tmp_path / "other.npz")
