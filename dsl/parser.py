@@ -1,11 +1,15 @@
 """Parses a text into a syntax tree, and words the syntax errors."""
 
+import io
 import re
+import sys
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import lark
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 from lark.utils import TextSlice
 
@@ -47,10 +51,26 @@ _FORMS = {
 }
 
 
+Store = Callable[[str, Callable[[], bytes]], bytes]  # from a key and a way to make its bytes, to those bytes
+_stores: list[Store] = []
+
+
+def keep_tables_in(store: Store) -> None:
+    """Building the parser's tables takes longer than a small run, so they are worth keeping between processes."""
+    _stores[:] = [store]
+
+
 @cache
 def _lark() -> Lark:
     grammar = files("sdec.dsl").joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=[*_FORMS, "expression", "assignment"], transformer=Builder())
+    starts = [*_FORMS, "expression", "assignment"]
+
+    def tables() -> bytes:
+        Lark(grammar, parser="lalr", start=starts, transformer=Builder()).save(buffer := io.BytesIO())
+        return buffer.getvalue()
+
+    key = repr((grammar, starts, lark.__version__, sys.version))
+    return Lark.load(io.BytesIO(_stores[0](key, tables) if _stores else tables()))
 
 
 def parse(reporter: Reporter) -> syntax.File:

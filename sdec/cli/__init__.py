@@ -1,5 +1,6 @@
 """The `sdec` command. Each command imports what it needs when it runs, so that the others start quickly."""
 
+import gc
 import io
 import os
 import sys
@@ -56,6 +57,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         app(prog_name="sdec")
     except ModelError as error:
@@ -70,3 +72,5 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # nor is there any need to collect on the way out

@@ -1,0 +1,21 @@
+"""Prints the tables of docs/performance.md. `make bench` installs the peers and runs this; arguments choose tables."""
+
+import sys
+import warnings
+from importlib import import_module
+
+TABLES = {
+    "memory": "processes",  # before the heavy imports, because a child's peak memory starts from its parent's
+    "start_up": "processes",
+    "floor": "throughput",
+    "time_to_error": "throughput",
+    "strata": "throughput",
+    "against_peers": "throughput",
+}
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "compartments")
+    for name in sys.argv[1:] or TABLES:
+        for k, row in enumerate(getattr(import_module(TABLES[name]), name)()):
+            print(f"| {' | '.join(row)} |" + f"\n|{' --- |' * len(row)}" * (k == 0), flush=True)
+        print()
