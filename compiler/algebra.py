@@ -130,7 +130,7 @@ def _shares_upright(expr: Expr) -> Expr:
     number, factors = expr.as_coeff_mul()
     flipped = [f for f in factors if f.as_base_exp()[0].is_Add and f.as_base_exp()[1] in (1, -1)]
     flipped = [f for f in flipped if f.as_base_exp()[0].as_coeff_Add()[0] == -1]
-    if not flipped or (number < 0) != len(flipped) % 2:
+    if not flipped or bool(number < 0) != len(flipped) % 2:
         return expr
     return sp.Mul(abs(number), *((-f.as_base_exp()[0]) ** f.as_base_exp()[1] if f in flipped else f for f in factors))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from sdec.compiler.indexed import Expr
@@ -17,6 +18,7 @@ _GREEK = (
     | _CAPITALS
     | {"lambda", "varepsilon", "varphi", "varpi", "vartheta", "varrho"}
 )
+_CAPITAL = re.compile(r"[A-Z][a-zA-Z]?([\d_\[].*)?")
 _ESCAPES = {
     **{character: "\\" + character for character in "#$%&_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
@@ -49,6 +51,16 @@ def _opened(term: Expr) -> list[Expr]:
     return [-part for part in rest.as_ordered_terms()] if number == -1 and rest.is_Add else [term]
 
 
+def _rates_first(product: Expr) -> Expr:
+    """beta*I*S, and not I*S*beta: a plain capital is most often a compartment. Printers are told to keep this order."""
+
+    def rank(factor: Expr) -> int:
+        base = factor.base if factor.is_Pow else factor
+        return 0 if base.is_number else 1 + bool(_CAPITAL.fullmatch(base.name)) if base.is_Symbol else 3
+
+    return sp.Mul._from_args(sorted(product.as_ordered_factors(), key=rank))
+
+
 class _GainsFirst:
     """N - I, and not -I + N."""
 
@@ -58,6 +70,9 @@ class _GainsFirst:
 
 
 class _TextPrinter(_GainsFirst, StrPrinter):
+    def _print_Mul(self, expr: Expr) -> str:
+        return str(super()._print_Mul(_rates_first(expr)))
+
     def _print_Float(self, expr: Expr) -> str:
         return _digits(expr)
 
@@ -106,6 +121,14 @@ class _TextPrinter(_GainsFirst, StrPrinter):
 
 
 class _LatexPrinter(_GainsFirst, LatexPrinter):
+    def _print_Mul(self, expr: Expr) -> str:
+        if expr.as_coeff_Mul()[0] < 0:
+            return f"- {self.parenthesize(-expr, PRECEDENCE['Mul'], strict=True)}"
+        above, below = sp.fraction(expr, exact=True)
+        if below == 1:
+            return str(super()._print_Mul(_rates_first(expr)))
+        return rf"\frac{{{self._print(above)}}}{{{self._print(below)}}}"
+
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         return latex_name(expr.name)
 
@@ -121,11 +144,13 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):
 
 def to_text(expr: Any) -> str:
     """`expr` as it could be written in a model file."""
-    return str(_TextPrinter().doprint(_with_decimals(sp.sympify(expr, strict=True))))
+    return str(_TextPrinter({"order": "none"}).doprint(_with_decimals(sp.sympify(expr, strict=True))))
 
 
 def to_latex(expr: Any) -> str:
-    return str(_LatexPrinter({"ln_notation": True}).doprint(_with_decimals(sp.sympify(expr, strict=True))))
+    return str(
+        _LatexPrinter({"ln_notation": True, "order": "none"}).doprint(_with_decimals(sp.sympify(expr, strict=True)))
+    )
 
 
 def latex_text(text: str) -> str:

@@ -286,7 +286,7 @@ class Model:
             value = np.asarray(self._recipe.values[quantity.name], dtype=float)
             spread = f"{value.size:,} values, {value.min():.6g} to {value.max():.6g}"
             listed = ", ".join(f"{entry:.6g}" for entry in value.ravel()) if value.size <= 9 else spread
-            return [math(symbol(quantity.name)), listed if value.shape else math(float(value)), quantity.description]
+            return [math(symbol(quantity.name)), listed if value.shape else f"{value:.10g}", quantity.description]
 
         return Table(["name", "value", "description"], [row(quantity) for quantity in self._system.of_kind(*kinds)])
 

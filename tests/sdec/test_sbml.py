@@ -160,4 +160,4 @@ def test_convert_refuses_noise_unless_told(cli, tmp_path):
     assert not (tmp_path / "sir.xml").exists()
     cli("convert", "sir", "sir.xml", "--without-noise")
     cli("convert", "sir.xml", "sir.sde")
-    assert "infection: S -> I @ I*S*beta/N" in (tmp_path / "sir.sde").read_text()
+    assert "infection: S -> I @ beta*I*S/N" in (tmp_path / "sir.sde").read_text()
