@@ -58,7 +58,7 @@ def _rates_first(product: Expr) -> Expr:
         base = factor.base if factor.is_Pow else factor
         return 0 if base.is_number else 1 + bool(_CAPITAL.fullmatch(base.name)) if base.is_Symbol else 3
 
-    return sp.Mul._from_args(sorted(product.as_ordered_factors(), key=rank))
+    return sp.Mul._from_args(sorted(product.args, key=lambda factor: (rank(factor), factor.sort_key())))
 
 
 class _GainsFirst:
