@@ -177,3 +177,14 @@ CATALOGUE: dict[str, Entry] = {
         _X + "param a = 1\npoisson M @ a\nwiener B\ndX = dM\nperturb a by 0.1*dB",
     ),
 }
+
+
+def manual() -> str:
+    """docs/errors.md, which `python -m sdec.dsl.catalogue` prints."""
+    opening = "`sdec check` reports all of a file's faults at once, and `sdec explain CODE` prints an entry."
+    entries = (f"## {code}: {e.title}\n\n{e.explanation}\n\n```text\n{e.printed}\n```" for code, e in CATALOGUE.items())
+    return "\n\n".join(["# Errors and warnings", opening, *entries])
+
+
+if __name__ == "__main__":
+    print(manual())

@@ -24,8 +24,8 @@ R = TypeVar("R")
 SECONDS = 30.0  # for a whole analysis, unless the user says otherwise
 FORMULA_SECONDS = 3.0  # for one try at a closed form
 
-# How SymPy, SciPy and NumPy give up, as on a pole or a singular matrix.
-_BREAKDOWNS = (ArithmeticError, BasePolynomialError, NotImplementedError, ValueError)
+# How SymPy, SciPy and NumPy give up, as on a pole, a singular matrix or a comparison with 0/0.
+_BREAKDOWNS = (ArithmeticError, BasePolynomialError, NotImplementedError, TypeError, ValueError)
 
 
 class Unknown(Error):

@@ -203,7 +203,7 @@ def _row(domain: Domain, x: sp.Symbol, infected: list[sp.Symbol]) -> tuple[list[
     conditions: list[Expr] = []
     shares: dict[sp.Symbol, list[Expr]] = {y: [] for y in infected}
     for monomial, coefficient in monomials.of(applied(domain, x)).items():
-        carriers = [y for y in infected if monomial.as_powers_dict().get(y, 0) >= 1]
+        carriers = [y for y in infected if sp.S(monomial.as_powers_dict().get(y, 0) - 1).is_nonnegative]
         if carriers:
             term = monomials.shown(coefficient * monomial)
             carrier = (

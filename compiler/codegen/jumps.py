@@ -124,7 +124,7 @@ class Jumps:
     def aim(self) -> list[Loop]:
         """Sets WAIT and FIRING. Where rates follow motion, the state at the end of the step must be in `next`."""
         statements = self._rates(bounded=True) + [flag for c in self.channels for flag in watch(c, self._system)]
-        wait = CLOCK / _SPEED
+        wait = CLOCK / abs(_SPEED)  # a speed of -0.0 must give a wait of +inf
         if self.follow_motion:
             later = [rewrite(self._rate(c, True), self._moving, self._at_end) for c in self.channels]
             statements += self._sum(_LATER_SPEED, later)

@@ -46,7 +46,8 @@ def lower(source: Source, files: Files, changes: Sequence[Assignment] = ()) -> t
     system = stages.checked_values(system)
     system = stages.noise(values.assign(system, changes))
     stages.warn_of_unused()
-    settings.warn_of_instants(system, reporter)
+    if not reporter.failed:
+        settings.warn_of_instants(system, reporter)
     warnings = reporter.finish()
     return _follow_events(system), warnings
 

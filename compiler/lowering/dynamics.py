@@ -117,7 +117,7 @@ def _pieces(expr: Expr, span: Span) -> Iterator[Piece]:
     elif isinstance(expr, sp.Piecewise) and not any(condition.has(Differential) for _, condition in expr.args):
         for k, (branch, _) in enumerate(expr.args):
             for loops, driver, value in split(branch, span):
-                yield loops, driver, sp.Piecewise(*((value * (j == k), c) for j, (_, c) in enumerate(expr.args)))
+                yield loops, driver, sp.Piecewise(*((value if j == k else 0, c) for j, (_, c) in enumerate(expr.args)))
     elif expr.is_Mul and len(inner := [factor for factor in expr.args if factor.has(Differential)]) == 1:
         rest = sp.Mul(*(factor for factor in expr.args if factor != inner[0]))
         yield from ((loops, driver, rest * value) for loops, driver, value in _pieces(inner[0], span))

@@ -90,7 +90,7 @@ def _order(table: Table, labels: Sequence[tuple[Row, str]], dimension: Dimension
     if sorted(found) == sorted(wanted) and len(set(wanted)) == len(wanted):
         place = {label: k for k, label in enumerate(found)}
         return [place[label] for label in wanted]
-    counting = all(text.isdigit() for text in found) and all(
+    counting = all(text.isdecimal() and len(text) < 20 for text in found) and all(
         int(a) < int(b) for a, b in zip(found, found[1:], strict=False)
     )
     if (

@@ -134,3 +134,8 @@ def test_the_generator_agrees_with_sympys_own_derivatives_and_prints_as_model_te
 )
 def test_names_in_latex(name, latex):
     assert latex_name(name) == latex
+
+
+def test_a_perturbation_reaches_into_a_branch():
+    m = sdec.parse("param a = 1\nstate X = 1\nwiener B\ndX/dt = if(X > 0, a*X, 2)\nperturb a by 3*dB")
+    assert [m.with_values(X=x).value(m.diffusion[0]) for x in (2, -1)] == [6, 0]

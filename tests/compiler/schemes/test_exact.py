@@ -100,3 +100,8 @@ def test_time_to_extinction_of_pure_death():
     m = sdec.parse("compartment X = 3\nX -> @ X")
     run = m.simulate(100, every=100, paths=20_000, seed=8, method="ssa", extinction="X < 1")
     assert_mean(run.extinction().time.values, 1 + 1 / 2 + 1 / 3)
+
+
+def test_a_rate_of_negative_zero_never_fires():
+    m = sdec.parse("param a = 0\nstate X = 0\npoisson M @ -a\ndX = dM")
+    assert not m.simulate(1, paths=3, seed=1)["X"].any()
