@@ -92,7 +92,7 @@ def tidy(expr: Expr) -> Expr:
     forms = [expr, sp.factor_terms(flat), flat]
     if is_small(flat, _MOST_TO_FACTOR) and len(expr.free_symbols) <= 12 and flat.is_rational_function():
         forms.insert(0, sp.factor(flat))
-    return _shares_upright(min(forms, key=length))
+    return _shares_upright(_sign_inside(min(forms, key=length)))
 
 
 @lru_cache(maxsize=1 << 14)

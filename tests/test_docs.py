@@ -1,7 +1,7 @@
 """Runs every example in the manual. On each page, blocks run in order in one folder.
 
-An `sde` block must load, and a block with a title is saved under it. In a `console` block, each `$` line must succeed and
-print the lines below it. `sh` blocks are for setting up, and are not run.
+An `sde` block must load, and a block with a title is saved under it. In a `console` block, each `$` line must succeed
+and print the lines below it. `sh` blocks are for setting up, and are not run.
 """
 
 import re

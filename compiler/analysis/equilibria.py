@@ -202,6 +202,10 @@ class _Flow:
             chain = {x: factored(value) for x, value in chain.items()}
         return replace(equilibrium, state={x.name: value for x, value in substituted(chain).items()}, _chain=chain)
 
+    def _doubtful(self, product: Expr) -> Expr:
+        """The factors whose sign is not known."""
+        return sp.Mul(*(f for f in sp.Mul.make_args(product) if not self._subject.is_nonnegative(f)))
+
     def hurwitz(self, equilibrium: Equilibrium) -> tuple[Expr, ...] | None:
         """Routh and Hurwitz's conditions, where the Jacobian falls into blocks of three rows at most."""
         if (
@@ -220,7 +224,9 @@ class _Flow:
             if block.rows > 3:
                 return None
             a = block.charpoly().all_coeffs()[1:]
-            needs += [tidy(sp.factor(c)) for c in (a if block.rows < 3 else [a[0], a[2], a[0] * a[1] - a[2]])]
+            needs += [
+                tidy(self._doubtful(sp.factor(c))) for c in (a if block.rows < 3 else [a[0], a[2], a[0] * a[1] - a[2]])
+            ]
         if any(need.has(sp.Piecewise) for need in needs):
             return None
         open_needs = [need for need in dict.fromkeys(needs) if not self._subject.is_nonnegative(need)]

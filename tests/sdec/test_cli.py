@@ -42,7 +42,7 @@ def test_new_check_and_explain(cli, tmp_path):
 
 def test_show_and_ito_in_each_format(cli):
     m = sdec.load("iraq_sis")
-    assert "dI = I*(a*(-I + N) - b)*dt" in cli("show", "iraq_sis").stdout
+    assert "dI = I*(a*(N - I) - b)*dt + sigma*I*(N - I)*dW" in cli("show", "iraq_sis").stdout
     assert r"\sigma" in cli("show", "iraq_sis", "--latex", "--milstein", "--correction", "--stratonovich").stdout
     assert json.loads(cli("show", "two_group", "--json").stdout)["milstein"]["commutative"] is False
     drift = json.loads(cli("ito", "iraq_sis", "log(I)", "--json").stdout)["drift"]
