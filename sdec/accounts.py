@@ -74,10 +74,10 @@ def run_from(plan: Plan, kernel: Kernel, series: Samples, outcomes: Samples, led
 def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure, ...]) -> Iterator[str]:
     simulated = 1 if plan.method == "ode" else plan.paths
     if failed:
-        first = min(failed, key=lambda failure: failure.time)
+        earliest = min(failed, key=lambda failure: failure.time)
         yield (
             f"{len(failed):,} of {simulated:,} paths failed; each is NaN from then on, and statistics leave it out. "
-            f"The earliest is path {first.path}, at t = {first.time:.6g}: {first.cause}"
+            f"The earliest is path {earliest.path}, at t = {earliest.time:.6g}: {earliest.cause}"
         )
     hit = [(name, *row) for name, row in zip(_variables(plan), ledger.hits.astype(int).tolist(), strict=True) if row[0]]
     if hit and plan.method != "cle":
@@ -94,6 +94,10 @@ def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure,
         if paths:
             line = plan.recipe.system.source.position(flag.span.start)[0]
             yield f"{_FLAGS[flag.kind].format(line)} (in {paths:,} of {simulated:,} paths)"
+    for signal in plan.recipe.system.of_kind("input"):
+        first, last = signal.value.times[[0, -1]]
+        if first < last and (first >= plan.end or last <= plan.start):
+            yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
     is_smooth = plan.method in ("ode", "euler", "milstein", "log") and not plan.recipe.system.of_kind("poisson")
     if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
         advice = 'give extinction a level, such as "I < 1", or use `ssa`'

@@ -69,7 +69,12 @@ def is_stable(subject: Subject, matrix: sp.Matrix) -> bool:
 
 
 def moments(subject: Subject, c: Coefficients, wanted: list[Expr]) -> Mapping[Expr, Expr] | None:
-    """They exist where their equations are stable."""
+    """They exist where their equations are stable. Noise that grows faster than linearly need not average to 0, and
+    then the equations do not hold."""
+    own = upstream(c, set().union(*(m.free_symbols for m in wanted)))
+    variances = [value**2 for g in own.columns.values() for value in g.values()]
+    if not all(v.is_polynomial(*c.states) and sp.total_degree(v, *c.states) <= 2 for v in variances):
+        return None
     equations = moment_equations(c, wanted)
     if equations is None or (equations[0] and not is_stable(subject, equations[1])):
         return None

@@ -1,6 +1,7 @@
 """The value of one parameter at which R0 is 1, or at which the growth rate is 0."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -27,7 +28,7 @@ def _grid(subject: Subject, name: str, now: float, points: int, decades: float) 
 
 
 def from_formula(subject: Subject, name: str, gap: Expr) -> Measure | None:
-    """The root of `gap` that is nearest to the current value."""
+    """The root of `gap` that is nearest to the current value. A formula says nothing of what lies beyond a pole."""
 
     def function(value: np.ndarray) -> np.ndarray:
         return np.broadcast_to(evaluate(gap, {**subject.values, name: value}), np.shape(value))
@@ -35,12 +36,12 @@ def from_formula(subject: Subject, name: str, gap: Expr) -> Measure | None:
     grid = _grid(subject, name, subject.values[name], 1201, 9)
     heights = function(grid)
     turns = np.flatnonzero(np.isfinite(heights[:-1] + heights[1:]) & ((heights[:-1] > 0) != (heights[1:] > 0)))
-    for k in sorted(turns, key=lambda k: abs(k - np.searchsorted(grid, subject.values[name]))):
+    now = np.searchsorted(grid, subject.values[name])
+    for k in sorted([*turns[turns < now][-1:], *turns[turns >= now][:1]], key=lambda k: abs(k - now)):
         root = brentq(lambda v: np.nan_to_num(function(np.array(v))), *grid[k : k + 2], (), 1e-300, 1e-15, disp=False)
-        if abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max() and (
-            root or heights[k] * heights[k + 1] < 0
-        ):
-            return Measure(attempt(FORMULA_SECONDS / 6, lambda root=root: _solved(subject, name, gap, root)), root)  # type: ignore[misc]
+        is_root = abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max()
+        if is_root and (root or heights[k] * heights[k + 1] < 0):
+            return Measure(attempt(FORMULA_SECONDS / 6, partial(_solved, subject, name, gap, root)), root)
     return None
 
 

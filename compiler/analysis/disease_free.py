@@ -1,6 +1,6 @@
 """The disease-free state: the initially infected go back to the susceptibles, and the rest settles without them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -19,7 +19,7 @@ from sdec.compiler.indexed import Expr, names_in, rewrite
 from sdec.compiler.system import Quantity
 
 _MOST_STEPS = 400
-_MOST_MOVING = 3000
+_MOST_MOVING, _MOST_CHECKED = 3000, 1000
 
 
 def on_face(infection: Infection, expr: Expr) -> Expr:
@@ -57,7 +57,7 @@ def disease_free(subject: Subject) -> DiseaseFree:
 def settle(subject: Subject, infection: Infection, values: Values) -> DiseaseFree:
     start = {**values, **_returned(infection, values)}
     limit = _limit(infection, start)
-    if limit is None:
+    if limit is None or _is_left(infection, start, limit):
         return DiseaseFree(subject, infection, start, "the uninfected do not settle")
     end = {**start, **unpacked(infection.uninfected, limit)}
     sources = frozenset().union(*_origins(infection).values())
@@ -119,7 +119,7 @@ def _limit(infection: Infection, start: Values) -> np.ndarray | None:
     """Where the uninfected end up, by implicit Euler steps that grow. These keep every conserved total."""
     dynamics, variables = _dynamics(infection), infection.uninfected
     x, step = packed(variables, start), 0.0
-    floors = np.concatenate([np.empty(0), *(np.full(v.size, v.kind == "compartment") for v in variables)]) > 0
+    floors = _are_compartments(variables)
     for _ in range(_MOST_STEPS):
         point = {**start, **unpacked(variables, x)}
         if not (f := dynamics.field_at(point)).any():
@@ -140,6 +140,22 @@ def _limit(infection: Infection, start: Values) -> np.ndarray | None:
             fading = (np.abs(x + change) < 1e-14 * scale) & (np.abs(x + change) < np.abs(x))
             x, step = np.where(fading, 0.0, x + change), step * 2
     return None
+
+
+def _is_left(infection: Infection, start: Values, limit: np.ndarray) -> bool:
+    """Whether paths circle this rest point or run from it. Implicit steps find such points too."""
+    variables = infection.uninfected
+    first = packed(variables, start)
+    if (first == limit).all() or len(limit) > _MOST_CHECKED:
+        return False
+    free = ~(_are_compartments(variables) & (first == 0) & (limit == 0))
+    slopes = _dynamics(infection).at({**start, **unpacked(variables, limit)})[np.ix_(free, free)]
+    roots = np.linalg.eigvals(np.nan_to_num(slopes))
+    return bool(((np.abs(roots) > 1e-6 * np.abs(roots).max()) & (roots.real > -1e-9 * np.abs(roots))).any())
+
+
+def _are_compartments(variables: Sequence[Quantity]) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(np.full(v.size, v.kind == "compartment") for v in variables)]) > 0
 
 
 def _formulas(state: DiseaseFree) -> dict[sp.Symbol, Expr]:

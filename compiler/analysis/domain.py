@@ -11,7 +11,8 @@ from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.calculus import coefficients
 from sdec.compiler.document import Math, math
 from sdec.compiler.indexed import Expr, names_in
-from sdec.compiler.system import Quantity, T, exact
+from sdec.compiler.signs import is_nonnegative
+from sdec.compiler.system import Quantity, System, T, exact
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class Domain:
             x.ref: (sp.S.Zero if x.kind == "compartment" and not self.signed else -sp.oo, sp.oo)
             for x in self.subject.states
         }
+        for gap in (gap for fact in self.facts for gap in gaps(fact) if is_limit(gap, system)):
+            (x,) = gap.free_symbols
+            (low, high), end = ranges[x], -gap.subs(x, 0) / gap.diff(x)
+            ranges[x] = (max(low, end), high) if gap.diff(x) > 0 else (low, min(high, end))
         ranges[T] = (exact(start), sp.oo)
         ranges |= {q.ref: (exact(q.value.values.min()), exact(q.value.values.max())) for q in system.of_kind("input")}
         ranges |= {q.ref: q.value.support() for q in system.of_kind("random")}
@@ -118,6 +123,12 @@ def gaps(condition: Expr) -> Iterator[Expr]:
             yield part.gts - part.lts
 
 
+def is_limit(gap: Expr, system: System) -> bool:
+    """Whether `gap` >= 0 bounds one `state` by a number."""
+    is_one_state = len(gap.free_symbols) == 1 and names_in(gap) <= system.names("state")
+    return is_one_state and bool(gap.is_polynomial() and sp.degree(gap) == 1)
+
+
 def is_plain(condition: Expr) -> bool:
     return all(part.is_Relational and not isinstance(part, sp.Ne) for part in sp.And.make_args(condition))
 
@@ -130,8 +141,6 @@ def _settings(subject: Subject, parameter: Quantity) -> tuple[Expr, Expr]:
     values.append(exact(subject.spread(subject.given)[parameter.name]))
     if all(names_in(value) <= fixed for value in values):
         return least(values), greatest(values)
-    keeps_sign = all(
-        value.is_number and value >= 0 or subject.is_nonnegative(value.xreplace({parameter.ref: sp.S.One}))
-        for value in values
-    )
+    others = {q.name for q in system.switched} - {parameter.name}
+    keeps_sign = all(is_nonnegative(value, system) and others.isdisjoint(names_in(value)) for value in values)
     return (sp.S.Zero if keeps_sign else -sp.oo), sp.oo

@@ -17,6 +17,7 @@ from sdec.compiler.analysis.disease_free import disease_free
 from sdec.compiler.analysis.elimination import conserved, eliminate_rates, substituted
 from sdec.compiler.analysis.infected import find
 from sdec.compiler.analysis.jacobian import Jacobian
+from sdec.compiler.analysis.kinks import switches_at
 from sdec.compiler.analysis.pieces import cut
 from sdec.compiler.analysis.reproduction import imports
 from sdec.compiler.analysis.spectral import matrix_blocks
@@ -103,7 +104,7 @@ class Equilibria(Presentable, Sequence[Equilibrium]):
 def equilibria(subject: Subject) -> Equilibria:
     subject.need_flat()
     flow = _Flow(subject)
-    found, notes = [*flow.disease_free(), *flow.others()], [*subject.time_notes]
+    found, notes = [*flow.disease_free(), *flow.others()], [*subject.drift_notes]
     if flow.tallies and len(found) > 1:
         notes.append(f"Left out, because they only accumulate: {', '.join(flow.tallies)}.")
     if all(equilibrium.kind == "disease-free" for equilibrium in found):
@@ -185,7 +186,8 @@ class _Flow:
     def _judged(self, kind: str, values: Mapping[str, float]) -> Equilibrium:
         """Stability among the states with the same conserved totals."""
         slopes = self._jacobian.at({**self._subject.values, **values})
-        if not np.isfinite(slopes).all() or not slopes.size:
+        is_kinked = switches_at(self._jacobian.rows, values, {**self._subject.values, **values})
+        if is_kinked or not np.isfinite(slopes).all() or not slopes.size:
             return Equilibrium(kind, values, {}, None, ())
         basis = scipy.linalg.null_space(np.array(self._weights, dtype=float)) if self._weights else np.eye(len(slopes))
         roots = sorted(map(complex, np.linalg.eigvals(basis.T @ slopes @ basis)), key=lambda root: -root.real)

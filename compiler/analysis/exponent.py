@@ -51,7 +51,8 @@ def estimate(block: Linear, simulate: Simulator) -> Measure:
         raise Unknown("the growth rate has no closed form, and its time scales are too far apart to simulate")
     system, paths = _system(block), 64 * int(np.clip(_WORK * step / end / 64, 1, 64))
     values = {**block.subject.values, _PERIOD.name: 100 * step, _TOTAL.name: 0.0, T.name: 0.0}
-    values |= {x.name: block.subject.number(centre) for x, centre in block.centre.items()}
+    jumping = {x for jump in block.environment.jumps for x in jump.sizes}  # these may live on a lattice
+    values |= {x.name: block.subject.number(centre) for x, centre in block.centre.items() if x not in jumping}
     values |= {f"#w{k}": weight for k, weight in enumerate(perron(block.numbers(block.drift)))}
     values |= dict.fromkeys((x.name for x in block.infected), 1.0)
     with uninterrupted():

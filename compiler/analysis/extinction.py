@@ -89,11 +89,16 @@ def _limit(what: Math) -> Math:
 
 
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
-    find(subject)
+    doubts = find(subject).notes
     failures: list[str] = []
     rates = within(remaining() / 2, lambda: growth(subject, simulate), lambda why: failures.append(why) or Growth(None))  # type: ignore[func-returns-value]
     result = Extinction(
-        UNKNOWN, rates.rate, rates.lower, rates.upper, rates.threshold, conditions=(*subject.time_notes, *rates.notes)
+        UNKNOWN,
+        rates.rate,
+        rates.lower,
+        rates.upper,
+        rates.threshold,
+        conditions=(*subject.time_notes, *doubts, *rates.notes),
     )
     if subject.is_flat:
         result = attempt(remaining() * 0.9, lambda: _with_global(subject, result)) or result

@@ -50,6 +50,17 @@ class Infection:
         """Each gain that a small infection brings to an infected variable."""
         return _kinds(self.pieces, self.names)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Names what multiplies as an infection does, but less surely than those that were chosen."""
+        others = frozenset() if self.declared else _strains(self.pieces, [x.name for x in self.uninfected], self.names)
+        kind = _rank(self.pieces, others - self.names, self.names) if others - self.names else Kind.PASSAGE
+        names = ", ".join(sorted(others - self.names))
+        note = (
+            f"{names} could be another strain, or a predator, and is taken as uninfected. To count it, use `infected`."
+        )
+        return (note,) * (kind == Kind.DRAWN)
+
 
 @lru_cache(maxsize=16)
 def find(subject: Subject) -> Infection:
@@ -73,9 +84,8 @@ def _inferred(subject: Subject, pieces: Sequence[Piece]) -> Names:
     raise Unknown("no set of variables acts as an infection; if there is one, name it with `infected`")
 
 
-def _strains(pieces: Sequence[Piece], variables: Sequence[str]) -> Names:
+def _strains(pieces: Sequence[Piece], variables: Sequence[str], found: Names = frozenset()) -> Names:
     """A strain may also arise from another, so the search goes on with those that were found held at 0."""
-    found: Names = frozenset()
     best = Kind.BIRTH
     while True:
         gains = [piece for piece in pieces if piece.gain and not piece.vanishes_with(found)]

@@ -12,6 +12,7 @@ import sympy as sp
 from sdec.compiler.algebra import factored, vanishes
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.disease_free import disease_free
+from sdec.compiler.analysis.kinks import switches_at
 from sdec.compiler.analysis.reproduction import imports
 from sdec.compiler.analysis.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
@@ -109,6 +110,9 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
     c = _restricted(whole, whole.states, switched_off)
     infected, uninfected = ([x.ref for x in xs] for xs in (state.infection.infected, state.infection.uninfected))
     face = dict.fromkeys(infected, sp.S.Zero)
+    fields = [c.drift, *c.columns.values(), *(jump.sizes for jump in c.jumps)]
+    if switches_at((f[x] for f in fields for x in infected if x in f), state.infection.names, state.values):
+        raise Unknown("a term switches just where the infection is 0, so a small infection is not linear")
     rest = {x: state.formulas.get(x, exact(state.values[x.name])).xreplace(switched_off) for x in uninfected}
     rest = {x: exact(state.values[x.name]) if value.has(sp.nan, sp.zoo) else value for x, value in rest.items()}
     noisy = _fluctuating(_restricted(c, uninfected, face), rest)

@@ -13,7 +13,7 @@ from sdec.compiler.analysis.candidates import anatomy, applied, families, wholes
 from sdec.compiler.analysis.domain import Domain
 from sdec.compiler.analysis.monomials import Monomials
 from sdec.compiler.analysis.positivity import positivity, region
-from sdec.compiler.analysis.proving import decide, where
+from sdec.compiler.analysis.proving import decide, is_positive, where
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.termwise import Bound, upper_bound
 from sdec.compiler.analysis.wording import (
@@ -88,6 +88,8 @@ def lyapunov(subject: Subject, v: Expr | None, constant: Expr | None, rate: Expr
     else:
         claim = (sp.S.Zero if given is None else given for given in (constant, rate))
         result = _check(domain, next(families(domain)) if v is None else v, *claim)
+    if result.status == PROVED and (jump := _lands_on_pole(domain, result.v)):
+        result = Lyapunov(v=result.v, lv=result.lv, reason=f"a jump of {jump} may land where V is infinite")
     proved = result.status == PROVED
     return replace(
         result,
@@ -96,6 +98,18 @@ def lyapunov(subject: Subject, v: Expr | None, constant: Expr | None, rate: Expr
         conditions=(*found.conditions, *result.conditions),
         consequences=tuple(_consequences(domain, result)) if proved else (),
     )
+
+
+def _lands_on_pole(domain: Domain, v: Expr) -> str:
+    """The name of a process that may do so. With a random size, the average in LV shows it."""
+    c = coefficients(domain.subject.system)
+    poles = [*(p.base for p in v.atoms(sp.Pow) if not p.exp.is_positive), *(f.args[0] for f in v.atoms(sp.log))]
+    for jump in c.jumps:
+        firing = domain.given(sp.Gt(jump.intensity, 0, evaluate=False))
+        moved = (after for pole in poles if (after := jump.after(pole)) != pole)
+        if not all(any(after.has(size.ref) for size in c.sizes) or is_positive(firing, after) for after in moved):
+            return jump.name
+    return ""
 
 
 def _check(domain: Domain, v: Expr, constant: Expr, rate: Expr) -> Lyapunov:

@@ -10,6 +10,7 @@ from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.disease_free import disease_free, on_face, settle
 from sdec.compiler.analysis.infected import Infection, Kind, find
 from sdec.compiler.analysis.jacobian import Jacobian
+from sdec.compiler.analysis.kinks import switches_at
 from sdec.compiler.analysis.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.evaluate import Values
@@ -24,6 +25,7 @@ class Split:
     infection: Infection
     new: tuple[Piece, ...]
     notes: tuple[str, ...] = ()
+    is_fallback: bool = False  # chosen because the usual split fails at these values
 
     @property
     def transitions(self) -> list[Piece]:
@@ -53,6 +55,9 @@ def split(subject: Subject) -> Split:
     infection = find(subject)
     if (count := sum(x.size for x in infection.infected)) > _MOST_INFECTED:
         raise Unknown(f"{count:,} infected variables are too many: matrices are formed for up to {_MOST_INFECTED:,}")
+    rates = (piece.term.value for piece in infection.pieces if piece.target in infection.names)
+    if switches_at(rates, infection.names, disease_free(subject).values):
+        raise Unknown("a rate switches just where the infection is 0, so it has no one slope there")
     for candidate in _candidates(subject, infection):
         if candidate.new and _ends(candidate.matrices(disease_free(subject).values)[1]):
             return candidate
@@ -72,7 +77,7 @@ def _candidates(subject: Subject, infection: Infection) -> Iterator[Split]:
     shed = [piece for piece in births if piece not in vertical]
     notes = _choice(vertical, "a new infection, as in vertical transmission") + _choice(shed, "a transition: shedding")
     yield Split(infection, (*contacts, *vertical), notes)
-    yield Split(infection, (*contacts, *births), _choice(births if contacts else [], "a new infection"))
+    yield Split(infection, (*contacts, *births), _choice(births if contacts else [], "a new infection"), bool(contacts))
 
 
 def _choice(pieces: Sequence[Piece], role: str) -> tuple[str, ...]:

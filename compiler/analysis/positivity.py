@@ -15,7 +15,7 @@ import sympy as sp
 from sdec.compiler.algebra import expand, tidy
 from sdec.compiler.analysis import totals
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
-from sdec.compiler.analysis.domain import Domain, gaps, is_plain
+from sdec.compiler.analysis.domain import Domain, gaps, is_limit, is_plain
 from sdec.compiler.analysis.pieces import is_pool
 from sdec.compiler.analysis.proving import Decision, decide
 from sdec.compiler.analysis.subject import Subject
@@ -119,14 +119,17 @@ def region(subject: Subject) -> Region:
 
 
 def _pools(subject: Subject) -> list[Expr]:
-    """That each pool in a rate, such as N - I - R, is not negative: bounds that a model may keep without saying so."""
+    """Bounds that a model may keep without saying so: that a pool in a rate, such as N - I - R, is not negative, nor a
+    factor of an intensity, such as 1 - r."""
     variables = subject.system.names("compartment")
     sums = {
         s for expr, _ in subject.system.dynamics() for p in expr.atoms(sp.Mul) for s in p.args if is_pool(s, variables)
     }
     sums |= {q.value for q in subject.system.of_kind("poisson") if is_pool(expand(q.value), variables)}
     usable = (s for s in sp.ordered(sums) if Domain(subject).as_cap(s) and subject.number(s) >= 0)
-    return [sp.Ge(s, 0, evaluate=False) for s in usable]
+    factors = {f for q in subject.system.of_kind("poisson") for f in sp.Mul.make_args(q.value)}
+    limits = (f for f in sp.ordered(factors) if is_limit(f, subject.system) and subject.number(f) >= 0)
+    return [sp.Ge(s, 0, evaluate=False) for s in (*usable, *limits)]
 
 
 def _invariance(domain: Domain, fact: Expr) -> Decision:
@@ -168,8 +171,19 @@ def _checks(domain: Domain, gap: Expr) -> Iterator[Check]:
         yield Check(gap, f"jump of {jump.name}", tidy(jump.after(gap) - gap), decide(firing, tidy(jump.after(gap))))
     for event in system.events:
         if (after := gap.xreplace({a.target: a.value for a in event.assignments})) != gap:
-            firing = domain.given(*event.triggers) if event.kind == "when" else domain
-            yield Check(gap, f"event on line {domain.subject.line(event)}", tidy(after - gap), decide(firing, after))
+            decision = _when(domain, event.triggers[0], after) if event.kind == "when" else decide(domain, after)
+            yield Check(gap, f"event on line {domain.subject.line(event)}", tidy(after - gap), decision)
+
+
+def _when(domain: Domain, trigger: Expr, after: Expr) -> Decision:
+    """A `when` fires on the edge of its condition, unless something leaps over that edge."""
+    anywhere, system = decide(domain.given(trigger), after), domain.subject.system
+    if anywhere.status == PROVED or not trigger.is_Relational or system.of_kind("poisson"):
+        return anywhere
+    edge = decide(domain.given(sp.Eq(trigger.lhs, trigger.rhs, evaluate=False)), after)
+    is_smooth_passage = len(system.events) == 1 and not trigger.has(sp.floor, sp.Piecewise)
+    is_smooth_passage &= system.names("input").isdisjoint(names_in(trigger))
+    return edge if edge.status == REFUTED or is_smooth_passage else Decision(UNKNOWN)
 
 
 def _on_face(domain: Domain, gap: Expr, expr: Expr) -> Expr:

@@ -45,17 +45,24 @@ def decide(domain: Domain, gap: Expr, wholes: Iterable[Expr] = ()) -> Decision:
         return Decision(PROVED, (sentence("Z3 finds no point of the domain that breaks ", claim, "."),))
     if found := _termwise(domain, gap, True, wholes):
         return found
-    values = {
-        q.ref: domain.subject.exactly(q.ref)
-        for q in domain.subject.system.of_kind("param")
-        if q.ref not in domain.ranges
-    }
-    point = smt.satisfy(condition.xreplace(values) for condition in _counterexample(domain, gap))
+    point = smt.satisfy(_at_current_values(domain, _counterexample(domain, gap)))
     if point is False:
         step = sentence("At the current values, Z3 finds no point of the domain that breaks ", claim, ".")
         return Decision(PROVED, (step,), (AT_CURRENT_VALUES,))
     witness = witnesses.checked(domain, gap, point) if isinstance(point, dict) else None
     return Decision(REFUTED if witness else UNKNOWN, witness=witness)
+
+
+def is_positive(domain: Domain, expr: Expr) -> bool:
+    """Whether Z3 shows that `expr` > 0, at the current values."""
+    conditions = [sp.Le(expr, 0, evaluate=False), *list(_counterexample(domain, expr))[1:]]
+    return smt.satisfy(_at_current_values(domain, conditions)) is False
+
+
+def _at_current_values(domain: Domain, conditions: Iterable[Expr]) -> list[Expr]:
+    fixed = (q.ref for q in domain.subject.system.of_kind("param") if q.ref not in domain.ranges)
+    values = {x: domain.subject.exactly(x) for x in fixed}
+    return [condition.xreplace(values) for condition in conditions]
 
 
 def _termwise(domain: Domain, gap: Expr, sharp: bool, wholes: Iterable[Expr]) -> Decision | None:

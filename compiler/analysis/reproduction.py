@@ -21,7 +21,7 @@ from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import R0, Measure, listed, paragraphs, point, unknown_because
 from sdec.compiler.document import Document, Heading, Presentable, Table, math, say, show
 from sdec.compiler.evaluate import evaluate
-from sdec.compiler.indexed import Expr, names_in, symbol
+from sdec.compiler.indexed import Expr, name_of, names_in, symbol
 from sdec.compiler.system import T
 
 _MOST_SHOWN = 12
@@ -96,7 +96,7 @@ def reproduction(subject: Subject) -> Reproduction:
         equilibrium=MappingProxyType({name: state.formulas.get(symbol(name), number) for name, number in numbers}),
         routes=MappingProxyType({name: subject.measure(e) for name, e in routes.items()} or _shares(chosen, f, v)),
         time=float(subject.values[T.name]) if subject.varies else None,
-        notes=(*subject.time_notes, *_notes(chosen, state, f, v, expr)),
+        notes=(*subject.drift_notes, *chosen.infection.notes, *_notes(chosen, state, f, v, expr)),
     )
 
 
@@ -175,6 +175,13 @@ def _notes(chosen: Split, state: DiseaseFree, f: np.ndarray, v: np.ndarray, expr
         yield f"Because {state.problem}, this is R0 at the start, with the infected returned to the susceptibles."
     elif state.depends_on_start:
         yield "There are many disease-free states. Here the initially infected are returned to the susceptibles."
+    starts = state.subject.initial.values() if state.depends_on_start and state.subject.is_flat else ()
+    for whole in (x for x in state.formulas.values() if x.is_Symbol and starts and not any(s.has(x) for s in starts)):
+        yield f"The formula takes {whole} to be the population, which it equals at these values."
+    read = frozenset().union(*(p.reads for p in state.infection.pieces if p.target in state.infection.names))
+    jumping = {name_of(term.target) for term in state.subject.system.driven_by("poisson")} - state.infection.names
+    if names := ", ".join(sorted(read & jumping)):
+        yield f"Jumps move {names}, which R0 takes at its noise-free rest. The growth rate averages over them."
     if outside := imports(state):
         yield f"Infections that reach {', '.join(outside)} from outside are left out, so R0 is no threshold here."
     if (f < 0).any() or (v - np.diag(np.diag(v)) > 0).any():

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.kinks import unguarded
 from sdec.compiler.analysis.wording import Measure, sentence
 from sdec.compiler.breaks import event_times, switches_in
 from sdec.compiler.evaluate import Values, evaluate, number
@@ -44,8 +45,8 @@ class Subject:
 
     @cached_property
     def system(self) -> System:
-        """Without strata and in its independent parameters if it `is_flat`, and otherwise as it was given."""
-        return written_out(self.whole) if self.is_flat else self.whole
+        """Without idle guards; and if it `is_flat`, without strata and in its independent parameters."""
+        return unguarded(written_out(self.whole) if self.is_flat else self.whole)
 
     @cached_property
     def states(self) -> tuple[Quantity, ...]:
@@ -103,6 +104,12 @@ class Subject:
             return ()
         left_out = " Events that change a variable or depend on one are left out." * _has_state_events(self.whole)
         return (sentence("The model varies in time. This speaks of it as held at ", self.when, f".{left_out}"),)
+
+    @property
+    def drift_notes(self) -> tuple[str, ...]:
+        """For results about the drift alone."""
+        note = "The noise is Stratonovich. This is of the Itô drift, which holds a term in the noise."
+        return (*self.time_notes, *[note] * (self.whole.stratonovich and bool(self.whole.driven_by("wiener"))))
 
     @property
     def when(self) -> str:

@@ -13,7 +13,7 @@ from sdec.compiler.analysis.budget import within
 from sdec.compiler.analysis.disease_free import disease_free, settle
 from sdec.compiler.analysis.growth import Growth, growth
 from sdec.compiler.analysis.linearised import linearise
-from sdec.compiler.analysis.next_generation import value_at
+from sdec.compiler.analysis.next_generation import split, value_at
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number
@@ -95,7 +95,7 @@ class Gauge:
         """What the base's structure gives, if nothing that it has switched off is on here."""
         subject, base = self._subject, disease_free(self._subject)
         values = subject.spread(model._recipe.values)
-        if subject.varies or any(values[x.name] for x in subject.zeros):
+        if subject.varies or split(subject).is_fallback or any(values[x.name] for x in subject.zeros):
             return {}
         state = settle(subject, base.infection, values)
         if state.problem or base.problem or not np.isfinite(r0 := value_at(subject, values)):

@@ -50,6 +50,9 @@ def test_a_linear_input_is_integrated(tmp_path):
     (tmp_path / "u.csv").write_text("t,u\n0,0\n1,4\n3,0\n")
     (tmp_path / "m.sde").write_text('input u = table("u.csv", linear)\nstate X = 0\ndX/dt = u')
     assert sdec.load(tmp_path / "m.sde").simulate(5)["X"][0, -1] == approx(6)
+    (tmp_path / "u.csv").write_text("date,u\n43891,0\n43900,4\n")  # a spreadsheet's serial numbers
+    with pytest.warns(sdec.RunWarning, match="outside the run"):
+        sdec.load(tmp_path / "m.sde").simulate(5)
 
 
 def test_an_instant_in_a_rate_draws_a_warning():
