@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 import sdec
 
@@ -37,3 +38,10 @@ def test_damaged_and_newer_files_are_refused(model, tmp_path):
     np.savez(tmp_path / "other.npz", x=1)
     with pytest.raises(sdec.Error, match="not a run"):
         sdec.load_run(tmp_path / "other.npz")
+
+
+@pytest.mark.parametrize("name", ["paths.csv", "summary.npz"])
+def test_files_of_format_1_still_open(name):
+    run = sdec.load_run(ROOT / "tests/sdec/format_1" / name)
+    assert run.mean("I").value[-1] == pytest.approx(5.846087716)
+    assert (run.seed, run.model.parameters["beta"], run.model.initial["I"], run.peak().text) == (1, 0.15, 5, "I")
