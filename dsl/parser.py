@@ -130,6 +130,9 @@ def _statement(text: str, span: Span) -> tuple[syntax.Node, ...]:
 def _statement_hint(word: str, statement: str) -> str:
     if not word:
         return "to continue a line, end the one before with an operator" if statement[0] in "+-*/" else ""
+    if word.endswith("'") or (word[0] == "d" and statement.startswith(f"{word}(t)")):
+        name = word[:-1] if word.endswith("'") else word[1:]
+        return f"an equation is written `d{name}/dt = ...` or `d{name} = ...*dt`"
     if re.match(r"\s*=", statement[len(word) :]):
         return f"declare it with `param {word} = ...`, `compartment {word} = ...` or `let {word} = ...`"
     return suggest(word, KEYWORDS)
@@ -165,6 +168,8 @@ def _syntax_fault(error: UnexpectedInput, text: str, span: Span, start: str) -> 
         at = error.pos_in_stream or 0
         if text[at] == '"':
             return Fault("E001", Span(at, at + 1), "this text in quotes is never closed")
+        if text[at] in "∘○◦":
+            form = "write `*`, and add the line `calculus stratonovich`"
         shown = f"`{text[at]}`" if text[at].isprintable() else f"U+{ord(text[at]):04X}"
         return Fault("E001", Span(at, at + 1), f"unexpected character {shown}", form)
     assert isinstance(error, UnexpectedToken)

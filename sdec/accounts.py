@@ -80,7 +80,9 @@ def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure,
             f"The earliest is path {earliest.path}, at t = {earliest.time:.6g}: {earliest.cause}"
         )
     hit = [(name, *row) for name, row in zip(_variables(plan), ledger.hits.astype(int).tolist(), strict=True) if row[0]]
-    if hit and plan.method != "cle":
+    if plan.method == "cle" and (hit or any(kind == "extinction" for kind, _ in plan.trackers)):
+        yield "`cle` is far off near 0, as for the chance of extinction; use `tau` or `ssa` there"
+    elif hit:
         listed = ", ".join(
             f"`{name}` in {steps:,} steps of {paths:,} paths" for name, steps, paths in hit[:_MOST_NAMED]
         )

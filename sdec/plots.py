@@ -129,7 +129,7 @@ def _panel(axes: Any, run: Run, reference: Run | None, name: str) -> None:
         label = ("median" if many else "path") if size == 1 else printable(labels[k]) * (size <= _MOST_LABELLED)
         axes.plot(t, median[:, k], color=colour, linewidth=1.6, label=label)
         for q, low, high in bands[: 2 if size == 1 else int(size <= _MOST_LABELLED)]:
-            label = f"{1 - 2 * q:.0%} of paths" * (size == 1)
+            label = f"{1 - 2 * q:.0%} of paths" * (k == 0)
             axes.fill_between(t, low[:, k], high[:, k], color=colour, alpha=0.1 + q, linewidth=0, label=label)
         if reference and smooth is not None and size <= _MOST_LABELLED:
             axes.plot(reference.t[first:], smooth[first:, k], "--", color=INK, linewidth=1, label="noise-free")

@@ -76,14 +76,18 @@ def by_search(subject: Subject, name: str, now: float, gap: Gap) -> Measure | No
     if start is None:
         raise Unknown("it could not be worked out at the current values")
     last = [(now, start.value), (now, start.value)]
+    lost = []
     while any(sides):
         side = min((k for k in (0, 1) if sides[k]), key=lambda k: abs(last[k][1]))
         value = sides[side].pop(0)
         if np.isnan(reached := height(value)):
             sides[side] = []
+            lost += [value] if value else []
         elif (reached > 0) != (start.value > 0):
             return _closed_in(height, gap, last[side], (value, reached), rough=bool(start.stderr))
         last[side] = value, reached
+    if lost:
+        raise Unknown(f"none was found before {name} = {lost[0]:g}, where the analysis gives no answer")
     return None
 
 

@@ -144,7 +144,22 @@ def cut(system: System, values: Values) -> list[Piece]:
         for part in parts if len(parts) < _MOST_PARTS else sp.Add.make_args(term.value):
             if part != 0 and name_of(term.target) in variables:
                 pieces.append(Piece(replace(term, value=part), _is_gain(part, term, variables, point), variables, flow))
-    return _with_sources(pieces)
+    return _with_sources(_uncancelled(pieces))
+
+
+def _uncancelled(pieces: list[Piece]) -> list[Piece]:
+    """Less the pairs that add up to nothing, as a jump's mean and its compensator do."""
+    kept: list[Piece] = []
+    waiting: dict[tuple[object, ...], list[Piece]] = {}
+    for piece in pieces:
+        place, value = (piece.term.target, piece.term.loops), piece.term.value
+        if not piece.flow and (opposites := waiting.get((*place, expand(-value)))):
+            kept.remove(opposites.pop())
+            continue
+        kept.append(piece)
+        if not piece.flow:
+            waiting.setdefault((*place, expand(value)), []).append(piece)
+    return kept
 
 
 def _with_sources(pieces: list[Piece]) -> list[Piece]:

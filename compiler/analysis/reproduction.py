@@ -22,7 +22,7 @@ from sdec.compiler.analysis.wording import R0, Measure, listed, paragraphs, poin
 from sdec.compiler.document import Document, Heading, Presentable, Table, math, say, show
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, name_of, names_in, symbol
-from sdec.compiler.system import T
+from sdec.compiler.system import Quantity, T
 
 _MOST_SHOWN = 12
 
@@ -80,6 +80,9 @@ def _printable(matrix: Any) -> sp.MatrixBase:
 @lru_cache(maxsize=16)
 def reproduction(subject: Subject) -> Reproduction:
     chosen, state = split(subject), disease_free(subject)
+    for x, rate in ((x, rate) for x, rate in _jumping(state) if x.kind == "state" and not x.shape):
+        if rate.has(x.ref) and not (rate.is_polynomial(x.ref) and sp.degree(rate, x.ref) == 1):
+            raise Unknown(f"jumps move {x.name} and a rate is not linear in it, so its mean will not do")
     f, v = chosen.matrices(state.values)
     value, formulas = float(radius(f, v)), matrices(subject)
     expr, routes = formulas and attempt(2 * FORMULA_SECONDS, lambda: _formula(subject, *formulas)) or (None, {})
@@ -167,6 +170,13 @@ def imports(state: DiseaseFree) -> list[str]:
     return list(dict.fromkeys(p.target for p in pieces if evaluate(p.term.value, state.values, p.term.loops).any()))
 
 
+def _jumping(state: DiseaseFree) -> Iterator[tuple[Quantity, Expr]]:
+    """Each uninfected variable that jumps, with each rate of the infected that reads it."""
+    moved, infection = {name_of(term.target) for term in state.subject.system.driven_by("poisson")}, state.infection
+    for x in (x for x in infection.uninfected if x.name in moved):
+        yield from ((x, p.term.value) for p in infection.pieces if p.target in infection.names and x.name in p.reads)
+
+
 def _notes(chosen: Split, state: DiseaseFree, f: np.ndarray, v: np.ndarray, expr: Expr | None) -> Iterator[str]:
     yield from chosen.notes
     if not chosen.infection.declared:
@@ -178,9 +188,7 @@ def _notes(chosen: Split, state: DiseaseFree, f: np.ndarray, v: np.ndarray, expr
     starts = state.subject.initial.values() if state.depends_on_start and state.subject.is_flat else ()
     for whole in (x for x in state.formulas.values() if x.is_Symbol and starts and not any(s.has(x) for s in starts)):
         yield f"The formula takes {whole} to be the population, which it equals at these values."
-    read = frozenset().union(*(p.reads for p in state.infection.pieces if p.target in state.infection.names))
-    jumping = {name_of(term.target) for term in state.subject.system.driven_by("poisson")} - state.infection.names
-    if names := ", ".join(sorted(read & jumping)):
+    if names := ", ".join(dict.fromkeys(x.name for x, _ in _jumping(state))):
         yield f"Jumps move {names}, which R0 takes at its noise-free rest. The growth rate averages over them."
     if outside := imports(state):
         yield f"Infections that reach {', '.join(outside)} from outside are left out, so R0 is no threshold here."

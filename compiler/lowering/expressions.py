@@ -87,7 +87,8 @@ class Translator:
             case syntax.Call():
                 return arithmetic.checked(self._call(node), node.span)
         what = "a list" if isinstance(node, syntax.Array) else "text in quotes"
-        raise Fault("E013", node.span, f"{what} cannot stand here")
+        hint = "terms are grouped with round brackets" * isinstance(node, syntax.Array)
+        raise Fault("E013", node.span, f"{what} cannot stand here", hint)
 
     def _each(self, read: Callable[[syntax.Expression], Expr], nodes: Sequence[syntax.Expression]) -> list[Expr]:
         if self.reporter is None:

@@ -56,6 +56,10 @@ class Scope:
             return Fault("E013", node.span, f"`{node.name}` is an index, not a value", hint)
         processes = (f"d{q.name}" for q in self.quantities.values() if q.kind in ("wiener", "poisson"))
         hint = suggest(node.name, [*also, *self.quantities, *processes])
+        if node.name[-1] in "²³":
+            hint = f"write `{node.name[:-1]}^{'²³'.index(node.name[-1]) + 2}`"
+        if node.name == "e":
+            hint = "the exponential is written `exp(...)`"
         if not hint and node.name[:2] in ("dB", "dW"):
             hint = f"declare the process with `wiener {node.name[1:]}`"
         return Fault("E008", node.span, f"`{node.name}` is not declared", hint)

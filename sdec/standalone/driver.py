@@ -52,8 +52,7 @@ def run_model(
     out, ledger = run_paths(job, function, first_path, paths, threads or available_cores())
     troubles = {
         f"{len(ledger.failures)} paths failed, and are NaN from then on": len(ledger.failures),
-        f"steps took compartments below 0, under the policy {model['negative']!r}": ledger.hits.any()
-        and model["method"] != "cle",
+        f"steps took compartments below 0, under the policy {model['negative']!r}": ledger.hits.any(),
         "a rate went negative, or did not vanish with its compartment": ledger.flags.any(),
     }
     for message in filter(troubles.get, troubles):

@@ -14,6 +14,7 @@ from sdec.compiler.analysis.disease_free import disease_free, settle
 from sdec.compiler.analysis.growth import Growth, growth
 from sdec.compiler.analysis.linearised import linearise
 from sdec.compiler.analysis.next_generation import split, value_at
+from sdec.compiler.analysis.reproduction import reproduction
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number
@@ -94,6 +95,7 @@ class Gauge:
     def _carried_over(self, model: Model) -> dict[str, Measure]:
         """What the base's structure gives, if nothing that it has switched off is on here."""
         subject, base = self._subject, disease_free(self._subject)
+        reproduction(subject)  # gives up where R0 is unknown
         values = subject.spread(model._recipe.values)
         if subject.varies or split(subject).is_fallback or any(values[x.name] for x in subject.zeros):
             return {}

@@ -105,3 +105,18 @@ def test_an_error_survives_pickling_and_keeps_control_characters_off_the_termina
     assert (copy.code, copy.line, copy.column) == ("E001", 1, 11)
     assert "\x1b" not in str(copy)
     assert isinstance(copy, sdec.Error)
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("dI = [I - 1]*dt", "round brackets"),
+        ("dI(t) = I*dt", "dI/dt"),
+        ("I' = I", "dI/dt"),
+        ("dI/dt = I²", "`I^2`"),
+        ("dI/dt = e^(-I)", "exp("),
+        ("dI = I∘dB", "stratonovich"),
+    ],
+)
+def test_notation_from_papers_gets_a_hint(line, hint):
+    assert hint in errors_of(f"compartment I = 1\nwiener B\n{line}")[0].hint

@@ -42,7 +42,9 @@ def test_a_switching_environment():
     m = model(SIS + SWITCH + "S -> I @ if(r == 1, 0.6, 0.05)*S*I")
     rate = m.extinction().growth_rate
     assert abs(rate.value - (0.6 / 4 + 0.05 * 3 / 4 - 0.25)) < SIGMAS * rate.stderr < 0.01
-    assert "Jumps move r" in " ".join(m.r0().notes)
+    assert m.r0().value is None and "not linear" in m.r0().reason
+    linear = model(SIS + SWITCH + "S -> I @ (0.6*r + 0.05*(1 - r))*S*I").r0()
+    assert linear.value == approx(0.75) and "Jumps move r" in " ".join(linear.notes)
     assert model(SWITCH + "compartment S = 1, V = 0; S -> V @ r*S").positivity().status == "proved"
     assert model(SIS + SWITCH + "S -> I @ (0.1 + 0.1*r)*S*I").extinction().verdict == "extinct"
 
@@ -102,3 +104,16 @@ def test_what_a_formula_rests_on_is_said():
     assert "Stratonovich" in m.r0().notes[0]
     notes = model("param N = 100; compartment S = 99, I = 1; S -> I @ S*I/N; I -> S @ I").r0().notes
     assert "takes N to be the population" in " ".join(notes)
+
+
+@pytest.mark.parametrize("size", [0.3, -0.3])
+def test_a_compensated_jump_leaves_r0_alone(size):
+    jumps = f"param c = {size}, lam = 2; poisson N @ lam; random Z ~ uniform(0, 1); dI += c*Z*I*(dN - lam*dt)"
+    assert model(SIS + "S -> I @ S*I/5; " + jumps).r0().value == approx(0.8)
+    assert model(SIS + "S -> I @ S*I/5; " + jumps.replace("*Z", "")).r0().value == approx(0.8)
+
+
+def test_a_critical_value_beyond_what_can_be_worked_out_is_unknown():
+    m = model("param s = 0.1; compartment S = 1, I = 0; wiener B; dS = (1 - S)*dt + s*S*dB; dI/dt = (S^2 - 1/2)*I")
+    with pytest.raises(sdec.Error, match="unknown"):
+        m.critical("s", seconds=10)

@@ -41,7 +41,8 @@ def test_cle_of_birth_and_death_stays_real():
 
 def test_cle_conserves_totals_and_keeps_the_extinct_extinct():
     m = sdec.parse("compartment S = 18, I = 2, R = 0\nS -> I @ S*I/10\nI -> R @ I\nR -> S @ R")
-    run = m.simulate(5, dt=0.05, every=0.05, paths=2000, seed=6, method="cle")
+    with pytest.warns(sdec.RunWarning, match="near 0"):
+        run = m.simulate(5, dt=0.05, every=0.05, paths=2000, seed=6, method="cle")
     np.testing.assert_allclose(run["S + I + R"], 20, rtol=1e-12)
     gone = np.maximum.accumulate(run["I"] == 0, axis=1)
     assert gone[:, -1].mean() > 0.2 and not run["I"][gone].any()
