@@ -12,7 +12,7 @@ import sympy as sp
 
 from sdec.compiler.algebra import factored, greatest
 from sdec.compiler.analysis import spectral
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
 from sdec.compiler.analysis.disease_free import DiseaseFree, disease_free
 from sdec.compiler.analysis.jacobian import packed, slices
 from sdec.compiler.analysis.next_generation import Split, radius, split
