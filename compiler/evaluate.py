@@ -26,7 +26,10 @@ def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _piecewise(*pieces: tuple[Any, Any]) -> Any:
-    return np.where(pieces[0][1], pieces[0][0], _piecewise(*pieces[1:])) if pieces else np.nan
+    result: Any = np.nan
+    for value, condition in reversed(pieces):
+        result = np.where(condition, value, result)
+    return result
 
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {

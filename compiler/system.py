@@ -163,6 +163,10 @@ class Event:
     assignments: tuple[Assignment, ...]
     span: Span = NOWHERE
 
+    def after(self, expr: Expr) -> Expr:
+        """`expr` once the event has fired, in a System without strata."""
+        return expr.xreplace({a.target: a.value for a in self.assignments})
+
 
 @dataclass(frozen=True)
 class Assumption:

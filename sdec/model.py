@@ -222,10 +222,15 @@ class Model:
         """All of the analyses, each with a budget of `seconds`."""
         from sdec.analyses import Analysis
 
-        held: list[Any] = [
-            f(time=time, seconds=seconds) for f in (self.equilibria, self.r0, self.sensitivity, self.extinction)
-        ]
-        return Analysis(self.name, self.positivity(seconds=seconds), *held, self.lyapunov(seconds=seconds))  # type: ignore[call-arg]
+        return Analysis(
+            self.name,
+            equilibria=self.equilibria(time=time, seconds=seconds),
+            r0=self.r0(time=time, seconds=seconds),
+            sensitivity=self.sensitivity(time=time, seconds=seconds),
+            extinction=self.extinction(time=time, seconds=seconds),
+            positivity=self.positivity(seconds=seconds),
+            lyapunov=self.lyapunov(seconds=seconds),
+        )
 
     def _analysed(self, work: Callable[[Any], R], result: type[R], time: float | None, seconds: float) -> R:
         from sdec.analyses import analysed

@@ -64,7 +64,7 @@ def moment_equations(c: Coefficients, wanted: list[Expr]) -> tuple[list[Expr], s
 
 
 def is_stable(subject: Subject, matrix: sp.Matrix) -> bool:
-    numbers = np.array([subject.number(entry) for entry in matrix]).reshape(matrix.shape)
+    numbers = subject.numbers(matrix)
     return bool(np.isfinite(numbers).all() and (np.linalg.eigvals(numbers).real < -1e-13 * np.abs(numbers).max()).all())
 
 

@@ -68,10 +68,7 @@ def long_run(domain: Domain) -> tuple[Domain, tuple[str, ...]]:
 
 
 def _is_fed_by_events(domain: Domain, function: Expr) -> bool:
-    changes = (
-        function.xreplace({a.target: a.value for a in event.assignments}) - function
-        for event in domain.subject.system.events
-    )
+    changes = (event.after(function) - function for event in domain.subject.system.events)
     return not all(Monomials(domain).is_nonnegative(tidy(-change)) for change in changes)
 
 
@@ -158,7 +155,7 @@ def _averages_out(domain: Domain, x: sp.Symbol) -> bool:
         return all(any(monomials.ceiling(m / y) is not None for y in (1, *weights)) for m in monomials.of(value))
 
     for weights in (weights for weights in totals.candidates(domain) if x in weights):
-        total, rule = sp.Add(*(w * y for y, w in weights.items())), totals.balance(domain, weights)
+        total, rule = totals.weighted_sum(weights), totals.balance(domain, weights)
         noises = [along(g, f) for g in c.columns.values() for f in (x, total)]
         jumps = [j for j in c.jumps if j.sizes.keys() & weights.keys()]
         tame = not any(domain.moves(j.intensity) for j in jumps)
@@ -178,7 +175,7 @@ def by_comparison(domain: Domain, infected: list[sp.Symbol]) -> GlobalBound | No
     if any(row is None for row in rows):
         return None
     matrix = sp.Matrix([row[0] for row in rows if row])
-    numbers = np.array([subject.number(entry) for entry in matrix]).reshape(matrix.shape)
+    numbers = subject.numbers(matrix)
     roots = [spectral.largest_eigenvalue(matrix.extract(part, part)) for part in spectral.matrix_blocks(matrix)]
     relative = [[tidy(g.get(x, sp.S.Zero) / x) for x in infected] for g in c.columns.values()]
     gain = least_variance(subject, [row for row in relative if not any(map(domain.moves, row))]) / 2

@@ -6,7 +6,7 @@ The infected are a smallest set that stays at 0 once it is 0, and that multiplie
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -50,7 +50,7 @@ class Infection:
         """Each gain that a small infection brings to an infected variable."""
         return _kinds(self.pieces, self.names)
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Names what multiplies as an infection does, but less surely than those that were chosen."""
         others = frozenset() if self.declared else _strains(self.pieces, [x.name for x in self.uninfected], self.names)

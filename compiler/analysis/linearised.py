@@ -67,7 +67,7 @@ class Linear:
 
     def numbers(self, matrix: sp.MatrixBase) -> np.ndarray:
         """With the environment at its centre."""
-        return np.array([self.subject.number(e.xreplace(self.centre)) for e in matrix]).reshape(matrix.shape)
+        return self.subject.numbers(matrix.xreplace(self.centre))
 
 
 def upstream(c: Coefficients, wanted: set[sp.Symbol]) -> Coefficients:

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.disease_free import disease_free, on_face, settle
+from sdec.compiler.analysis.disease_free import DiseaseFree, disease_free, on_face
 from sdec.compiler.analysis.infected import Infection, Kind, find
 from sdec.compiler.analysis.jacobian import Jacobian
 from sdec.compiler.analysis.kinks import switches_at
@@ -109,11 +109,11 @@ def radius(f: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.eigvals(generation(f, v))).max(axis=-1, initial=0.0)
 
 
-def value_at(subject: Subject, values: Values) -> float:
-    """R0 at other values of the same system, or NaN."""
-    chosen = split(subject)
+def value_at(state: DiseaseFree) -> float:
+    """R0 at a state that was settled at other values of its subject, or NaN."""
+    chosen = split(state.subject)
     try:
-        f, v = chosen.matrices(settle(subject, chosen.infection, values).values)
+        f, v = chosen.matrices(state.values)
     except Unknown:
         return np.nan
     return float(radius(f, v)) if _ends(v) else np.nan

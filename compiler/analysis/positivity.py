@@ -170,7 +170,7 @@ def _checks(domain: Domain, gap: Expr) -> Iterator[Check]:
         firing = domain.given(sp.Gt(jump.intensity, 0, evaluate=False))
         yield Check(gap, f"jump of {jump.name}", tidy(jump.after(gap) - gap), decide(firing, tidy(jump.after(gap))))
     for event in system.events:
-        if (after := gap.xreplace({a.target: a.value for a in event.assignments})) != gap:
+        if (after := event.after(gap)) != gap:
             decision = _when(domain, event.triggers[0], after) if event.kind == "when" else decide(domain, after)
             yield Check(gap, f"event on line {domain.subject.line(event)}", tidy(after - gap), decision)
 

@@ -40,12 +40,12 @@ def decide(domain: Domain, gap: Expr, wholes: Iterable[Expr] = ()) -> Decision:
         return found
     if witness := witnesses.search(domain, gap):
         return Decision(REFUTED, witness=witness)
-    claim = math(gap, " >= 0")
-    if smt.satisfy(_counterexample(domain, gap)) is False:
+    claim, broken = math(gap, " >= 0"), list(_point_where(domain, sp.Lt(gap, 0, evaluate=False)))
+    if smt.satisfy(broken) is False:
         return Decision(PROVED, (sentence("Z3 finds no point of the domain that breaks ", claim, "."),))
     if found := _termwise(domain, gap, True, wholes):
         return found
-    point = smt.satisfy(_at_current_values(domain, _counterexample(domain, gap)))
+    point = smt.satisfy(_at_current_values(domain, broken))
     if point is False:
         step = sentence("At the current values, Z3 finds no point of the domain that breaks ", claim, ".")
         return Decision(PROVED, (step,), (AT_CURRENT_VALUES,))
@@ -55,7 +55,7 @@ def decide(domain: Domain, gap: Expr, wholes: Iterable[Expr] = ()) -> Decision:
 
 def is_positive(domain: Domain, expr: Expr) -> bool:
     """Whether Z3 shows that `expr` > 0, at the current values."""
-    conditions = [sp.Le(expr, 0, evaluate=False), *list(_counterexample(domain, expr))[1:]]
+    conditions = _point_where(domain, sp.Le(expr, 0, evaluate=False))
     return smt.satisfy(_at_current_values(domain, conditions)) is False
 
 
@@ -78,11 +78,11 @@ def _termwise(domain: Domain, gap: Expr, sharp: bool, wholes: Iterable[Expr]) ->
     return None
 
 
-def _counterexample(domain: Domain, gap: Expr) -> Iterator[Expr]:
-    """Conditions that say: this point is in the domain, and `gap` is negative at it."""
-    system, stated = domain.subject.system, [sp.Lt(gap, 0, evaluate=False), *domain.conditions]
+def _point_where(domain: Domain, condition: Expr) -> Iterator[Expr]:
+    """Conditions that say: this point is in the domain, and `condition` holds at it."""
+    system, stated = domain.subject.system, [condition, *domain.conditions]
     yield from stated
-    used = set().union(*(condition.free_symbols for condition in stated))
+    used = set().union(*(part.free_symbols for part in stated))
     ranges = {q.ref: (q.limits.low, q.limits.high) for q in system.of_kind("param")} | dict(domain.ranges)
     used |= {y for x in used & ranges.keys() for limit in ranges[x] for y in limit.free_symbols}
     for x in sp.ordered(used & ranges.keys()):

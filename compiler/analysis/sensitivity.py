@@ -10,7 +10,9 @@ from sdec.compiler import values
 from sdec.compiler.algebra import factored, length
 from sdec.compiler.analysis import critical
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
+from sdec.compiler.analysis.disease_free import settle
 from sdec.compiler.analysis.growth import growth
+from sdec.compiler.analysis.infected import find
 from sdec.compiler.analysis.next_generation import value_at
 from sdec.compiler.analysis.reproduction import reproduction
 from sdec.compiler.analysis.subject import Subject
@@ -100,7 +102,7 @@ def _by_differences(subject: Subject, parameter: Quantity) -> float:
             for q in system.quantities
         ]
         moved = values.compute(replace(system, quantities=tuple(held)))
-        ends.append(value_at(subject, values.at_time(system, moved, subject.values["t"])))
+        ends.append(value_at(settle(subject, find(subject), values.at_time(system, moved, subject.values["t"]))))
     return round(float(np.log(ends[0] / ends[1]) / (2 * _NUDGE)), 8) + 0.0
 
 

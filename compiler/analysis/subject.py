@@ -65,6 +65,9 @@ class Subject:
     def number(self, expr: Expr, more: Mapping[str, Any] | None = None) -> float:
         return number(sp.sympify(expr), {**self.values, **more} if more else self.values)
 
+    def numbers(self, matrix: sp.MatrixBase) -> np.ndarray:
+        return np.array([self.number(entry) for entry in matrix]).reshape(matrix.shape)
+
     def exactly(self, expr: Expr) -> Expr:
         """`expr` at the current values of the parameters, in exact arithmetic."""
         named, switched = self.system.named, self.system.switched

@@ -28,12 +28,16 @@ class Balance:
     decay: Expr
 
 
+def weighted_sum(weights: Weights) -> Expr:
+    return sp.Add(*(w * x for x, w in weights.items()))
+
+
 def find(domain: Domain) -> Iterator[tuple[Cap, str]]:
     """Each total with the reason for it. All of them hold for every value of the parameters."""
     subject, c = domain.subject, coefficients(domain.subject.system)
     found: list[Cap] = []
     for weights in candidates(domain):
-        total = sp.Add(*(w * x for x, w in weights.items()))
+        total = weighted_sum(weights)
         start, slope = tidy(total.xreplace(subject.initial)), tidy(along(c.drift, total))
         leaps = [change for change in map(tidy, _leaps(domain, total)) if change != 0]
         is_quiet = all(vanishes(along(g, total)) for g in c.columns.values())
@@ -85,12 +89,12 @@ def _leaps(domain: Domain, total: Expr) -> Iterator[Expr]:
     c = coefficients(domain.subject.system)
     yield from (jump.after(total) - total for jump in c.jumps)
     for event in domain.subject.system.events:
-        yield total.xreplace({a.target: a.value for a in event.assignments}) - total
+        yield event.after(total) - total
 
 
 def balance(domain: Domain, weights: Weights, slope: Expr | None = None) -> Balance | None:
     """With a positive decay, or else with no inflow. A `slope` takes the place of L(total)."""
-    subject, total = domain.subject, sp.Add(*(w * x for x, w in weights.items()))
+    subject, total = domain.subject, weighted_sum(weights)
     slope = generator(coefficients(subject.system), total) if slope is None else slope
     terms = Monomials(domain).of(slope)
     decay = least([-terms.get(x, sp.S.Zero) / w for x, w in weights.items()], subject.is_nonnegative)
@@ -106,7 +110,7 @@ def balance(domain: Domain, weights: Weights, slope: Expr | None = None) -> Bala
 
 def _capacity(domain: Domain, slope: Expr, weights: Weights) -> Expr | None:
     """K, where the drift is at most that of logistic growth towards K."""
-    total, first = sp.Add(*(w * x for x, w in weights.items())), next(iter(weights))
+    total, first = weighted_sum(weights), next(iter(weights))
     monomials = Monomials(domain)
     terms = monomials.of(slope)
     rate, crowding = terms.get(first, sp.S.Zero) / weights[first], -terms.get(first**2, sp.S.Zero) / weights[first] ** 2

@@ -89,3 +89,7 @@ def _shape(expr: Expr) -> tuple[int, int, int]:
         return 1, 1, max(expr.p.bit_length(), expr.q.bit_length()) if expr.is_Rational else 0
     parts, depths, bits = zip(*map(_shape, expr.args), strict=True)
     return 1 + sum(parts), 1 + max(depths), max(bits)
+
+
+def absolute(x: Expr) -> Expr:
+    return sp.Abs(x) if x.is_extended_real else sp.Max(x, -x)

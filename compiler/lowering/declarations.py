@@ -135,7 +135,8 @@ def _law(node: syntax.Expression, translator: Translator) -> Expr:
     if not isinstance(node, syntax.Call) or node.function not in LAWS:
         hint = suggest(getattr(node, "function", ""), LAWS) or f"the laws are {', '.join(LAWS)}"
         raise Fault("E014", node.span, "a law is expected here", hint)
-    wanted = int(sp.sympify(LAWS[node.function].nargs).args[0])
+    arities: Any = LAWS[node.function].nargs  # SymPy turns the declared number into a set
+    (wanted,) = arities
     if len(node.arguments) != wanted or node.loops:
         raise Fault("E014", node.span, f"`{node.function}` takes {wanted} argument{'s' * (wanted > 1)}")
     return LAWS[node.function](*map(translator.number, node.arguments))

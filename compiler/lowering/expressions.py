@@ -24,7 +24,7 @@ _ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
     "log": sp.log,
     "ln": sp.log,
     "sqrt": sp.sqrt,
-    "abs": lambda x: sp.Abs(x) if x.is_extended_real else sp.Max(x, -x),
+    "abs": arithmetic.absolute,
     "sin": sp.sin,
     "cos": sp.cos,
     "tanh": sp.tanh,

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -128,10 +128,8 @@ def print_result(result: Any, as_json: bool, latex: bool = False) -> None:
         print_document(result._document(), latex)
 
 
-def check_targets(output: Path | None, check_can_save: Callable[[Path], None], plot: Path | None) -> None:
-    """A file that cannot be written is found out before the work."""
-    if output:
-        check_can_save(output)
+def check_plot(plot: Path | None) -> None:
+    """A picture that cannot be written is found out before the work."""
     if plot:
         from sdec.plots import check_can_plot
 

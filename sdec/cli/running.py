@@ -43,11 +43,13 @@ def run(
     """Simulate a model, and print a summary."""
     opened = o.open_model(model, scenario, settings)
     from sdec.simulation import RunWarning
-    from sdec.storage import check_can_save
 
-    o.check_targets(output, check_can_save, plot)
-    with warnings.catch_warnings(), o.connected(scheduler) as client:
-        warnings.simplefilter("ignore", RunWarning)
+    if output:
+        from sdec.storage import check_can_save
+
+        check_can_save(output)
+    o.check_plot(plot)
+    with warnings.catch_warnings(action="ignore", category=RunWarning), o.connected(scheduler) as client:
         result = opened.simulate(
             *(t_end, dt, every, paths, seed, method.value, threads, first_path),
             negative=negative.value,

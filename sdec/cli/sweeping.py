@@ -62,13 +62,14 @@ def sweep(
     from sdec.simulation import RunWarning
     from sdec.sweeps.result import check_can_save
 
-    o.check_targets(output, check_can_save, plot)
+    if output:
+        check_can_save(output)
+    o.check_plot(plot)
     given = {"paths": paths, "t_end": t_end, "dt": dt, "seed": seed, "threads": threads, "peak": peak}
     choices = {"method": method and method.value, "negative": negative and negative.value}
     tracked = {"passage": passage, "extinction": extinct_when or extinction or None}
     run = {name: value for name, value in {**given, **choices, **tracked}.items() if value is not None}
-    with warnings.catch_warnings(), o.connected(scheduler) as client:
-        warnings.simplefilter("ignore", RunWarning)
+    with warnings.catch_warnings(action="ignore", category=RunWarning), o.connected(scheduler) as client:
         result = opened.sweep(
             grid or None,
             table=table,

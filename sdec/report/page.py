@@ -94,8 +94,7 @@ def _flows(model: Model, analysis: Analysis) -> str:
 def _ensemble(model: Model, arguments: dict[str, Any]) -> str:
     if model._system.horizon is None and arguments.get("t_end") is None:
         return _left_out("the model has no `time` statement, and no end was given")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RunWarning)
+    with warnings.catch_warnings(action="ignore", category=RunWarning):
         run = model.simulate(**arguments)
     draw_run(run).savefig(picture := io.BytesIO(), format="png", dpi=140)
     data = base64.b64encode(picture.getvalue()).decode()

@@ -66,6 +66,7 @@ class _Exporter:
             (q.name for q in self._system.quantities), key=lambda name: not name.isascii() or not name.isidentifier()
         )
         self._ids = {symbol(name): symbol(self._new_id(name)) for name in names}
+        self._flowing = {target for flow in self._system.flows for target, _ in (*flow.sources, *flow.sinks)}
         self._labels: dict[str, list[str]] = {}
 
     def _new_id(self, name: str) -> str:
@@ -92,7 +93,7 @@ class _Exporter:
             self._reaction(flow)
         drift = Field(system.driven_by("time"))
         for x in (x for x in system.variables if x.name in drift.names):
-            if any(x.ref == target for flow in system.flows for target, _ in (*flow.sources, *flow.sinks)):
+            if x.ref in self._flowing:
                 self._reaction(Flow(f"{x.name}_drift", (), (), ((x.ref, sp.S.One),), drift(x.ref)))
             else:
                 self._set(_made(model.createRateRule(), Variable=self._id(x.ref)), drift(x.ref))
@@ -103,8 +104,7 @@ class _Exporter:
 
     def _declare(self, q: Quantity) -> None:
         model, name = self._model, self._id(q.ref)
-        flowing = any(q.ref == target for flow in self._system.flows for target, _ in (*flow.sources, *flow.sinks))
-        if is_species := q.kind == "compartment" or flowing:
+        if is_species := q.kind == "compartment" or q.ref in self._flowing:
             flags = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
             element = _made(model.createSpecies(), Id=name, Compartment=self._place, **flags)
         else:

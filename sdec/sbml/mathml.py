@@ -46,7 +46,7 @@ _OF_NUMBERS: dict[str, Callable[..., Expr]] = {
     "FUNCTION_EXP": _exp,
     "FUNCTION_LN": sp.log,
     "FUNCTION_LOG": lambda base, x: sp.log(x) / sp.log(base),
-    "FUNCTION_ABS": lambda x: sp.Abs(x) if x.is_extended_real else sp.Max(x, -x),
+    "FUNCTION_ABS": arithmetic.absolute,
     "FUNCTION_FLOOR": sp.floor,
     "FUNCTION_CEILING": lambda x: -sp.floor(-x),
     "FUNCTION_QUOTIENT": lambda a, b: _truncated(a / b),

@@ -88,9 +88,8 @@ class Network:
         m = self._model
         groups = (m.getListOfSpecies(), m.getListOfCompartments(), m.getListOfParameters(), m.getListOfReactions())
         ids = [element.getId() for group in groups for element in group]
-        self._reserved = {"t", "dt", *(f"d{x}" for x in (*ids[: m.getNumSpecies()], *self._rules))}
-        self._reserved |= set(ids)
         clashes = {"t", "dt"} | {f"d{x}" for x in ids if m.getSpecies(x) or x in self._rules}
+        self._reserved = clashes | set(ids)
         names = {x: self.new_name(f"{x}_") if x in clashes else x for x in ids}
         self.remarks += [f"`{x}` is called `{name}` here." for x, name in names.items() if x != name]
         return names
@@ -182,14 +181,10 @@ class Network:
     def _start(self, element: Any) -> Expr | None:
         if assignment := self._model.getInitialAssignment(element.getId()):
             return self._scale(element.getId()) * as_number(self._math(assignment))
+        if element.getId() in self._sizes:
+            return _finite(element.getSize())
         if not self._model.getSpecies(element.getId()):
-            return _finite(
-                element.getSize()
-                if element.getId() in self._sizes
-                else element.getValue()
-                if element.isSetValue()
-                else None
-            )
+            return _finite(element.getValue() if element.isSetValue() else None)
         if element.isSetInitialConcentration() and (value := _finite(element.getInitialConcentration())) is not None:
             return value * self._sizes.get(element.getCompartment(), 1)
         return _finite(element.getInitialAmount() if element.isSetInitialAmount() else None)

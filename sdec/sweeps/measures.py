@@ -43,8 +43,7 @@ class Gauge:
         model = self.base.with_values(point)
         row, notes = self._analyses(model) if self.measures else ({}, [])
         if self.run is not None:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", RunWarning)
+            with warnings.catch_warnings(action="ignore", category=RunWarning):
                 run = model.simulate(**{"progress": False, **self.run})
             row, notes = row | _statistics(run), [*notes, *run.warnings]
         return row | {NOTE: "; ".join(dict.fromkeys(filter(None, notes)))}
@@ -100,7 +99,7 @@ class Gauge:
         if subject.varies or split(subject).is_fallback or any(values[x.name] for x in subject.zeros):
             return {}
         state = settle(subject, base.infection, values)
-        if state.problem or base.problem or not np.isfinite(r0 := value_at(subject, values)):
+        if state.problem or base.problem or not np.isfinite(r0 := value_at(state)):
             return {}
         rests = all(np.isclose(number(e, values), state.values[x.name], 1e-7, 0) for x, e in base.formulas.items())
         numbers = {"r0": r0, **{name: number(e, values) for name, e in self._formulas.items() if rests}}
