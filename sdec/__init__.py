@@ -11,12 +11,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sdec.api.model import Model
+    from sdec.api.run import Run
     from sdec.dsl.diagnostics import Error, ModelError
-    from sdec.loading import load, parse
-    from sdec.model import Model
-    from sdec.results import Run
-    from sdec.simulation import RunWarning
-    from sdec.storage import load_run
+    from sdec.loading.models import load, parse
+    from sdec.simulation.execution import RunWarning
+    from sdec.storage.runs import load_run
 
 __version__ = "0.1.0"
 __all__ = ["Error", "Model", "ModelError", "Run", "RunWarning", "load", "load_run", "parse"]
@@ -25,12 +25,12 @@ __all__ = ["Error", "Model", "ModelError", "Run", "RunWarning", "load", "load_ru
 _HOMES = {
     "Error": "dsl.diagnostics",
     "ModelError": "dsl.diagnostics",
-    "load": "loading",
-    "parse": "loading",
-    "Model": "model",
-    "Run": "results",
-    "RunWarning": "simulation",
-    "load_run": "storage",
+    "load": "loading.models",
+    "parse": "loading.models",
+    "Model": "api.model",
+    "Run": "api.run",
+    "RunWarning": "simulation.execution",
+    "load_run": "storage.runs",
 }
 
 

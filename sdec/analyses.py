@@ -23,9 +23,9 @@ from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.document import Document, Heading, Presentable
 from sdec.compiler.indexed import names_in
 from sdec.compiler.system import System, T
+from sdec.data.instance import Recipe, Tables
 from sdec.dsl.diagnostics import Error, suggest
-from sdec.planning import Plan, one_of, positive
-from sdec.recipe import Recipe, Tables
+from sdec.simulation.planning import Plan, one_of, positive
 
 R = TypeVar("R")
 
@@ -48,9 +48,9 @@ def analysed(
 def simulator(
     system: System, values: Mapping[str, Any], step: float, times: np.ndarray, paths: int, seed: int
 ) -> np.ndarray:
-    from sdec.outcomes import kept_paths
+    from sdec.data.outcomes import kept_paths
     from sdec.runtime.threads import available_cores
-    from sdec.simulation import execute
+    from sdec.simulation.execution import execute
 
     recipe = Recipe(Tables(None), system, system, values, ())
     plan = Plan(recipe, "euler", "", 0.0, times[-1], step, times, paths, 0, seed, "clip", {})

@@ -34,7 +34,7 @@ time 0 to 120 step 0.02
 def models(as_json: o.Json = False) -> None:
     """List the bundled models."""
     from sdec.compiler.document import aligned
-    from sdec.loading import bundled, load
+    from sdec.loading.models import bundled, load
 
     found = {name: load(path) for name, path in bundled().items()}
     if as_json:
@@ -48,7 +48,7 @@ def new(
     like: Annotated[str | None, typer.Option(metavar="MODEL", help="Start from a copy of this model.")] = None,
 ) -> None:
     """Start a model file."""
-    from sdec.disk import write_text
+    from sdec.support.files import write_text
 
     path = Path(name if name.endswith(".sde") else f"{name}.sde")
     identifier = re.sub(r"\W|^(?=\d)", "_", path.stem) or "new"

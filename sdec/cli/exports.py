@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sdec.cli import options as o
-from sdec.disk import check_writable, write_text
+from sdec.support.files import check_writable, write_text
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 
@@ -48,7 +48,7 @@ def build(
     negative: o.Policy = o.Negative.clip,
 ) -> None:
     """Write a standalone simulator that needs only NumPy and Numba."""
-    from sdec.planning import Request
+    from sdec.simulation.planning import Request
     from sdec.standalone.building import build
 
     request = Request(t_end, dt, every, method=method.value, negative=negative.value)
@@ -63,7 +63,7 @@ def convert(
     without_noise: Annotated[bool, typer.Option("--without-noise", help="Leave Wiener noise out of SBML.")] = False,
 ) -> None:
     """Convert between SBML and .sde."""
-    from sdec.loading import is_sbml
+    from sdec.loading.models import is_sbml
 
     if not is_sbml(output) and output.suffix.lower() != ".sde":
         raise typer.BadParameter("it must end in .sde, .xml or .sbml", param_hint="OUT")

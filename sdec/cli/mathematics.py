@@ -43,8 +43,8 @@ def show(
     o.check_one_format(as_json, latex)
     opened = o.open_model(model, scenario, settings)
     if code:
-        from sdec.jobs import kernel_for
-        from sdec.planning import choose_method
+        from sdec.simulation.jobs import kernel_for
+        from sdec.simulation.planning import choose_method
 
         chosen, _ = choose_method(opened._recipe.structure, method.value)
         source = kernel_for(opened._recipe.structure, chosen).source

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from sdec.api.model import Model
     from sdec.compiler.document import Document
-    from sdec.model import Model
 
 Method = StrEnum("Method", ["auto", "ode", "euler", "milstein", "log", "cle", "ssa", "tau"])
 Negative = StrEnum("Negative", ["clip", "allow", "error"])
@@ -66,7 +66,7 @@ def connected(address: str | None) -> Iterator[Any]:
         yield None
         return
     from sdec.dsl.diagnostics import Error
-    from sdec.extras import need
+    from sdec.support.extras import need
 
     try:
         client = need("distributed").Client(address, timeout=10, set_as_default=False)
@@ -89,7 +89,7 @@ def pairs(items: Iterable[str] | None, option: str) -> dict[str, str]:
 
 def open_model(name: str, scenario: str | None = None, settings: list[str] | None = None, warn: bool = True) -> "Model":
     values = pairs(settings, "--set")
-    from sdec.loading import load
+    from sdec.loading.models import load
 
     model = load(name)
     model = (model.scenario(scenario) if scenario else model).with_values(values)
@@ -131,7 +131,7 @@ def print_result(result: Any, as_json: bool, latex: bool = False) -> None:
 def check_plot(plot: Path | None) -> None:
     """A picture that cannot be written is found out before the work."""
     if plot:
-        from sdec.plots import check_can_plot
+        from sdec.plots.runs import check_can_plot
 
         check_can_plot(plot)
 

@@ -42,10 +42,10 @@ def run(
 ) -> None:
     """Simulate a model, and print a summary."""
     opened = o.open_model(model, scenario, settings)
-    from sdec.simulation import RunWarning
+    from sdec.simulation.execution import RunWarning
 
     if output:
-        from sdec.storage import check_can_save
+        from sdec.storage.runs import check_can_save
 
         check_can_save(output)
     o.check_plot(plot)

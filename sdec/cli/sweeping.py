@@ -59,8 +59,8 @@ def sweep(
         raise typer.BadParameter("give either --over or --table")
     grid = {name: _values(text) for name, text in o.pairs(over, "--over").items()}
     opened = o.open_model(model, scenario, settings)
-    from sdec.simulation import RunWarning
-    from sdec.sweeps.result import check_can_save
+    from sdec.api.sweep import check_can_save
+    from sdec.simulation.execution import RunWarning
 
     if output:
         check_can_save(output)

@@ -9,15 +9,15 @@ from typing import Any
 
 from sdec import __version__
 from sdec.analyses import Analysis
+from sdec.api.model import Model
 from sdec.compiler.analysis.budget import within
 from sdec.compiler.document import Document, say
 from sdec.compiler.expansion import TooLarge, expand
 from sdec.compiler.formulas import Equations
-from sdec.model import Model
-from sdec.plots import draw_run
+from sdec.plots.runs import draw_run
 from sdec.report import diagram
 from sdec.report.markup import as_html, escaped, source
-from sdec.simulation import RunWarning
+from sdec.simulation.execution import RunWarning
 
 _MOST_WRITTEN = 40  # variables, for equations and for the diagram
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

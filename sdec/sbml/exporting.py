@@ -17,9 +17,9 @@ from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.notation import greek_name, to_text
 from sdec.compiler.system import Event, Flow, Limits, Quantity, Series, System, T, exact
 from sdec.dsl.diagnostics import Error, printable
-from sdec.frames import unused
 from sdec.sbml import NAMESPACE
 from sdec.sbml.mathml import Unsupported, as_number, libsbml, to_tree
+from sdec.storage.frames import unused
 
 
 def to_sbml(system: System, without_noise: bool = False) -> str:

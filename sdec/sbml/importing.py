@@ -13,9 +13,9 @@ from sdec.compiler.lint import leaks
 from sdec.compiler.lowering.driver import lower
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import T
+from sdec.data.instance import Tables
 from sdec.dsl.diagnostics import Error, printable
 from sdec.dsl.source import Source
-from sdec.recipe import Tables
 from sdec.sbml import ANNOTATED, NAMESPACE
 from sdec.sbml.mathml import libsbml
 from sdec.sbml.network import Item, Network, Reaction, Trigger

@@ -9,7 +9,7 @@ import sympy as sp
 from sdec.compiler.indexed import Expr
 from sdec.compiler.lowering import arithmetic
 from sdec.compiler.system import NOWHERE, T, exact
-from sdec.extras import need
+from sdec.support.extras import need
 
 libsbml = need("libsbml")
 RateOf = sp.Function("rateOf", real=True)

@@ -12,8 +12,8 @@ import sympy as sp
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.system import exact
 from sdec.dsl.diagnostics import Fault
-from sdec.frames import unused
 from sdec.sbml.mathml import RateOf, Unsupported, as_condition, as_number, to_sympy
+from sdec.storage.frames import unused
 
 
 @dataclass(frozen=True)

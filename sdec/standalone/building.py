@@ -15,11 +15,11 @@ from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import names_in
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System
+from sdec.data.instance import Recipe
 from sdec.dsl.diagnostics import Error
-from sdec.jobs import prepare
-from sdec.planning import Plan, Request, plan
-from sdec.recipe import Recipe
 from sdec.runtime.job import Job
+from sdec.simulation.jobs import prepare
+from sdec.simulation.planning import Plan, Request, plan
 
 _BEFORE_KERNEL = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
 _AFTER_KERNEL = ("files", "seeds", "schedule", "job", "threads")

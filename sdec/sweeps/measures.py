@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from sdec.analyses import analysed, simulator, subject_of
+from sdec.api.model import Model
+from sdec.api.run import Run
 from sdec.compiler.analysis.budget import within
 from sdec.compiler.analysis.disease_free import disease_free, settle
 from sdec.compiler.analysis.growth import Growth, growth
@@ -19,9 +21,7 @@ from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr
-from sdec.model import Model
-from sdec.results import Run
-from sdec.simulation import RunWarning
+from sdec.simulation.execution import RunWarning
 
 MEASURES = ("r0", "threshold", "growth_rate", "bound", "verdict")
 NOTE = "note"

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sdec.disk import read
+from sdec.api.model import Model
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
 from sdec.dsl.table import key, read_table
-from sdec.model import Model
+from sdec.support.files import read
 
 MOST_POINTS = 1_000_000
 

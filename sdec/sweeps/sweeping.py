@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from sdec.api.model import Model
+from sdec.api.sweep import Sweep
 from sdec.dsl.diagnostics import Error
-from sdec.frames import unused
-from sdec.model import Model
-from sdec.planning import one_of, positive
-from sdec.progress import reporting
-from sdec.simulation import RunWarning
+from sdec.simulation.execution import RunWarning
+from sdec.simulation.planning import one_of, positive
+from sdec.storage.frames import unused
+from sdec.support.progress import reporting
 from sdec.sweeps.measures import MEASURES, NOTE, Gauge, Row
 from sdec.sweeps.points import from_grid, from_table, idle_columns
-from sdec.sweeps.result import Sweep
 
 
 def sweep(
@@ -77,8 +77,8 @@ def _at_each(gauge: Gauge, rows: Sequence[Mapping[str, float]]) -> list[Row]:
 
 
 def _on_cluster(client: Any, gauge: Gauge, rows: Sequence[Mapping[str, float]]) -> Iterator[Row]:
-    from sdec.ensemble import on_cluster
     from sdec.runtime import cluster
+    from sdec.simulation.ensemble import on_cluster
 
     with on_cluster(client):
         size = -(-len(rows) // (8 * cluster.slots(client)))

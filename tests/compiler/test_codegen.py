@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import sdec
-from sdec.jobs import kernel_for
 from sdec.runtime import native
+from sdec.simulation.jobs import kernel_for
 
 EXPRESSIONS = [
     "a*X^3/Y^2 - 1/(a + X) - X*Y/a",

@@ -42,7 +42,7 @@ def test_r0_is_the_radius_of_the_contact_matrix():
 
 
 def test_generated_code_does_not_grow_with_the_strata():
-    from sdec.jobs import kernel_for
+    from sdec.simulation.jobs import kernel_for
 
     small, large = (kernel_for(groups(count)._system, "euler").source.count("\n") for count in (16, 500))
     assert small == large

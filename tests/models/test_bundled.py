@@ -4,7 +4,7 @@ import sympy as sp
 from helpers import assert_mean, assert_variance
 
 import sdec
-from sdec.loading import bundled
+from sdec.loading.models import bundled
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdec.RunWarning")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sdec
-from sdec.planning import Request
+from sdec.simulation.planning import Request
 from sdec.standalone.building import build
 
 ALONE = """import runpy, sys

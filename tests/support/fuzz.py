@@ -17,7 +17,7 @@ import numpy as np
 
 import sdec
 from sdec.dsl.catalogue import CATALOGUE
-from sdec.loading import bundled
+from sdec.loading.models import bundled
 
 SECONDS, BYTES = 120, 8 << 30
 MODELS = [path.read_text() for path in bundled().values()] + [entry.printed for entry in CATALOGUE.values()]

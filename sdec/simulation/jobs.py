@@ -15,11 +15,11 @@ from sdec.compiler.indexed import name_of
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System
 from sdec.dsl.diagnostics import Error
-from sdec.memory import check_fits
-from sdec.planning import POLICIES, Plan
 from sdec.runtime.job import Job
 from sdec.runtime.protocol import CLIP, LANES
 from sdec.runtime.schedule import Schedule, Signal
+from sdec.simulation.planning import POLICIES, Plan
+from sdec.support.memory import check_fits
 
 _ODE_STEPS = 200  # at the least, so that the solver does not stride over a brief change
 

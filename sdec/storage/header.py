@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from sdec import __version__
+from sdec.api.run import Failure, Run
 from sdec.compiler.system import Dimension, Quantity
 from sdec.dsl.diagnostics import Error
-from sdec.results import Failure, Run
 from sdec.runtime.statistics import Paths
 from sdec.runtime.summary import Samples, samples_from
-from sdec.step_check import StepCheck, StepError
+from sdec.simulation.step_check import StepCheck, StepError
 
 FORMAT_VERSION = 1
 _PLAIN = ("method", "reason", "seed", "dt", "paths", "first_path", "negative")

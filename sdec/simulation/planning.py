@@ -16,9 +16,9 @@ from sdec.compiler.lowering import fragments
 from sdec.compiler.schemes import choice
 from sdec.compiler.schemes.registry import METHODS, SCHEMES
 from sdec.compiler.system import System, T
+from sdec.data.instance import Recipe
 from sdec.dsl.diagnostics import Error, suggest
-from sdec.memory import check_fits
-from sdec.recipe import Recipe
+from sdec.support.memory import check_fits
 
 POLICIES = ("clip", "allow", "error")
 _OUTPUTS = 200

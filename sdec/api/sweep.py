@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sdec.compiler.document import Document, Heading, Presentable, Table, say
-from sdec.disk import PathLike, check_writable, writing
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
-from sdec.extras import need
+from sdec.support.extras import need
+from sdec.support.files import PathLike, check_writable, writing
 
 _MOST_SHOWN = 60
 
@@ -42,7 +42,7 @@ class Sweep(Presentable):
 
     def plot(self, path: PathLike | None = None, *, names: Any = None) -> Any:
         """Curves over one name, or maps over two with the threshold's contour; saved to `path` if given."""
-        from sdec.sweeps.figure import plot_sweep
+        from sdec.plots.sweeps import plot_sweep
 
         return plot_sweep(self, path, names)
 

@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from sdec import accounts, step_check
+from sdec.api.run import Run
 from sdec.compiler.codegen.kernel import Kernel
-from sdec.disk import PathLike
+from sdec.data.instance import Recipe
 from sdec.dsl.diagnostics import Error
-from sdec.jobs import Refinement, floors, prepare
-from sdec.memory import check_fits
-from sdec.planning import POLICIES, Plan, Request, plan, whole
-from sdec.progress import reporting
-from sdec.recipe import Recipe
-from sdec.results import Run
 from sdec.runtime import native, ode
 from sdec.runtime.job import Job, Ledger, outcome_samples
 from sdec.runtime.statistics import Paths
 from sdec.runtime.summary import Samples
 from sdec.runtime.threads import Progress, available_cores, run_paths
+from sdec.simulation import problems as accounts
+from sdec.simulation import step_check
+from sdec.simulation.jobs import Refinement, floors, prepare
+from sdec.simulation.planning import POLICIES, Plan, Request, plan, whole
+from sdec.support.files import PathLike
+from sdec.support.memory import check_fits
+from sdec.support.progress import reporting
 
 
 class RunWarning(UserWarning):
@@ -45,7 +46,7 @@ def simulate(recipe: Recipe, request: Request, means: Means) -> Run:
     planned = plan(recipe, request)
     threads = available_cores() if means.threads is None else whole("threads", means.threads, 1, 4096)
     if means.chunks is not None:
-        from sdec.chunk_store import claim
+        from sdec.storage.chunks import claim
 
         if planned.method == "ode":
             raise Error("`ode` gives one path, so there is nothing to write in chunks; save the run instead")
@@ -56,7 +57,7 @@ def simulate(recipe: Recipe, request: Request, means: Means) -> Run:
         if means.check_step:
             run = step_check.checked(run, planned, lambda rerun, refinement: execute(rerun, threads, tell, refinement))
     if means.chunks is not None:
-        from sdec.storage import SUMMARY_FILE
+        from sdec.storage.runs import SUMMARY_FILE
 
         run.save(Path(means.chunks) / SUMMARY_FILE)
     for message in run.warnings:
@@ -78,8 +79,8 @@ def execute(planned: Plan, threads: int, tell: Progress | None = None, refinemen
 
 
 def _in_chunks(planned: Plan, threads: int, tell: Progress | None, means: Means) -> Run:
-    from sdec.chunk_store import ChunkStore
-    from sdec.ensemble import Ensemble
+    from sdec.simulation.ensemble import Ensemble
+    from sdec.storage.chunks import ChunkStore
 
     (kernel, job), paths = prepare(planned), range(planned.first_path, planned.first_path + planned.paths)
     store = None if means.chunks is None else ChunkStore(Path(means.chunks), planned, kernel)

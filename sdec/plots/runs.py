@@ -9,13 +9,13 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from sdec.disk import PathLike, check_writable, writing
+from sdec.api.run import Run
+from sdec.data.outcomes import kept_paths
 from sdec.dsl.diagnostics import Error, printable
-from sdec.outcomes import kept_paths
-from sdec.planning import Request, plan
-from sdec.results import Run
 from sdec.runtime.statistics import Paths
-from sdec.simulation import execute
+from sdec.simulation.execution import execute
+from sdec.simulation.planning import Request, plan
+from sdec.support.files import PathLike, check_writable, writing
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 BLUE, INK = "#2a6fb0", "#222222"

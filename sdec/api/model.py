@@ -18,12 +18,14 @@ from sdec.compiler.lint import lint
 from sdec.compiler.lowering import fragments
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import System, T, exact
-from sdec.disk import PathLike
+from sdec.data.instance import Recipe
 from sdec.dsl.diagnostics import Diagnostic, Error
-from sdec.recipe import Recipe
+from sdec.support.files import PathLike
 
 if TYPE_CHECKING:
     from sdec.analyses import Analysis
+    from sdec.api.run import Run
+    from sdec.api.sweep import Sweep
     from sdec.compiler.analysis.equilibria import Equilibria
     from sdec.compiler.analysis.extinction import Extinction
     from sdec.compiler.analysis.lyapunov import Lyapunov
@@ -31,8 +33,6 @@ if TYPE_CHECKING:
     from sdec.compiler.analysis.reproduction import Reproduction
     from sdec.compiler.analysis.sensitivity import Sensitivity
     from sdec.compiler.analysis.wording import Measure
-    from sdec.results import Run
-    from sdec.sweeps.result import Sweep
 
 R = TypeVar("R")
 
@@ -259,8 +259,8 @@ class Model:
         client: Any = None,
     ) -> "Run":
         """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
-        from sdec.planning import Request
-        from sdec.simulation import Means, simulate
+        from sdec.simulation.execution import Means, simulate
+        from sdec.simulation.planning import Request
 
         request = Request(t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction)
         return simulate(self._recipe, request, Means(threads, check_step, progress, summary, chunks, client))

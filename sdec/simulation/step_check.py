@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdec.api.run import Run
 from sdec.compiler.document import Document, Heading, Presentable, Table, say
 from sdec.compiler.schemes.registry import SCHEMES
-from sdec.jobs import Refinement
-from sdec.outcomes import ROWS, kept_paths
-from sdec.planning import Plan
-from sdec.results import Run
+from sdec.data.outcomes import ROWS, kept_paths
 from sdec.runtime.statistics import Moments, quietly
 from sdec.runtime.summary import Samples
+from sdec.simulation.jobs import Refinement
+from sdec.simulation.planning import Plan
 
 MOST_PATHS = 10_000
 _MOST_LISTED = 24

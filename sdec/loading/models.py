@@ -5,11 +5,11 @@ from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
-from sdec.disk import PathLike, read
+from sdec.api.model import Model
+from sdec.data.instance import Recipe, Tables
 from sdec.dsl.diagnostics import Error, suggest
 from sdec.dsl.source import Source
-from sdec.model import Model
-from sdec.recipe import Recipe, Tables
+from sdec.support.files import PathLike, read
 
 
 def bundled() -> dict[str, Path]:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from types import MappingProxyType
 
+from sdec.api.run import Failure, Run
 from sdec.compiler.codegen.kernel import Kernel
 from sdec.compiler.system import Quantity
-from sdec.planning import Plan
-from sdec.results import Failure, Run
 from sdec.runtime.job import Ledger
 from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, STALLED
 from sdec.runtime.summary import Samples
+from sdec.simulation.planning import Plan
 
 _CAUSES = {
     BAD_RATE: "a rate became NaN or infinite",

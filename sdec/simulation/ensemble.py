@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from sdec.chunk_store import ChunkStore
 from sdec.dsl.diagnostics import Error
-from sdec.extras import need
-from sdec.memory import check_fits
 from sdec.runtime import cluster
 from sdec.runtime.chunks import Chunk, Marks, Summaries, chunk_size, cut, run_chunk
 from sdec.runtime.job import Job, Ledger
 from sdec.runtime.protocol import LANES
 from sdec.runtime.summary import MARKS
 from sdec.runtime.threads import Progress
+from sdec.storage.chunks import ChunkStore
+from sdec.support.extras import need
+from sdec.support.memory import check_fits
 
 
 @contextmanager

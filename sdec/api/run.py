@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sdec.api.model import Model
 from sdec.compiler.document import Document, Heading, Presentable, Table, say
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, names_in
 from sdec.compiler.lowering import fragments
 from sdec.compiler.system import Quantity
 from sdec.compiler.values import at_time
-from sdec.disk import PathLike
+from sdec.data.instance import Recipe
+from sdec.data.outcomes import ROWS, Outcome, check_level, kept_paths
 from sdec.dsl.diagnostics import Error, ModelError, suggest
-from sdec.model import Model
-from sdec.outcomes import ROWS, Outcome, check_level, kept_paths
-from sdec.recipe import Recipe
 from sdec.runtime.statistics import Estimate, Paths
 from sdec.runtime.summary import Samples
+from sdec.support.files import PathLike
 
 if TYPE_CHECKING:
-    from sdec.step_check import StepCheck
+    from sdec.simulation.step_check import StepCheck
 
 _MOST_LISTED = 24
 
@@ -182,24 +182,24 @@ class Run(Presentable):
 
     def plot(self, path: PathLike | None = None, *, names: Any = None, log: bool = False) -> Any:
         """A Matplotlib figure of the median, 50% and 90% bands and the noise-free curve; saved to `path` if given."""
-        from sdec.plots import plot_run
+        from sdec.plots.runs import plot_run
 
         return plot_run(self, path, names, log)
 
     def save(self, path: PathLike) -> None:
         """Writes .csv, .npz, .nc or .parquet. `sdec.load_run` reads each of them back."""
-        from sdec.storage import save
+        from sdec.storage.runs import save
 
         save(self, path)
 
     def to_xarray(self) -> Any:
-        from sdec.frames import to_xarray
+        from sdec.storage.frames import to_xarray
 
         return to_xarray(self)
 
     def to_pandas(self) -> Any:
         """A row for each path and time, and a column for each name."""
-        from sdec.frames import to_pandas
+        from sdec.storage.frames import to_pandas
 
         return to_pandas(self)
 

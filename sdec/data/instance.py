@@ -9,11 +9,11 @@ from sdec.compiler import values
 from sdec.compiler.lowering import fragments
 from sdec.compiler.lowering.driver import lower, needs_lowering
 from sdec.compiler.system import Assignment, System
-from sdec.disk import read_source
 from sdec.dsl.diagnostics import Diagnostic, Error, Fault, Reporter, suggest
 from sdec.dsl.parser import keep_tables_in
 from sdec.dsl.source import Source
 from sdec.runtime.cache import cached
+from sdec.support.files import read_source
 
 keep_tables_in(cached)
 

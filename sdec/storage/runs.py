@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdec import frames
-from sdec.disk import PathLike, check_writable, write_text, writing
+from sdec.api.run import Run
 from sdec.dsl.diagnostics import Error
-from sdec.extras import need
-from sdec.header import columns_of, header_of, read_header, run_of
-from sdec.results import Run
 from sdec.runtime.statistics import Paths
+from sdec.storage import frames
+from sdec.storage.header import columns_of, header_of, read_header, run_of
+from sdec.support.extras import need
+from sdec.support.files import PathLike, check_writable, write_text, writing
 
 _KEY = "sdec.json"  # no model can have this name
 _ROWS_AT_ONCE = 50_000

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sdec.disk import PathLike
+from sdec.api.sweep import Sweep
 from sdec.dsl.diagnostics import Error, printable
-from sdec.plots import BLUE, INK, PLAIN, finished, new_figure, panel_grid, style
-from sdec.sweeps.result import Sweep
+from sdec.plots.runs import BLUE, INK, PLAIN, finished, new_figure, panel_grid, style
+from sdec.support.files import PathLike
 
 _LEVELS = {"r0": 1.0, "threshold": 1.0, "growth_rate": 0.0, "bound": 0.0}
 _TITLES = {"r0": "R0", "threshold": "stochastic threshold", "growth_rate": "growth rate", "bound": "global bound"}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sdec.extras import need
-from sdec.results import Run
+from sdec.api.run import Run
 from sdec.runtime.statistics import Estimate, Paths
+from sdec.support.extras import need
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 

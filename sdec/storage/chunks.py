@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from sdec import accounts, storage
 from sdec.compiler.codegen.kernel import Kernel
-from sdec.disk import write_text
+from sdec.data.outcomes import kept_paths
 from sdec.dsl.diagnostics import Error
-from sdec.header import FORMAT_VERSION
-from sdec.outcomes import kept_paths
-from sdec.planning import Plan
 from sdec.runtime.chunks import Chunk
 from sdec.runtime.job import Ledger, outcome_samples
 from sdec.runtime.statistics import Paths
+from sdec.simulation import problems as accounts
+from sdec.simulation.planning import Plan
+from sdec.storage import runs as storage
+from sdec.storage.header import FORMAT_VERSION
+from sdec.support.files import write_text
 
 _MANIFEST = "run.json"
 

@@ -1,0 +1,1 @@
+"""From text, tables and SBML to a model with its values."""

@@ -1,0 +1,1 @@
+"""From a request to the record of a run: planning, kernels, execution, and what went wrong."""
