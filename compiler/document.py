@@ -211,6 +211,11 @@ class Presentable:
         return as_markdown(self._document())
 
 
+def document_of(result: Presentable) -> Document:
+    """For sdec's own use. A result does not offer its Document, since all that it offers is public."""
+    return result._document()
+
+
 def jsonable(value: Any) -> Any:
     """`value` in JSON's own types. A number that is not finite becomes null."""
     if isinstance(value, Presentable):

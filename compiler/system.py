@@ -233,6 +233,10 @@ class System:
     def names(self, *kinds: str) -> frozenset[str]:
         return frozenset(quantity.name for quantity in self.of_kind(*kinds))
 
+    def entry_names(self, *kinds: str) -> tuple[str, ...]:
+        """One name for each entry, in declared order."""
+        return tuple(name for quantity in self.of_kind(*kinds) for name in quantity.entry_names())
+
     @cached_property
     def variables(self) -> tuple[Quantity, ...]:
         """Compartments and states in declared order, then counts."""

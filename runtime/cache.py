@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import platformdirs
+
 from sdec.runtime.files import replacing
 
 _PATIENCE = 120  # seconds to wait for another process that is making the same thing
@@ -14,8 +16,6 @@ _PATIENCE = 120  # seconds to wait for another process that is making the same t
 def folder() -> Path:
     if chosen := os.environ.get("SDEC_CACHE_DIR"):
         return Path(chosen)
-    import platformdirs
-
     return platformdirs.user_cache_path("sdec")
 
 
@@ -24,7 +24,7 @@ def cached(key: str, make: Callable[[], bytes]) -> bytes:
     path = folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.bin"
     if found := _read(path):
         return found
-    from filelock import FileLock
+    from filelock import FileLock  # which brings in asyncio, and is not needed once the cache is warm
 
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):

@@ -3,21 +3,26 @@
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
 R = TypeVar("R")
 
 
-def slots(client: Any) -> int:
+def slots(client: "Client") -> int:
     """How many tasks can run at once."""
     return max(1, sum(client.nthreads().values()))
 
 
-def _same(value: Any) -> Any:
+def _same(value: Shared) -> Shared:
     return value
 
 
-def in_order(client: Any, work: Callable[..., R], shared: Any, tasks: Iterable[Any]) -> Iterator[R]:
+def in_order(client: "Client", work: Callable[[Shared, Task], R], shared: Shared, tasks: Iterable[Task]) -> Iterator[R]:
     """`work(shared, task)` for each task. Few are under way at a time, so memory does not follow their number."""
     sent = client.submit(_same, shared, pure=False)  # unlike scattered data, this can be made again
     futures = (client.submit(work, sent, task, pure=False) for task in tasks)

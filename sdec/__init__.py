@@ -8,33 +8,32 @@ submodule is internal.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sdec.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sdec.api.model import Model
-    from sdec.api.run import Run
+    from sdec.api.opening import load, load_run, parse
+    from sdec.api.run import Run, RunWarning
     from sdec.dsl.diagnostics import Error, ModelError
-    from sdec.loading.models import load, parse
-    from sdec.simulation.execution import RunWarning
-    from sdec.storage.runs import load_run
 
-__version__ = "0.1.0"
 __all__ = ["Error", "Model", "ModelError", "Run", "RunWarning", "load", "load_run", "parse"]
 
 # Imported on first use, so that `sdec --help` and a worker process never pay for SymPy.
 _HOMES = {
     "Error": "dsl.diagnostics",
     "ModelError": "dsl.diagnostics",
-    "load": "loading.models",
-    "parse": "loading.models",
+    "load": "api.opening",
+    "load_run": "api.opening",
+    "parse": "api.opening",
     "Model": "api.model",
     "Run": "api.run",
-    "RunWarning": "simulation.execution",
-    "load_run": "storage.runs",
+    "RunWarning": "api.run",
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'sdec' has no attribute {name!r}")
     return getattr(import_module(f"sdec.{_HOMES[name]}"), name)

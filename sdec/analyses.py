@@ -1,83 +1,140 @@
-"""Runs the compiler's analyses for a Model, each under its time budget."""
+"""Runs the compiler's analyses on a model with its values, each under its time budget."""
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from sdec.compiler.analysis import critical
 from sdec.compiler.analysis.budget import Unknown, within
-from sdec.compiler.analysis.equilibria import Equilibria
-from sdec.compiler.analysis.extinction import Extinction
-from sdec.compiler.analysis.growth import growth
-from sdec.compiler.analysis.lyapunov import Lyapunov
-from sdec.compiler.analysis.positivity import Positivity
+from sdec.compiler.analysis.effective import Effective
+from sdec.compiler.analysis.equilibria import Equilibria, equilibria
+from sdec.compiler.analysis.extinction import Extinction, extinction
+from sdec.compiler.analysis.growth import Growth, growth
+from sdec.compiler.analysis.lyapunov import Lyapunov, lyapunov
+from sdec.compiler.analysis.positivity import Positivity, positivity
 from sdec.compiler.analysis.reproduction import Reproduction, reproduction
-from sdec.compiler.analysis.sensitivity import Sensitivity
+from sdec.compiler.analysis.sensitivity import Sensitivity, sensitivity
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.wording import Measure
-from sdec.compiler.document import Document, Heading, Presentable
-from sdec.compiler.indexed import names_in
-from sdec.compiler.system import System, T
-from sdec.data.instance import Recipe, Tables
+from sdec.compiler.analysis.wording import Measure, measure_math
+from sdec.compiler.document import Document, Heading, Presentable, document_of, say, show
+from sdec.compiler.evaluate import Values
+from sdec.compiler.indexed import Expr, names_in, symbol
+from sdec.compiler.system import Quantity, System, T
+from sdec.data.instance import ModelInstance
+from sdec.data.outcomes import kept_paths
+from sdec.data.run import RunRecord, RunSettings
 from sdec.dsl.diagnostics import Error, suggest
-from sdec.simulation.planning import Plan, one_of, positive
+from sdec.loading.instances import with_values
+from sdec.runtime.threads import available_cores
+from sdec.simulation.execution import execute
+from sdec.simulation.planning import Plan
+from sdec.support.arguments import one_of, positive
 
 R = TypeVar("R")
 
 
 @lru_cache(maxsize=16)
-def subject_of(recipe: Recipe, time: float | None = None) -> Subject:
-    if time is not None and (not isinstance(time, numbers.Real) or not recipe.values[T.name] <= time < math.inf):
-        raise Error(f"`time` must be a number from the start, {recipe.values[T.name]:g}, on, not {time!r}")
-    return Subject(recipe.system, recipe.values, time)
+def subject_of(instance: ModelInstance, time: float | None = None) -> Subject:
+    if time is not None and (not isinstance(time, numbers.Real) or not instance.values[T.name] <= time < math.inf):
+        raise Error(f"`time` must be a number from the start, {instance.values[T.name]:g}, on, not {time!r}")
+    return Subject(instance.system, instance.values, time)
 
 
-def analysed(
-    work: Callable[[Subject], R], result: Callable[..., R], recipe: Recipe, time: float | None, seconds: float
+def _analysed(
+    work: Callable[[Subject], R], unknown: Callable[..., R], instance: ModelInstance, time: float | None, seconds: float
 ) -> R:
-    """`result` makes the answer "unknown" from its reason."""
-    subject = subject_of(recipe, time)
-    return within(positive("seconds", seconds), lambda: work(subject), lambda reason: result(reason=reason))
+    """`unknown` makes the answer from the `reason` why there is none."""
+    subject = subject_of(instance, time)
+    return within(positive("seconds", seconds), lambda: work(subject), lambda reason: unknown(reason=reason))
 
 
-def simulator(
-    system: System, values: Mapping[str, Any], step: float, times: np.ndarray, paths: int, seed: int
-) -> np.ndarray:
-    from sdec.data.outcomes import kept_paths
-    from sdec.runtime.threads import available_cores
-    from sdec.simulation.execution import execute
-
-    recipe = Recipe(Tables(None), system, system, values, ())
-    plan = Plan(recipe, "euler", "", 0.0, times[-1], step, times, paths, 0, seed, "clip", {})
-    return kept_paths(execute(plan, available_cores())._series)[:, -1]
+def _simulator(system: System, values: Values, step: float, times: np.ndarray, paths: int, seed: int) -> np.ndarray:
+    """What an analysis calls to estimate an average: the last variable, over time and path."""
+    instance = ModelInstance(system, system, values, warnings=(), tables={})
+    settings = RunSettings("euler", reason="", seed=seed, dt=step, paths=paths, first_path=0, negative="clip")
+    plan = Plan(instance, settings, start=0.0, end=times[-1], outputs=times, trackers={})
+    return kept_paths(execute(plan, available_cores()).series)[:, -1]
 
 
-def critical_value(recipe: Recipe, name: str, of: str | None, time: float | None, seconds: float) -> Measure | None:
-    entries = {
-        e: (q, at)
-        for q in recipe.system.of_kind("param")
-        for at in q.positions()
-        if name in (q.name, e := q.entry_name(at))
-    }
-    if name not in entries:
-        known = recipe.system.names("param")
-        hint = f"name one entry, such as `{next(iter(entries))}`" if entries else suggest(str(name), known)
-        raise Error(f"`{name}` is not a single parameter{hint and '; '}{hint}")
+def r0_of(instance: ModelInstance, time: float | None, seconds: float) -> Reproduction:
+    return _analysed(reproduction, Reproduction, instance, time, seconds)
+
+
+def equilibria_of(instance: ModelInstance, time: float | None, seconds: float) -> Equilibria:
+    return _analysed(equilibria, Equilibria, instance, time, seconds)
+
+
+def sensitivity_of(instance: ModelInstance, time: float | None, seconds: float) -> Sensitivity:
+    return _analysed(sensitivity, Sensitivity, instance, time, seconds)
+
+
+def positivity_of(instance: ModelInstance, seconds: float) -> Positivity:
+    return _analysed(positivity, Positivity, instance, None, seconds)
+
+
+def extinction_of(instance: ModelInstance, time: float | None, seconds: float) -> Extinction:
+    return _analysed(lambda subject: extinction(subject, _simulator), Extinction, instance, time, seconds)
+
+
+def lyapunov_of(instance: ModelInstance, v: Expr, constant: Expr, rate: Expr, seconds: float) -> Lyapunov:
+    """Any of `v`, `constant` and `rate` may be None."""
+    return _analysed(lambda subject: lyapunov(subject, v, constant, rate), Lyapunov, instance, None, seconds)
+
+
+@dataclass(frozen=True)
+class GrowthResult:
+    """The growth rate and the threshold alone, or the reason why they are unknown."""
+
+    found: Growth = Growth(None)
+    reason: str = ""
+
+
+def growth_of(instance: ModelInstance, time: float | None, seconds: float) -> GrowthResult:
+    return _analysed(lambda subject: GrowthResult(growth(subject, _simulator)), GrowthResult, instance, time, seconds)
+
+
+def effective_reproduction(run: RunRecord, instance: ModelInstance) -> np.ndarray:
+    """R_t, over path and time."""
+    array = kept_paths(run.series)
+    if not run.is_ensemble:
+        array = array[:, :, :1]
+    effective = Effective(subject_of(instance), array.shape[2])
+    found = []
+    for t, now in zip(run.t, array, strict=True):
+        state = {name: now[rows].reshape(*shape, -1) for name, (rows, shape) in run.places.items()}
+        found.append(effective.at(t, state))
+    return np.broadcast_to(np.transpose(found), (run.settings.paths, len(run.t)))
+
+
+def _parameter_entry(system: System, name: str) -> tuple[Quantity, tuple[int, ...]]:
+    for quantity in system.of_kind("param"):
+        for position in quantity.positions():
+            if name == quantity.entry_name(position):
+                return quantity, position
+        if name == quantity.name:
+            raise Error(f"`{name}` is not a single parameter; name one entry, such as `{quantity.entry_names()[0]}`")
+    hint = suggest(str(name), system.names("param"))
+    raise Error(f"`{name}` is not a single parameter; {hint}".rstrip("; "))
+
+
+def critical_value(
+    instance: ModelInstance, name: str, of: str | None, time: float | None, seconds: float
+) -> Measure | None:
+    quantity, position = _parameter_entry(instance.system, name)
 
     def at(value: float) -> Subject:
         try:
-            return subject_of(recipe.changed({"values": {name: float(value)}}), time)
+            return subject_of(with_values(instance, {name: value}), time)
         except Error as error:
             raise Unknown(str(error)) from None
 
     def work() -> list[Measure | None]:
-        quantity, position = entries[name]
-        subject = at(now := float(np.asarray(recipe.values[quantity.name])[position]))
+        subject = at(now := float(np.asarray(instance.values[quantity.name])[position]))
         gap = _gaps(subject, name, of, lambda: reproduction(at(1.1 * now or 0.01)).value)
         start = gap(subject, False)
         found = critical.from_formula(subject, name, start.expr) if start and start.expr is not None else None
@@ -92,6 +149,12 @@ def critical_value(recipe: Recipe, name: str, of: str | None, time: float | None
     return within(positive("seconds", seconds), work, unknown)[0]
 
 
+def critical_document(name: str, found: Measure | None) -> Document:
+    if found is None:
+        return [say(f"No critical value of {name} was found in its range.")]
+    return [show(symbol(name), " = ", measure_math(found))]
+
+
 def _gaps(
     subject: Subject, name: str, of: str | None, nearby: Callable[[], float | None]
 ) -> Callable[[Subject, bool], Measure | None]:
@@ -100,7 +163,7 @@ def _gaps(
         r0 = reproduction(subject)
         of = "r0" if (name in names_in(r0.expr) if r0.expr is not None else nearby() != r0.value) else "growth_rate"
     if one_of("of", of, ("r0", "growth_rate")) == "growth_rate":
-        return lambda other, estimate: growth(other, simulator if estimate else None).rate
+        return lambda other, estimate: growth(other, _simulator if estimate else None).rate
 
     def above_one(other: Subject, _: bool) -> Measure:
         r0 = reproduction(other)
@@ -121,11 +184,25 @@ class Analysis(Presentable):
     extinction: Extinction
     lyapunov: Lyapunov
 
-    def _parts(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if name != "model"}
-
     def _document(self) -> Document:
-        return [Heading(self.model), *(block for part in self._parts().values() for block in part._document())]
+        return [Heading(self.model), *(block for section in sections(self) for block in section)]
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         return dict(vars(self))
+
+
+def sections(analysis: Analysis) -> list[Document]:
+    """One for each analysis, which starts with its heading."""
+    return [document_of(part) for part in vars(analysis).values() if isinstance(part, Presentable)]
+
+
+def analyze(instance: ModelInstance, time: float | None, seconds: float) -> Analysis:
+    return Analysis(
+        instance.name,
+        equilibria=equilibria_of(instance, time, seconds),
+        r0=r0_of(instance, time, seconds),
+        sensitivity=sensitivity_of(instance, time, seconds),
+        extinction=extinction_of(instance, time, seconds),
+        positivity=positivity_of(instance, seconds),
+        lyapunov=lyapunov_of(instance, None, None, None, seconds),
+    )

@@ -32,6 +32,10 @@ class Measure:
         return math(*([self.expr, " = "] if has_formula else []), self.value)
 
 
+def measure_math(measure: Measure) -> Math:
+    return measure._math()
+
+
 class Sentence(str):
     """Plain text that remembers which of its words are mathematics."""
 

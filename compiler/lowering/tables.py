@@ -15,6 +15,11 @@ from sdec.dsl.table import Row, Table, TableError, key, read_table
 Files = Callable[[str], Source]  # from the name in `table(...)`; raises OSError
 
 
+def no_tables(name: str) -> Source:
+    """The Files of a text that has no folder."""
+    raise OSError("this model cannot read tables")
+
+
 def is_table(node: syntax.Expression) -> TypeGuard[syntax.Call]:
     return isinstance(node, syntax.Call) and node.function == "table"
 

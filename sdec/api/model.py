@@ -1,31 +1,35 @@
-"""The Model: what users call. The work is done elsewhere."""
+"""The Model: what users call. The work is done on the floors below."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
-import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
+from sdec import descriptions
+from sdec.api.run import Run, RunWarning
+from sdec.api.sweep import Sweep
 from sdec.compiler import calculus, formulas
 from sdec.compiler.analysis.budget import SECONDS
-from sdec.compiler.document import Document, Heading, Table, as_markdown, math
-from sdec.compiler.evaluate import evaluate
-from sdec.compiler.expansion import expand, scalar
-from sdec.compiler.indexed import Expr, symbol
-from sdec.compiler.lint import lint
-from sdec.compiler.lowering import fragments
-from sdec.compiler.notation import to_text
-from sdec.compiler.system import System, T, exact
-from sdec.data.instance import Recipe
-from sdec.dsl.diagnostics import Diagnostic, Error
+from sdec.compiler.document import as_markdown
+from sdec.compiler.expansion import expand
+from sdec.compiler.indexed import Expr
+from sdec.data.instance import ModelInstance, SavedModel
+from sdec.dsl.diagnostics import Diagnostic
+from sdec.loading import expressions, instances
+from sdec.simulation.execution import Execution, simulate
+from sdec.simulation.planning import Request
+from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
+from sdec.support.progress import ProgressChoice
 
 if TYPE_CHECKING:
-    from sdec.analyses import Analysis
-    from sdec.api.run import Run
-    from sdec.api.sweep import Sweep
+    from distributed import Client
+
+    from sdec import analyses
     from sdec.compiler.analysis.equilibria import Equilibria
     from sdec.compiler.analysis.extinction import Extinction
     from sdec.compiler.analysis.lyapunov import Lyapunov
@@ -33,8 +37,13 @@ if TYPE_CHECKING:
     from sdec.compiler.analysis.reproduction import Reproduction
     from sdec.compiler.analysis.sensitivity import Sensitivity
     from sdec.compiler.analysis.wording import Measure
+    from sdec.sweeps import sweeping
+    from sdec.sweeps.points import TableLike
+else:
+    analyses = DeferredModule("sdec.analyses")  # SciPy and Z3
+    sweeping = DeferredModule("sdec.sweeps.sweeping")  # the same
 
-R = TypeVar("R")
+_MOST_STATES_SHOWN = 8
 
 
 class Model:
@@ -43,20 +52,13 @@ class Model:
     Get one from `sdec.load` or `sdec.parse`.
     """
 
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
-
-    @property
-    def _system(self) -> System:
-        return self._recipe.system
+    def __init__(self, instance: ModelInstance) -> None:
+        self._instance = instance
+        self._system = instance.system
 
     @property
     def name(self) -> str:
-        return (
-            self._system.name
-            or self._system.source.name.replace("\\", "/").rpartition("/")[2].rpartition(".")[0]
-            or "model"
-        )
+        return self._instance.name
 
     @property
     def title(self) -> str:
@@ -69,17 +71,17 @@ class Model:
     @property
     def states(self) -> tuple[str, ...]:
         """The compartments and state variables, in declared order. With strata, one name for each entry."""
-        return self._names("compartment", "state")
+        return self._system.entry_names("compartment", "state")
 
-    @property
+    @cached_property
     def parameters(self) -> Mapping[str, float]:
         """Each parameter's current value."""
-        return MappingProxyType({name: self._entries[name] for name in self._names("param")})
+        return MappingProxyType(expressions.entry_values(self._instance, "param"))
 
-    @property
+    @cached_property
     def initial(self) -> Mapping[str, float]:
         """Each variable's initial value."""
-        return MappingProxyType({name: self._entries[name] for name in self.states})
+        return MappingProxyType(expressions.entry_values(self._instance, "compartment", "state"))
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -88,81 +90,46 @@ class Model:
     @cached_property
     def symbols(self) -> Mapping[str, sp.Symbol]:
         """The SymPy symbol of `t`, and of each parameter, variable, input and random size."""
-        names = self._names("param", "compartment", "state", "input", "random")
-        return MappingProxyType({T.name: T} | {name: symbol(name) for name in names})
+        return MappingProxyType(expressions.symbols(self._system))
 
     @cached_property
     def warnings(self) -> tuple[Diagnostic, ...]:
         """What `sdec check` warns of, at the current values."""
-        found = self._recipe.warnings + lint(self._system, self._recipe.values)
-        return tuple(sorted(found, key=lambda warning: (warning.line, warning.column)))
-
-    def _names(self, *kinds: str) -> tuple[str, ...]:
-        return tuple(name for quantity in self._system.of_kind(*kinds) for name in quantity.entry_names())
-
-    @cached_property
-    def _entries(self) -> dict[str, float]:
-        quantities, values = self._system.of_kind("param", "compartment", "state", "input"), self._recipe.values
-        return {
-            k: v for q in quantities for k, v in zip(q.entry_names(), np.ravel(values[q.name]).tolist(), strict=True)
-        }
+        return instances.warnings_of(self._instance)
 
     def scenario(self, name: str) -> "Model":
         """The model with the values of one of its scenarios."""
-        return Model(self._recipe.changed({"scenario": name}))
+        return Model(instances.with_scenario(self._instance, name))
 
-    def with_values(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> "Model":
+    def with_values(self, values: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike) -> "Model":
         """The model with other parameters or initial values: numbers, arrays for strata, or model text."""
-        given = {str(name): _storable(name, value) for name, value in {**(values or {}), **more}.items()}
-        return Model(self._recipe.changed({"values": given})) if given else self
+        given = {**(values or {}), **more}
+        return Model(instances.with_values(self._instance, given)) if given else self
 
     def expr(self, text: str) -> Expr:
         """Model text as a SymPy expression, with every `let` and sum written out."""
-        return scalar(self._system, fragments.expression(self._system, text))
+        return expressions.as_expression(self._system, text)
 
-    def _as_expr(self, given: Any) -> Expr:
-        """Text or SymPy, in the model's own symbols."""
-        if isinstance(given, str):
-            return self.expr(given)
-        try:
-            expr = sp.sympify(given, strict=True)
-        except sp.SympifyError:
-            raise Error(f"model text or a SymPy expression is expected, not {type(given).__name__}") from None
-        expr = expr.xreplace({number: exact(number) for number in expr.atoms(sp.Float)})
-        return expr.xreplace(
-            {s: self.symbols[s.name] if s.name in self.symbols else self.expr(s.name) for s in expr.free_symbols}
-        )
-
-    def value(self, expr: Any) -> float:
+    def value(self, expr: str | Expr) -> float:
         """The value of model text or a SymPy expression, at the current parameters and the initial state."""
-        if isinstance(expr, str):
-            return float(evaluate(fragments.expression(self._system, expr), self._recipe.values).item())
-        expr, values = self._as_expr(expr), {**self._entries, T.name: self._recipe.values[T.name]}
-        if isinstance(expr, sp.MatrixBase):
-            raise Error("`value` takes one expression; apply it to each entry of a matrix")
-        if random := sorted(s.name for s in expr.free_symbols if s.name not in values):
-            raise Error(f"`{random[0]}` is random, so this has no single value")
-        try:
-            return float(evaluate(expr, values).item())
-        except Error:
-            return float(expr.evalf(subs={s: values[s.name] for s in expr.free_symbols}))
+        return expressions.value_at_start(self._instance, expr)
 
     @property
     def drift(self) -> sp.ImmutableMatrix:
         """The Itô drift, as a column in the order of `states`."""
-        c = calculus.coefficients(expand(self._system))
-        return formulas.as_column(c, c.drift)
+        coefficients = calculus.coefficients(expand(self._system))
+        return formulas.as_column(coefficients, coefficients.drift)
 
     @property
     def diffusion(self) -> sp.ImmutableMatrix:
         """A row for each state, and a column for each of the independent Wiener processes."""
         return formulas.diffusion_matrix(calculus.coefficients(expand(self._system)))
 
-    def ito(self, function: Any) -> formulas.ItoFormula:
+    def ito(self, function: str | Expr) -> formulas.ItoFormula:
         """Itô's formula for a function of the state and of time."""
-        return formulas.ito_formula(expand(self._system), self._as_expr(function))
+        return formulas.ito_formula(expand(self._system), self.expr(function))
 
-    def generator(self, function: Any) -> Expr:
+    def generator(self, function: str | Expr) -> Expr:
         """LV, with the Itô correction and the jump terms."""
         return self.ito(function).generator
 
@@ -172,70 +139,45 @@ class Model:
 
     def r0(self, *, time: float | None = None, seconds: float = SECONDS) -> "Reproduction":
         """The basic reproduction number. Like every analysis, it ends within `seconds`, if need be as "unknown"."""
-        from sdec.compiler.analysis.reproduction import Reproduction, reproduction
-
-        return self._analysed(reproduction, Reproduction, time, seconds)
+        return analyses.r0_of(self._instance, time, seconds)
 
     def equilibria(self, *, time: float | None = None, seconds: float = SECONDS) -> "Equilibria":
         """The equilibria of the noise-free model, and their stability."""
-        from sdec.compiler.analysis.equilibria import Equilibria, equilibria
-
-        return self._analysed(equilibria, Equilibria, time, seconds)
+        return analyses.equilibria_of(self._instance, time, seconds)
 
     def sensitivity(self, *, time: float | None = None, seconds: float = SECONDS) -> "Sensitivity":
         """The elasticities of R0, and the critical values that have formulas."""
-        from sdec.compiler.analysis.sensitivity import Sensitivity, sensitivity
-
-        return self._analysed(sensitivity, Sensitivity, time, seconds)
+        return analyses.sensitivity_of(self._instance, time, seconds)
 
     def critical(
         self, parameter: str, of: str | None = None, *, time: float | None = None, seconds: float = SECONDS
     ) -> "Measure | None":
         """The nearest value at which "r0" is 1 or the "growth_rate" is 0; by default R0, if it has the parameter."""
-        from sdec.analyses import critical_value
-
-        return critical_value(self._recipe, parameter, of, time, seconds)
+        return analyses.critical_value(self._instance, parameter, of, time, seconds)
 
     def positivity(self, *, seconds: float = SECONDS) -> "Positivity":
         """Whether the compartments stay non-negative, and which totals and bounds are invariant."""
-        from sdec.compiler.analysis.positivity import Positivity, positivity
-
-        return self._analysed(positivity, Positivity, None, seconds)
+        return analyses.positivity_of(self._instance, seconds)
 
     def extinction(self, *, time: float | None = None, seconds: float = SECONDS) -> "Extinction":
         """The growth rate of a small infection, the stochastic threshold, a global bound, and the verdict."""
-        from sdec.analyses import simulator
-        from sdec.compiler.analysis.extinction import Extinction, extinction
-
-        return self._analysed(lambda subject: extinction(subject, simulator), Extinction, time, seconds)
+        return analyses.extinction_of(self._instance, time, seconds)
 
     def lyapunov(
-        self, v: Any = None, constant: Any = None, rate: Any = None, *, seconds: float = SECONDS
+        self,
+        v: str | Expr | None = None,
+        constant: str | Expr | None = None,
+        rate: str | Expr | None = None,
+        *,
+        seconds: float = SECONDS,
     ) -> "Lyapunov":
         """Finds a bound LV <= constant + rate*V. If either is given it checks that claim, with 0 for the other."""
-        from sdec.compiler.analysis.lyapunov import Lyapunov, lyapunov
+        v, constant, rate = (None if part is None else self.expr(part) for part in (v, constant, rate))
+        return analyses.lyapunov_of(self._instance, v, constant, rate, seconds)
 
-        given = [None if part is None else self._as_expr(part) for part in (v, constant, rate)]
-        return self._analysed(lambda subject: lyapunov(subject, *given), Lyapunov, None, seconds)
-
-    def analyze(self, *, time: float | None = None, seconds: float = SECONDS) -> "Analysis":
+    def analyze(self, *, time: float | None = None, seconds: float = SECONDS) -> "analyses.Analysis":
         """All of the analyses, each with a budget of `seconds`."""
-        from sdec.analyses import Analysis
-
-        return Analysis(
-            self.name,
-            equilibria=self.equilibria(time=time, seconds=seconds),
-            r0=self.r0(time=time, seconds=seconds),
-            sensitivity=self.sensitivity(time=time, seconds=seconds),
-            extinction=self.extinction(time=time, seconds=seconds),
-            positivity=self.positivity(seconds=seconds),
-            lyapunov=self.lyapunov(seconds=seconds),
-        )
-
-    def _analysed(self, work: Callable[[Any], R], result: type[R], time: float | None, seconds: float) -> R:
-        from sdec.analyses import analysed
-
-        return analysed(work, result, self._recipe, time, seconds)
+        return analyses.analyze(self._instance, time, seconds)
 
     def simulate(
         self,
@@ -253,65 +195,52 @@ class Model:
         passage: str | Sequence[str] = (),
         extinction: bool | str = False,
         check_step: bool = False,
-        progress: bool | Callable[[float], None] | None = None,
+        progress: ProgressChoice = None,
         summary: bool = False,
         chunks: PathLike | None = None,
-        client: Any = None,
-    ) -> "Run":
+        client: "Client | None" = None,
+    ) -> Run:
         """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
-        from sdec.simulation.execution import Means, simulate
-        from sdec.simulation.planning import Request
-
         request = Request(t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction)
-        return simulate(self._recipe, request, Means(threads, check_step, progress, summary, chunks, client))
+        record = simulate(self._instance, request, Execution(threads, check_step, progress, summary, chunks, client))
+        _warn(record.warnings)
+        return Run(record, self._instance, Model)
 
     def sweep(
         self,
-        grid: Mapping[str, Any] | None = None,
+        grid: Mapping[str, ArrayLike] | None = None,
         *,
-        table: Any = None,
+        table: "TableLike | None" = None,
         measure: str | Sequence[str] | None = None,
-        run: Mapping[str, Any] | None = None,
+        run: Mapping[str, object] | None = None,
         time: float | None = None,
         seconds: float = SECONDS,
-        client: Any = None,
-        progress: bool | Callable[[float], None] | None = None,
-    ) -> "Sweep":
+        client: "Client | None" = None,
+        progress: ProgressChoice = None,
+    ) -> Sweep:
         """Analyses, or runs with the arguments in `run`, at each point of a grid or each row of a table."""
-        from sdec.sweeps.sweeping import sweep
-
-        return sweep(self, grid, table, measure, run, time, seconds, client, progress)
+        planned = sweeping.plan_sweep(self._instance, grid, table, measure, run, time, seconds)
+        _warn(planned.warnings)
+        return Sweep(sweeping.run_sweep(planned, client, progress))
 
     def __repr__(self) -> str:
-        shown = ", ".join(self.states[:8]) + (", ..." if len(self.states) > 8 else "")
-        return f"<sdec.Model {self.name}: {shown}>"
-
-    def _values_table(self, *kinds: str) -> Table:
-        def row(quantity: Any) -> list[Any]:
-            value = np.asarray(self._recipe.values[quantity.name], dtype=float)
-            spread = f"{value.size:,} values, {value.min():.6g} to {value.max():.6g}"
-            listed = ", ".join(f"{entry:.6g}" for entry in value.ravel()) if value.size <= 9 else spread
-            return [math(symbol(quantity.name)), listed if value.shape else f"{value:.10g}", quantity.description]
-
-        return Table(["name", "value", "description"], [row(quantity) for quantity in self._system.of_kind(*kinds)])
+        shown = list(self.states)
+        if len(shown) > _MOST_STATES_SHOWN:
+            shown[_MOST_STATES_SHOWN:] = ["..."]
+        return f"<sdec.Model {self.name}: {', '.join(shown)}>"
 
     def _repr_markdown_(self) -> str:
-        document: Document = [Heading(self.title or self.name)]
-        if len(self.states) <= 30:
-            document += formulas.Equations(expand(self._system))._document()[1:]
-        return as_markdown([*document, self._values_table("param", "compartment", "state")])
+        return as_markdown(descriptions.model_document(self._instance))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._recipe,)
+    def __reduce__(self) -> tuple[Callable[[SavedModel], "Model"], tuple[SavedModel]]:
+        return _restored, (self._instance.saved,)
 
 
-def _storable(name: str, value: Any) -> Any:
-    """A value as text, a float or nested lists of floats."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, sp.Expr):
-        return to_text(value)
-    try:
-        return np.array(value, dtype=float).tolist()
-    except (TypeError, ValueError, OverflowError):
-        raise Error(f"the value of `{name}` must be a number, an array of numbers, or model text") from None
+def _restored(saved: SavedModel) -> Model:
+    return Model(instances.restore(saved))
+
+
+def _warn(messages: Iterable[str]) -> None:
+    """From the line that called a method of Model."""
+    for message in messages:
+        warnings.warn(message, RunWarning, stacklevel=3)

@@ -1,4 +1,4 @@
-"""The `sdec` command. Each command imports what it needs when it runs, so that the others start quickly."""
+"""The `sdec` command."""
 
 import gc
 import io
@@ -9,6 +9,7 @@ import typer
 
 from sdec.cli import analysis, catalogue, exports, mathematics, running, sweeping
 from sdec.dsl.diagnostics import Error, ModelError
+from sdec.version import __version__
 
 app = typer.Typer(
     help="Compile a stochastic compartmental model into its mathematics and a fast simulator.",
@@ -39,8 +40,6 @@ for command in (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from sdec import __version__
-
         print(f"sdec {__version__}")
         raise typer.Exit
 

@@ -4,7 +4,11 @@ from typing import Annotated
 
 import typer
 
+import sdec
+from sdec.cli import heavy
 from sdec.cli import options as o
+from sdec.cli.opening import open_model
+from sdec.cli.printing import check_one_format, print_document, print_json, print_result
 
 
 def analyze(
@@ -20,18 +24,16 @@ def analyze(
     as_json: o.Json = False,
 ) -> None:
     """Derive positivity, equilibria, R0, extinction and a Lyapunov bound."""
-    o.check_one_format(as_json, latex)
-    opened = o.open_model(model, scenario, settings)
+    check_one_format(as_json, latex)
+    opened = sdec.Model(open_model(model, scenario, settings))
     if critical is None:
-        return o.print_result(opened.analyze(time=time, seconds=seconds), as_json, latex)
-    from sdec.compiler.document import say, show
-    from sdec.compiler.indexed import symbol
-
+        print_result(opened.analyze(time=time, seconds=seconds), as_json, latex)
+        return
     found = opened.critical(critical, time=time, seconds=seconds)
     if as_json:
-        return o.print_json({"parameter": critical, "critical": found})
-    none = say(f"No critical value of {critical} was found in its range.")
-    return o.print_document([show(symbol(critical), " = ", found._math()) if found else none], latex)
+        print_json({"parameter": critical, "critical": found})
+    else:
+        print_document(heavy.analyses.critical_document(critical, found), latex)
 
 
 def lyapunov(
@@ -48,5 +50,6 @@ def lyapunov(
     as_json: o.Json = False,
 ) -> None:
     """Find or check a bound LV <= K + C*V."""
-    o.check_one_format(as_json, latex)
-    o.print_result(o.open_model(model, scenario, settings).lyapunov(v, constant, rate, seconds=seconds), as_json, latex)
+    check_one_format(as_json, latex)
+    opened = sdec.Model(open_model(model, scenario, settings))
+    print_result(opened.lyapunov(v, constant, rate, seconds=seconds), as_json, latex)

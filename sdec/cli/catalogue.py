@@ -8,9 +8,14 @@ from typing import Annotated
 
 import typer
 
+import sdec
+from sdec.cli import heavy
 from sdec.cli import options as o
+from sdec.cli.opening import read_model
+from sdec.cli.printing import print_json
 from sdec.dsl.catalogue import CATALOGUE
 from sdec.dsl.diagnostics import Error, suggest
+from sdec.support.files import write_text
 
 _TEMPLATE = """\
 # Check it with `sdec check {file}`, and run it with `sdec run {file} --paths 1000 --plot out.png`.
@@ -33,14 +38,11 @@ time 0 to 120 step 0.02
 
 def models(as_json: o.Json = False) -> None:
     """List the bundled models."""
-    from sdec.compiler.document import aligned
-    from sdec.loading.models import bundled, load
-
-    found = {name: load(path) for name, path in bundled().items()}
+    found = {name: sdec.load(path) for name, path in heavy.models.bundled().items()}
     if as_json:
-        o.print_json([{"name": name, "title": m.title, "scenarios": m.scenarios} for name, m in found.items()])
+        print_json([{"name": name, "title": m.title, "scenarios": m.scenarios} for name, m in found.items()])
     else:
-        print("\n".join(aligned([[name, model.title] for name, model in found.items()])))
+        print("\n".join(heavy.document.aligned([[name, model.title] for name, model in found.items()])))
 
 
 def new(
@@ -48,15 +50,13 @@ def new(
     like: Annotated[str | None, typer.Option(metavar="MODEL", help="Start from a copy of this model.")] = None,
 ) -> None:
     """Start a model file."""
-    from sdec.support.files import write_text
-
     path = Path(name if name.endswith(".sde") else f"{name}.sde")
     identifier = re.sub(r"\W|^(?=\d)", "_", path.stem) or "new"
     files = {path: _TEMPLATE.format(file=re.sub(r"\s", " ", path.name), name=identifier)}
     if like:
-        model = o.open_model(like, warn=False)
-        beside = {name: text for name, text in model._recipe.tables.texts.items() if Path(name).name == name}
-        files = {path: model.text} | {path.parent / name: text for name, text in beside.items()}
+        model = read_model(like)
+        beside = {name: text for name, text in model.tables.items() if Path(name).name == name}
+        files = {path: model.saved.text} | {path.parent / name: text for name, text in beside.items()}
     for target in files:
         if os.path.lexists(target):
             raise Error(f"{target} exists already, and is left as it is")

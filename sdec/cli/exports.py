@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
+from sdec.cli import heavy
 from sdec.cli import options as o
+from sdec.cli.opening import open_model
 from sdec.support.files import check_writable, write_text
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
@@ -29,11 +31,10 @@ def report(
     seconds: o.Seconds = 30,
 ) -> None:
     """Write one self-contained HTML page about a model."""
-    from sdec.report.page import page
-
-    opened = o.open_model(model, scenario, settings)
+    opened = open_model(model, scenario, settings)
     check_writable(output)
-    _write(output, page(opened, seconds, paths=paths, t_end=t_end, dt=dt, method=method.value, seed=seed))
+    ensemble = heavy.planning.Request(t_end, dt, paths=paths, seed=seed, method=method.value)
+    _write(output, heavy.page.page(opened, seconds, ensemble))
 
 
 def build(
@@ -48,11 +49,8 @@ def build(
     negative: o.Policy = o.Negative.clip,
 ) -> None:
     """Write a standalone simulator that needs only NumPy and Numba."""
-    from sdec.simulation.planning import Request
-    from sdec.standalone.building import build
-
-    request = Request(t_end, dt, every, method=method.value, negative=negative.value)
-    _write(output, build(o.open_model(model, scenario, settings)._recipe, request))
+    request = heavy.planning.Request(t_end, dt, every, method=method.value, negative=negative.value)
+    _write(output, heavy.building.build(open_model(model, scenario, settings), request))
 
 
 def convert(
@@ -63,15 +61,10 @@ def convert(
     without_noise: Annotated[bool, typer.Option("--without-noise", help="Leave Wiener noise out of SBML.")] = False,
 ) -> None:
     """Convert between SBML and .sde."""
-    from sdec.loading.models import is_sbml
-
-    if not is_sbml(output) and output.suffix.lower() != ".sde":
+    to_sbml = heavy.models.is_sbml(output)
+    if not to_sbml and output.suffix.lower() != ".sde":
         raise typer.BadParameter("it must end in .sde, .xml or .sbml", param_hint="OUT")
-    if not is_sbml(output) and (scenario or settings or without_noise):
+    if not to_sbml and (scenario or settings or without_noise):
         raise typer.BadParameter("--scenario, --set and --without-noise apply only when OUT is SBML")
-    opened = o.open_model(model, scenario, settings)
-    if not is_sbml(output):
-        return _write(output, opened.text)
-    from sdec.sbml.exporting import to_sbml
-
-    return _write(output, to_sbml(opened._system, without_noise))
+    opened = open_model(model, scenario, settings)
+    _write(output, heavy.exporting.to_sbml(opened.system, without_noise) if to_sbml else opened.saved.text)

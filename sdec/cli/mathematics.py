@@ -5,7 +5,11 @@ from typing import Annotated
 
 import typer
 
+import sdec
+from sdec.cli import heavy
 from sdec.cli import options as o
+from sdec.cli.opening import open_model, read_model, show_warnings
+from sdec.cli.printing import check_one_format, print_document, print_json, print_result
 from sdec.dsl.diagnostics import Diagnostic, ModelError
 
 
@@ -14,16 +18,16 @@ def check(
 ) -> None:
     """Report every error and warning in a model."""
     if not as_json:
-        opened = o.open_model(model, scenario, settings)
-        count = len(opened.warnings)
-        print(f"{model}: no errors, {count or 'no'} warning{'s' * (count != 1)}")
+        count = show_warnings(read_model(model, scenario, settings))
+        warnings = "1 warning" if count == 1 else f"{count or 'no'} warnings"
+        print(f"{model}: no errors, {warnings}")
         return
     found: tuple[Diagnostic, ...]
     try:
-        found, ok = o.open_model(model, scenario, settings, warn=False).warnings, True
+        found, ok = sdec.Model(read_model(model, scenario, settings)).warnings, True
     except ModelError as error:
         found, ok = error.diagnostics, False
-    o.print_json({"ok": ok, "diagnostics": [{"severity": d.severity, **asdict(d)} for d in found]})
+    print_json({"ok": ok, "diagnostics": [{"severity": d.severity, **asdict(d)} for d in found]})
     raise typer.Exit(0 if ok else 1)
 
 
@@ -40,24 +44,28 @@ def show(
     as_json: o.Json = False,
 ) -> None:
     """Print a model's equations, Itô correction, Milstein terms or generated code."""
-    o.check_one_format(as_json, latex)
-    opened = o.open_model(model, scenario, settings)
+    check_one_format(as_json, latex)
+    opened = open_model(model, scenario, settings)
     if code:
-        from sdec.simulation.jobs import kernel_for
-        from sdec.simulation.planning import choose_method
-
-        chosen, _ = choose_method(opened._recipe.structure, method.value)
-        source = kernel_for(opened._recipe.structure, chosen).source
-        return o.print_json({"method": chosen, "source": source}) if as_json else print(source, end="")
-    from sdec.compiler.expansion import expand
-    from sdec.compiler.formulas import Equations
-
-    equations = Equations(expand(opened._system), stratonovich)
+        chosen, _ = heavy.planning.choose_method(opened.structure, method.value)
+        source = heavy.jobs.kernel_for(opened.structure, chosen).source
+        if as_json:
+            print_json({"method": chosen, "source": source})
+        else:
+            print(source, end="")
+        return
+    equations = heavy.formulas.Equations(heavy.expansion.expand(opened.system), stratonovich)
     if as_json:
-        return o.print_json({**equations.to_dict(), "milstein": opened.milstein()})
-    document = equations._document() if stratonovich or not (correction or milstein) else []
-    document += equations.correction() if correction else []
-    return o.print_document(document + (opened.milstein()._document() if milstein else []), latex)
+        print_json({**equations.to_dict(), "milstein": sdec.Model(opened).milstein()})
+        return
+    document = []
+    if stratonovich or not (correction or milstein):
+        document += heavy.document.document_of(equations)
+    if correction:
+        document += equations.correction()
+    if milstein:
+        document += heavy.document.document_of(sdec.Model(opened).milstein())
+    print_document(document, latex)
 
 
 def ito(
@@ -69,4 +77,5 @@ def ito(
     as_json: o.Json = False,
 ) -> None:
     """Apply Itô's formula to a function of the state."""
-    o.print_result(o.open_model(model, scenario, settings).ito(function), as_json, latex)
+    check_one_format(as_json, latex)
+    print_result(sdec.Model(open_model(model, scenario, settings)).ito(function), as_json, latex)

@@ -6,7 +6,11 @@ from typing import Annotated
 
 import typer
 
+import sdec
+from sdec.cli import heavy
 from sdec.cli import options as o
+from sdec.cli.opening import connected, open_model
+from sdec.cli.printing import print_result, warn
 
 
 def run(
@@ -41,16 +45,13 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Simulate a model, and print a summary."""
-    opened = o.open_model(model, scenario, settings)
-    from sdec.simulation.execution import RunWarning
-
+    opened = open_model(model, scenario, settings)
     if output:
-        from sdec.storage.runs import check_can_save
-
-        check_can_save(output)
-    o.check_plot(plot)
-    with warnings.catch_warnings(action="ignore", category=RunWarning), o.connected(scheduler) as client:
-        result = opened.simulate(
+        heavy.runs.check_can_save(output)
+    if plot:
+        heavy.figures.check_can_plot(plot)
+    with warnings.catch_warnings(action="ignore", category=sdec.RunWarning), connected(scheduler) as client:
+        result = sdec.Model(opened).simulate(
             *(t_end, dt, every, paths, seed, method.value, threads, first_path),
             negative=negative.value,
             peak=peak or (),
@@ -61,7 +62,11 @@ def run(
             chunks=chunks,
             client=client,
         )
-    o.warn(result.warnings)
-    o.deliver(result, output, plot, as_json, log=log_scale)
+    warn(result.warnings)
+    if output:
+        result.save(output)
+    if plot:
+        result.plot(plot, log=log_scale)
+    print_result(result, as_json)
     if len(result.failures) == (1 if result.method == "ode" else paths):
         raise typer.Exit(1)

@@ -2,17 +2,21 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+import sdec
+from sdec.cli import heavy
 from sdec.cli import options as o
+from sdec.cli.opening import connected, open_model
+from sdec.cli.printing import print_result, warn
 
 _RANGE = "NAME=FROM:TO:COUNT, NAME=FROM:TO:COUNT:log or NAME=A,B,C"
 
 
-def _values(text: str) -> Any:
-    import numpy as np
+def _values(text: str) -> list[float]:
+    import numpy as np  # which `sdec --help` should not wait for
 
     try:
         if ":" not in text:
@@ -20,7 +24,7 @@ def _values(text: str) -> Any:
         low, high, count, *scale = text.split(":")
         if scale not in ([], ["log"]) or not 0 < int(count) <= 10**6:
             raise ValueError
-        return (np.geomspace if scale else np.linspace)(float(low), float(high), int(count))
+        return (np.geomspace if scale else np.linspace)(float(low), float(high), int(count)).tolist()
     except ValueError:
         raise typer.BadParameter(f"write {_RANGE}, not `{text}`", param_hint="--over") from None
 
@@ -58,19 +62,17 @@ def sweep(
     if bool(over) == bool(table):
         raise typer.BadParameter("give either --over or --table")
     grid = {name: _values(text) for name, text in o.pairs(over, "--over").items()}
-    opened = o.open_model(model, scenario, settings)
-    from sdec.api.sweep import check_can_save
-    from sdec.simulation.execution import RunWarning
-
+    opened = open_model(model, scenario, settings)
     if output:
-        check_can_save(output)
-    o.check_plot(plot)
+        heavy.sweeps.check_can_save(output)
+    if plot:
+        heavy.figures.check_can_plot(plot)
     given = {"paths": paths, "t_end": t_end, "dt": dt, "seed": seed, "threads": threads, "peak": peak}
     choices = {"method": method and method.value, "negative": negative and negative.value}
     tracked = {"passage": passage, "extinction": extinct_when or extinction or None}
     run = {name: value for name, value in {**given, **choices, **tracked}.items() if value is not None}
-    with warnings.catch_warnings(action="ignore", category=RunWarning), o.connected(scheduler) as client:
-        result = opened.sweep(
+    with warnings.catch_warnings(action="ignore", category=sdec.RunWarning), connected(scheduler) as client:
+        result = sdec.Model(opened).sweep(
             grid or None,
             table=table,
             measure=measure or None,
@@ -79,5 +81,9 @@ def sweep(
             seconds=seconds,
             client=client,
         )
-    o.warn(result.warnings)
-    o.deliver(result, output, plot, as_json)
+    warn(result.warnings)
+    if output:
+        result.save(output)
+    if plot:
+        result.plot(plot)
+    print_result(result, as_json)

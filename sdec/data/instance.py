@@ -1,104 +1,62 @@
-"""All that it takes to make a model again: its text, its tables, and the values that were set since."""
+"""A model with its values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypedDict
 
-from sdec.compiler import values
-from sdec.compiler.lowering import fragments
-from sdec.compiler.lowering.driver import lower, needs_lowering
+from sdec.compiler.evaluate import Values
 from sdec.compiler.system import Assignment, System
-from sdec.dsl.diagnostics import Diagnostic, Error, Fault, Reporter, suggest
-from sdec.dsl.parser import keep_tables_in
-from sdec.dsl.source import Source
-from sdec.runtime.cache import cached
-from sdec.support.files import read_source
+from sdec.dsl.diagnostics import Diagnostic
 
-keep_tables_in(cached)
-
-Change = Mapping[str, Any]  # {"scenario": name}, or {"values": {name: text, number or nested list}}
+Setting = str | float | list  # model text, a number, or nested lists of numbers
 
 
-@dataclass
-class Tables:
-    """The files that a model reads. Each is read once and then kept, so that the model never changes."""
+class Change(TypedDict, total=False):
+    """One call of `scenario` or of `with_values`. It has one of these keys."""
 
-    folder: Path | None
-    texts: dict[str, str] = field(default_factory=dict)
+    scenario: str
+    values: Mapping[str, Setting]
 
-    def __call__(self, name: str) -> Source:
-        if name not in self.texts:
-            if self.folder is None:
-                raise OSError("it was not saved with this model")
-            self.texts[name] = read_source(self.folder / name, name).text
-        return Source(name, self.texts[name])
+
+class SavedModel(NamedTuple):
+    """All that it takes to make a model again: its text, the text of each table, and what was set since."""
+
+    file: str
+    text: str
+    tables: Mapping[str, str]
+    changes: tuple[Change, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """`structure` is the System that kernels are generated from. `system` is the same with the values that were set."""
+class ModelInstance:
+    """`structure` is the System that kernels are generated from. `system` is the same with the `assignments` that
+    `changes` made, and `values` holds its numbers at the start.
 
-    tables: Tables
+    `path` is the file that it was read from, and `folder` is where its tables are. Either may be missing.
+    """
+
     structure: System
     system: System
-    values: Mapping[str, Any]
+    values: Values
     warnings: tuple[Diagnostic, ...]
+    tables: Mapping[str, str]
+    path: Path | None = None
+    folder: Path | None = None
     changes: tuple[Change, ...] = ()
     assignments: tuple[Assignment, ...] = ()
 
-    @staticmethod
-    def of(source: Source, tables: Tables) -> "Recipe":
-        system, warnings = lower(source, tables)
-        return Recipe(tables, system, system, values.compute(system), warnings)
+    @property
+    def name(self) -> str:
+        file = self.system.source.name.replace("\\", "/").rpartition("/")[2]
+        return self.system.name or file.rpartition(".")[0] or "model"
 
-    def changed(self, change: Change) -> "Recipe":
-        new = self._assignments(change)
-        everything, reporter = self.assignments + new, Reporter(self.system.source)
-        try:
-            structure, system = self.structure, values.assign(self.system, new)
-            numbers = values.compute(system)
-            faults = list(values.faults(system, numbers))
-        except Fault as fault:
-            faults = [fault]
-        for found in faults:
-            reporter.add(found.code, found.span, found.message, found.hint)
-        reporter.finish()
-        if any(needs_lowering(structure, assignment) for assignment in new):
-            structure = system = lower(system.source, self.tables, everything)[0]
-        return replace(
-            self,
-            structure=structure,
-            system=system,
-            values=numbers,
-            changes=(*self.changes, change),
-            assignments=everything,
-        )
+    @property
+    def title(self) -> str:
+        """What heads a figure or a page."""
+        return self.system.title or self.name
 
-    def _assignments(self, change: Change) -> tuple[Assignment, ...]:
-        if "values" in change:
-            return tuple(fragments.change(self.system, k, v, self.tables) for k, v in change["values"].items())
-        scenarios, name = {scenario.name: scenario for scenario in self.system.scenarios}, change["scenario"]
-        if name not in scenarios:
-            known = f"it has {', '.join(scenarios)}" if scenarios else "it has none"
-            raise Error(f"the model has no scenario `{name}`; {suggest(str(name), scenarios) or known}")
-        return scenarios[name].assignments
-
-    def to_dict(self) -> dict[str, Any]:
+    @property
+    def saved(self) -> SavedModel:
         source = self.system.source
-        return {
-            "file": source.name,
-            "text": source.text,
-            "tables": dict(self.tables.texts),
-            "changes": list(self.changes),
-        }
-
-    @staticmethod
-    def from_dict(data: Mapping[str, Any]) -> "Recipe":
-        recipe = Recipe.of(Source(data["file"], data["text"]), Tables(None, dict(data["tables"])))
-        for change in data["changes"]:
-            recipe = recipe.changed(change)
-        return recipe
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Recipe.from_dict, (self.to_dict(),)
+        return SavedModel(source.name, source.text, dict(self.tables), self.changes)

@@ -1,7 +1,6 @@
 """What was tracked along each path: peaks, first passages and extinction."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class Distribution:
     def quantile(self, level: float) -> Estimate:
         return self._samples.quantile(check_level(level))[0, 0]
 
-    def _asdict(self) -> dict[str, Any]:
+    def _asdict(self) -> dict[str, object]:
         return {
             "mean": self.mean,
             "sd": self.sd,
@@ -80,7 +79,7 @@ class Outcome:
         """How high a peak is."""
         return Distribution(self._samples.select(slice(2, 3)))
 
-    def _asdict(self) -> dict[str, Any]:
+    def _asdict(self) -> dict[str, object]:
         measure = {"height": self.height} if self.kind == "peak" else {"probability": self.probability}
         return {"kind": self.kind, "text": self.text, **measure, "time": self.time}
 

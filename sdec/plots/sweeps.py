@@ -1,15 +1,16 @@
 """Figures of sweeps."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sdec.api.sweep import Sweep
+from sdec.data.sweep import SweepTable
 from sdec.dsl.diagnostics import Error, printable
-from sdec.plots.runs import BLUE, INK, PLAIN, finished, new_figure, panel_grid, style
+from sdec.plots.figures import BLUE, INK, PLAIN, finished, new_figure, panel_grid, style
 from sdec.support.files import PathLike
 
 _LEVELS = {"r0": 1.0, "threshold": 1.0, "growth_rate": 0.0, "bound": 0.0}
@@ -17,8 +18,8 @@ _TITLES = {"r0": "R0", "threshold": "stochastic threshold", "growth_rate": "grow
 _MOST_PANELS = 9
 
 
-def plot_sweep(sweep: Sweep, path: PathLike | None, names: str | Sequence[str] | None) -> Figure:
-    measured = [name for name in list(sweep.columns)[sweep._given :] if not name.endswith(("_stderr", "_sd"))]
+def plot_sweep(sweep: SweepTable, path: PathLike | None, names: str | Sequence[str] | None) -> Figure:
+    measured = [name for name in list(sweep.columns)[sweep.given :] if not name.endswith(("_stderr", "_sd"))]
     shown = [names] if isinstance(names, str) else names or measured
     shown = [name for name in shown if sweep[name].dtype == float and np.isfinite(sweep[name]).any()][:_MOST_PANELS]
     if not shown:
@@ -31,7 +32,7 @@ def plot_sweep(sweep: Sweep, path: PathLike | None, names: str | Sequence[str] |
         axes = figure.add_subplot(down, across, k + 1)
         (_map if is_map else _curve)(axes, sweep, varied, name)
         axes.set_title(_TITLES.get(name, printable(name)), loc="left", fontsize=10, **PLAIN)
-    figure.suptitle(printable(sweep._title), fontsize=11, **PLAIN)
+    figure.suptitle(printable(sweep.title), fontsize=11, **PLAIN)
     if is_map and (contours := _contours(sweep)):
         handles = [Line2D([], [], color="crimson", linestyle=dashes) for dashes in contours.values()]
         labels = [f"{_TITLES[name]} = {_LEVELS[name]:g}" for name in contours]
@@ -49,7 +50,7 @@ def _scale(values: np.ndarray) -> str:
     return "log" if len(steps) > 1 and np.allclose(steps, steps[0], rtol=0.05) and sum(steps) > 2 else "linear"
 
 
-def _curve(axes: Any, sweep: Sweep, varied: list[str], name: str) -> None:
+def _curve(axes: Axes, sweep: SweepTable, varied: list[str], name: str) -> None:
     """Over the one name that varies, or else over the rows."""
     x = sweep[varied[0]] if len(varied) == 1 else np.arange(1.0, len(sweep) + 1)
     order = np.argsort(x, kind="stable")
@@ -64,17 +65,21 @@ def _curve(axes: Any, sweep: Sweep, varied: list[str], name: str) -> None:
     style(axes)
 
 
-def _contours(sweep: Sweep) -> dict[str, Any]:
+def _contours(sweep: SweepTable) -> dict[str, Literal["solid", "dashed"]]:
     """The measures whose critical level is crossed, each with its dashes."""
 
     def is_crossed(name: str) -> bool:
         return name in sweep.columns and all((sign * (sweep[name] - _LEVELS[name]) > 0).any() for sign in (1, -1))
 
-    noisy = next(filter(is_crossed, ("threshold", "growth_rate")), None)
-    return ({noisy: "solid"} if noisy else {}) | ({"r0": "dashed"} if is_crossed("r0") else {})
+    contours: dict[str, Literal["solid", "dashed"]] = {}
+    if noisy := next(filter(is_crossed, ("threshold", "growth_rate")), None):
+        contours[noisy] = "solid"
+    if is_crossed("r0"):
+        contours["r0"] = "dashed"
+    return contours
 
 
-def _map(axes: Any, sweep: Sweep, varied: list[str], name: str) -> None:
+def _map(axes: Axes, sweep: SweepTable, varied: list[str], name: str) -> None:
     (xs, across), (ys, down) = (np.unique(sweep[axis], return_inverse=True) for axis in varied)
 
     def heights(column: str) -> np.ndarray:

@@ -19,7 +19,7 @@ from sdec.compiler.system import Event, Flow, Limits, Quantity, Series, System, 
 from sdec.dsl.diagnostics import Error, printable
 from sdec.sbml import NAMESPACE
 from sdec.sbml.mathml import Unsupported, as_number, libsbml, to_tree
-from sdec.storage.frames import unused
+from sdec.support.names import unused
 
 
 def to_sbml(system: System, without_noise: bool = False) -> str:

@@ -11,9 +11,9 @@ from sdec.compiler.analysis.budget import within
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.lint import leaks
 from sdec.compiler.lowering.driver import lower
+from sdec.compiler.lowering.tables import no_tables
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import T
-from sdec.data.instance import Tables
 from sdec.dsl.diagnostics import Error, printable
 from sdec.dsl.source import Source
 from sdec.sbml import ANNOTATED, NAMESPACE
@@ -37,10 +37,10 @@ def to_sde(source: Source) -> Source:
         if problems := list(dict.fromkeys(writer.network.problems)):
             refuse("sdec has no counterpart for" + "".join(f"\n  {printable(problem)}" for problem in problems))
         name = f"{source.name} (as .sde)"
-        signed = lower(Source(name, writer.text(writer.network.items)), Tables(None))[0]
+        signed = lower(Source(name, writer.text(writer.network.items)), no_tables)[0]
         starts = values.compute(signed)
         negative = {x.name for x in signed.variables if starts[x.name] < 0}
-        system = lower(Source(name, writer.text(negative)), Tables(None))[0]
+        system = lower(Source(name, writer.text(negative)), no_tables)[0]
         return Source(name, writer.text(negative | {x.name for x, *_ in leaks(system, starts)}))
 
     return within(_SECONDS, work, refuse)

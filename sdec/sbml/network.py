@@ -13,7 +13,7 @@ from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.system import exact
 from sdec.dsl.diagnostics import Fault
 from sdec.sbml.mathml import RateOf, Unsupported, as_condition, as_number, to_sympy
-from sdec.storage.frames import unused
+from sdec.support.names import unused
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,43 @@
 """Runs an ensemble chunk by chunk: to keep only summaries, to store the chunks, or to use a cluster."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdec.dsl.diagnostics import Error
+from sdec.compiler.codegen.kernel import Kernel
 from sdec.runtime import cluster
 from sdec.runtime.chunks import Chunk, Marks, Summaries, chunk_size, cut, run_chunk
 from sdec.runtime.job import Job, Ledger
 from sdec.runtime.protocol import LANES
 from sdec.runtime.summary import MARKS
 from sdec.runtime.threads import Progress
-from sdec.storage.chunks import ChunkStore
-from sdec.support.extras import need
+from sdec.simulation.clusters import on_cluster
+from sdec.simulation.planning import Plan
+from sdec.simulation.records import record_of_paths
+from sdec.storage import chunks
 from sdec.support.memory import check_fits
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-@contextmanager
-def on_cluster(client: Any) -> Iterator[None]:
-    """Words what can go wrong with a cluster."""
-    distributed = need("distributed")
-    if not isinstance(client, distributed.Client):
-        raise Error(f"`client` must be a dask.distributed Client, not {type(client).__name__}")
-    lost = distributed.KilledWorker, distributed.CancelledError, distributed.client.ClosedClientError
-    try:
-        yield
-    except (*lost, ImportError, OSError) as problem:
-        raise Error(f"the cluster could not finish the work ({problem}); each worker needs sdec installed") from None
+
+@dataclass(frozen=True)
+class ChunkStore:
+    """The folder that keeps the chunks of one plan."""
+
+    folder: Path
+    plan: Plan
+    kernel: Kernel
+
+    def save(self, chunk: Chunk) -> None:
+        assert chunk.out is not None
+        settings = replace(self.plan.settings, first_path=chunk.paths.start, paths=len(chunk.paths))
+        run = record_of_paths(replace(self.plan, settings=settings), self.kernel, chunk.out, chunk.ledger)
+        chunks.save(self.folder, chunk, run)
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,12 @@ class Ensemble:
     paths: range
     threads: int
     tell: Progress | None
-    client: Any = None
+    client: "Client | None" = None
     store: ChunkStore | None = None
 
     def whole(self) -> tuple[np.ndarray, Ledger]:
         """Every path, from a cluster."""
+        assert self.client is not None
         out, ledgers = self.job.output_for(len(self.paths)), []
         with on_cluster(self.client):
             size = min(chunk_size(self.job), LANES * -(-len(self.paths) // (4 * LANES * cluster.slots(self.client))))
@@ -68,13 +76,17 @@ class Ensemble:
     def _summarised(self, parts: Sequence[range], marks: Marks) -> Iterator[Chunk]:
         """Those that the store holds are read, and the others are run and stored."""
         store = self.store
-        stored = {part for part in parts if store and store.holds(part)}
+        stored = {part for part in parts if store and chunks.holds(store.folder, part)}
         fresh = self._computed([part for part in parts if part not in stored], marks, keep=bool(store))
         for part in parts:
             if store and part in stored:
-                yield store.read(part).summarised(marks).without_paths()
+                chunk = chunks.load(store.folder, part).summarised(marks)
             else:
-                yield (store.written(next(fresh)) if store else next(fresh)).without_paths()
+                chunk = next(fresh)
+                if store:
+                    store.save(chunk)
+            yield chunk.without_paths()
+            del chunk  # so that the next is not made while this one's paths are still held
 
     def _computed(self, parts: Sequence[range], marks: Marks | None, keep: bool) -> Iterator[Chunk]:
         if self.client is None:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,9 @@ def floors(system: System) -> np.ndarray:
 
 
 def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, Job]:
-    kernel = kernel_for(plan.recipe.structure, plan.method, tuple(plan.trackers.values()), refinement is not None)
+    kernel = kernel_for(
+        plan.instance.structure, plan.settings.method, tuple(plan.trackers.values()), refinement is not None
+    )
     check_fits(8 * LANES * kernel.rows, "the working memory of this model")
     refinement = refinement or Refinement()
     schedule = _schedule(plan, refinement.split)
@@ -57,17 +58,17 @@ def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, J
         start[row] = value
     arguments = _arguments(plan, kernel, schedule.step / refinement.split / refinement.pieces, refinement.pieces)
     places = kernel.state, kernel.book, kernel.tracked, kernel.streams, tuple(flag.row for flag in kernel.flags)
-    system = plan.recipe.system
+    system = plan.instance.system
     counts = range(*(sum(x.size for x in xs) for xs in (system.of_kind("compartment", "state"), system.variables)))
-    return kernel, Job(kernel.source, arguments, start, schedule, plan.seed, *places, counts)
+    return kernel, Job(kernel.source, arguments, start, schedule, plan.settings.seed, *places, counts)
 
 
 def _schedule(plan: Plan, split: int) -> Schedule:
-    system, values, span = plan.recipe.system, plan.recipe.values, (plan.start, plan.end)
+    system, values, span = plan.instance.system, plan.instance.values, (plan.start, plan.end)
     series = [signal.value for signal in system.of_kind("input")]
     return Schedule(
         *span,
-        step=plan.dt or (plan.end - plan.start) / (_ODE_STEPS if plan.method == "ode" else 1),
+        step=plan.settings.dt or (plan.end - plan.start) / (_ODE_STEPS if plan.settings.method == "ode" else 1),
         outputs=plan.outputs,
         breaks=break_times(system, values, *span, extra=[tracker.expr for tracker in plan.trackers.values()]),
         events=event_times(system, values, *span),
@@ -77,29 +78,29 @@ def _schedule(plan: Plan, split: int) -> Schedule:
 
 
 def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> np.ndarray:
-    policy = POLICIES.index(plan.negative)
-    own: dict[str, Any] = {
+    policy = POLICIES.index(plan.settings.negative)
+    own: dict[str, float | np.ndarray] = {
         "policy": policy,
         "floor": 0.0 if policy == CLIP else -np.inf,
-        "floors": np.maximum(floors(plan.recipe.system), -np.finfo(float).max),
+        "floors": np.maximum(floors(plan.instance.system), -np.finfo(float).max),
         "pieces": pieces,
         **area_arguments(finest_step, kernel.area_processes),
     }
-    parts = [plan.recipe.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
+    parts = [plan.instance.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
     return np.concatenate([np.ravel(part) for part in [*parts, 0.0]], dtype=float)
 
 
 def _initial_state(plan: Plan) -> np.ndarray:
-    system, values = plan.recipe.system, dict(plan.recipe.values)
-    if plan.method in SCHEMES and SCHEMES[plan.method].flows != "drift":
+    system, values = plan.instance.system, dict(plan.instance.values)
+    if plan.settings.method in SCHEMES and SCHEMES[plan.settings.method].flows != "drift":
         fired = {name_of(target) for flow in system.flows for target, _ in flow.changes}
-        counted = fired - SCHEMES[plan.method].moving(system) - {name_of(term.target) for term in system.terms}
+        counted = fired - SCHEMES[plan.settings.method].moving(system) - {name_of(term.target) for term in system.terms}
         for x in (x for x in system.variables if x.name in counted):
             given = np.asarray(values[x.name])
             values[x.name] = np.round(given)
             if len(wrong := np.argwhere(np.abs(given - values[x.name]) > 1e-9 + 1e-14 * np.abs(given))):
                 raise Error(
                     f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
-                    f"but `{plan.method}` counts individuals; give it a whole number, or use `cle` or `ode`"
+                    f"but `{plan.settings.method}` counts individuals; give it a whole number, or use `cle` or `ode`"
                 )
     return np.concatenate([np.ravel(values[q.name]) for q in (*system.variables, *system.switched)])

@@ -1,14 +1,13 @@
-"""Turns the runtime's ledger into a Run, and words what went wrong in it."""
+"""Puts into words what went wrong in a run, from the runtime's ledger."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
-from sdec.api.run import Failure, Run
 from sdec.compiler.codegen.kernel import Kernel
-from sdec.compiler.system import Quantity
+from sdec.data.run import Failure, RunRecord
+from sdec.dsl.diagnostics import Error
 from sdec.runtime.job import Ledger
 from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, STALLED
-from sdec.runtime.summary import Samples
 from sdec.simulation.planning import Plan
 
 _CAUSES = {
@@ -25,7 +24,7 @@ _MOST_NAMED = 6
 
 
 def _variables(plan: Plan) -> list[str]:
-    return [name for variable in plan.recipe.system.variables for name in variable.entry_names()]
+    return [name for variable in plan.instance.system.variables for name in variable.entry_names()]
 
 
 def failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
@@ -42,37 +41,21 @@ def failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
             yield Failure(int(path), time, name, f"`{name}` {what}")
 
 
-def first_negative(plan: Plan, ledger: Ledger) -> str:
-    """The message for the policy "error", if any path broke it."""
-    for failure in failures(plan, ledger):
+def check_policy(run: RunRecord) -> None:
+    """Under the policy "error", a compartment below 0 ends the whole run."""
+    for failure in run.failures:
         if failure.cause.endswith(_WENT_NEGATIVE):
-            settings = f"method {plan.method}, seed {plan.seed}"
-            return f"{failure.cause} at t = {failure.time:.6g} in path {failure.path} ({settings})"
-    return ""
+            settings = f"method {run.settings.method}, seed {run.settings.seed}"
+            raise Error(f"{failure.cause} at t = {failure.time:.6g} in path {failure.path} ({settings})")
 
 
-def run_from(plan: Plan, kernel: Kernel, series: Samples, outcomes: Samples, ledger: Ledger) -> Run:
-    system, failed = plan.recipe.system, tuple(failures(plan, ledger))
-    hits = {name: int(steps) for name, steps in zip(_variables(plan), ledger.hits[:, 0], strict=True) if steps}
-    return Run(
-        plan.outputs,
-        *(plan.method, plan.reason, plan.seed, plan.dt, plan.paths, plan.first_path, plan.negative),
-        boundary_hits=MappingProxyType(hits),
-        failures=failed,
-        warnings=tuple(_warnings(plan, kernel, ledger, failed)),
-        _columns=tuple(
-            Quantity(q.name, q.kind, q.dimensions, description=q.description)
-            for q in (*system.variables, *system.switched)
-        ),
-        _series=series,
-        _tracked=tuple(plan.trackers),
-        _outcomes=outcomes,
-        _origin=plan.recipe,
-    )
+def boundary_hits(plan: Plan, ledger: Ledger) -> Mapping[str, int]:
+    steps = zip(_variables(plan), ledger.hits[:, 0].tolist(), strict=True)
+    return MappingProxyType({name: int(count) for name, count in steps if count})
 
 
-def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure, ...]) -> Iterator[str]:
-    simulated = 1 if plan.method == "ode" else plan.paths
+def warnings_of(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure, ...]) -> Iterator[str]:
+    simulated = 1 if plan.settings.method == "ode" else plan.settings.paths
     if failed:
         earliest = min(failed, key=lambda failure: failure.time)
         yield (
@@ -80,7 +63,7 @@ def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure,
             f"The earliest is path {earliest.path}, at t = {earliest.time:.6g}: {earliest.cause}"
         )
     hit = [(name, *row) for name, row in zip(_variables(plan), ledger.hits.astype(int).tolist(), strict=True) if row[0]]
-    if plan.method == "cle" and (hit or any(kind == "extinction" for kind, _ in plan.trackers)):
+    if plan.settings.method == "cle" and (hit or any(kind == "extinction" for kind, _ in plan.trackers)):
         yield "`cle` is far off near 0, as for the chance of extinction; use `tau` or `ssa` there"
     elif hit:
         listed = ", ".join(
@@ -88,19 +71,21 @@ def _warnings(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure,
         )
         action = (
             "were clipped to 0, which adds to the totals"
-            if plan.negative == "clip"
+            if plan.settings.negative == "clip"
             else "went below 0 and were left there"
         )
         yield f"compartments {action}: {listed}{', and others' * (len(hit) > _MOST_NAMED)}"
     for flag, paths in zip(kernel.flags, ledger.flags.astype(int).tolist(), strict=True):
         if paths:
-            line = plan.recipe.system.source.position(flag.span.start)[0]
+            line = plan.instance.system.source.position(flag.span.start)[0]
             yield f"{_FLAGS[flag.kind].format(line)} (in {paths:,} of {simulated:,} paths)"
-    for signal in plan.recipe.system.of_kind("input"):
+    for signal in plan.instance.system.of_kind("input"):
         first, last = signal.value.times[[0, -1]]
         if first < last and (first >= plan.end or last <= plan.start):
             yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
-    is_smooth = plan.method in ("ode", "euler", "milstein", "log") and not plan.recipe.system.of_kind("poisson")
+    is_smooth = plan.settings.method in ("ode", "euler", "milstein", "log") and not plan.instance.system.of_kind(
+        "poisson"
+    )
     if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
         advice = 'give extinction a level, such as "I < 1", or use `ssa`'
-        yield f"under `{plan.method}` an infection only tends to 0; {advice}"
+        yield f"under `{plan.settings.method}` an infection only tends to 0; {advice}"

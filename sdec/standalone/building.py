@@ -15,11 +15,11 @@ from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import names_in
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System
-from sdec.data.instance import Recipe
+from sdec.data.instance import ModelInstance
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.job import Job
 from sdec.simulation.jobs import prepare
-from sdec.simulation.planning import Plan, Request, plan
+from sdec.simulation.planning import Plan, Request, plan_run
 
 _BEFORE_KERNEL = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
 _AFTER_KERNEL = ("files", "seeds", "schedule", "job", "threads")
@@ -37,9 +37,9 @@ if __name__ == "__main__":
 """
 
 
-def build(recipe: Recipe, request: Request) -> str:
-    planned = plan(recipe, request)
-    if planned.method == "ode":
+def build(instance: ModelInstance, request: Request) -> str:
+    planned = plan_run(instance, request)
+    if planned.settings.method == "ode":
         raise Error(
             "`ode` needs SciPy, so it cannot stand alone; build with another --method, such as `euler` or `ssa`"
         )
@@ -51,7 +51,7 @@ def build(recipe: Recipe, request: Request) -> str:
     sources.insert(len(_BEFORE_KERNEL), kernel.source)
     imports, sections = zip(*map(_section, sources), strict=True)
     head = _merged({"import functools", "from math import inf", *sum(imports, [])})
-    text = "".join(f"    {line!r}\n" for line in recipe.system.source.text.splitlines(keepends=True))
+    text = "".join(f"    {line!r}\n" for line in instance.system.source.text.splitlines(keepends=True))
     data = pprint.pformat(_model(planned, kernel, job), width=116, compact=True, sort_dicts=False)
     return "\n\n\n".join(
         [_OPENING, "\n".join(head), f"MODEL_TEXT = (\n{text})", f"MODEL = {data}", *sections, _CLOSING]
@@ -78,10 +78,10 @@ def _section(source: str) -> tuple[list[str], str]:
 
 
 def _model(planned: Plan, kernel: Kernel, job: Job) -> dict[str, Any]:
-    system, schedule = planned.recipe.system, job.schedule
+    system, schedule = planned.instance.system, job.schedule
     return {
-        "method": planned.method,
-        "negative": planned.negative,
+        "method": planned.settings.method,
+        "negative": planned.settings.negative,
         "t_start": float(schedule.start),
         "t_end": float(schedule.end),
         "step": float(schedule.step),
@@ -112,14 +112,14 @@ def _leading(system: System) -> frozenset[str]:
 
 def _settable(planned: Plan, kernel: Kernel) -> dict[str, tuple[str, int, float, float, bool]]:
     """For each entry: its array and its place there, its range, and whether it must be whole."""
-    system, fixed = planned.recipe.system, _leading(planned.recipe.system)
+    system, fixed = planned.instance.system, _leading(planned.instance.system)
     found: dict[str, tuple[str, int, float, float, bool]] = {}
     stored = [(q.name, q.size) for q in (*system.variables, *system.switched)]
     passed = [(array.key, math.prod(array.shape)) for array in kernel.arguments]
     for array, first, parts in (("arguments", 0, passed), ("start", kernel.state.start, stored)):
         for (name, _), place in zip(parts, np.cumsum([first, *(size for _, size in parts)]).tolist(), strict=False):
             if name and name not in fixed and (q := system.named[name]).kind != "count":
-                low, high = (number(end, planned.recipe.values) for end in (q.limits.low, q.limits.high))
-                rule = (low, high, q.kind != "param" and SCHEMES[planned.method].flows != "drift")
+                low, high = (number(end, planned.instance.values) for end in (q.limits.low, q.limits.high))
+                rule = (low, high, q.kind != "param" and SCHEMES[planned.settings.method].flows != "drift")
                 found |= {entry: (array, place + k, *rule) for k, entry in enumerate(q.entry_names())}
     return found

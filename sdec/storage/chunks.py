@@ -3,76 +3,76 @@
 import hashlib
 import json
 import zipfile
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from sdec.compiler.codegen.kernel import Kernel
+from sdec.data.instance import SavedModel
 from sdec.data.outcomes import kept_paths
+from sdec.data.run import RunRecord, RunSettings
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.chunks import Chunk
-from sdec.runtime.job import Ledger, outcome_samples
-from sdec.runtime.statistics import Paths
-from sdec.simulation import problems as accounts
-from sdec.simulation.planning import Plan
-from sdec.storage import runs as storage
-from sdec.storage.header import FORMAT_VERSION
+from sdec.runtime.job import Ledger
+from sdec.storage import runs
+from sdec.storage.header import FORMAT_VERSION, Json
 from sdec.support.files import write_text
 
 _MANIFEST = "run.json"
 
 
-def _settings(plan: Plan) -> dict[str, Any]:
+def manifest(model: SavedModel, settings: RunSettings, tracked: Sequence[tuple[str, str]], outputs: np.ndarray) -> Json:
     """All that decides the result, as JSON gives it back."""
-    model = {key: value for key, value in plan.recipe.to_dict().items() if key != "file"}
-    names = ("method", "seed", "dt", "paths", "first_path", "negative")
-    settings = {"model": model, "tracked": list(plan.trackers), **{name: getattr(plan, name) for name in names}}
-    settings["output times"] = hashlib.sha256(plan.outputs.astype("<f8").tobytes()).hexdigest()
-    return dict(json.loads(json.dumps(settings)))
+    data = {
+        "model": {"text": model.text, "tables": model.tables, "changes": model.changes},
+        "tracked": tracked,
+        **{name: value for name, value in asdict(settings).items() if name != "reason"},
+        "output times": hashlib.sha256(outputs.astype("<f8").tobytes()).hexdigest(),
+    }
+    return json.loads(json.dumps(data))
 
 
-def claim(folder: Path, plan: Plan, is_seeded: bool) -> Plan:
-    """Starts the folder, or checks that it holds this very run. An unseeded run takes up the seed that it finds."""
+def claim(folder: Path, wanted: Json, is_seeded: bool) -> int:
+    """Starts the folder, or checks that it holds the run with this manifest. Returns the folder's seed, which may be
+    any unless the run `is_seeded`."""
     try:
         folder.mkdir(exist_ok=True)
         if not (folder / _MANIFEST).exists():
             if any(not path.name.startswith(".") for path in folder.iterdir()):
                 raise Error(f"{folder} holds other files; chunks need a folder of their own")
             head = {"format": "sdec chunks", "format_version": FORMAT_VERSION}
-            write_text(folder / _MANIFEST, json.dumps(head | _settings(plan), indent=1))
+            write_text(folder / _MANIFEST, json.dumps({**head, **wanted}, indent=1))
         found = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-        plan = plan if is_seeded else replace(plan, seed=int(found["seed"]))
+        seed = int(found["seed"])
     except (OSError, ValueError, KeyError, TypeError) as problem:
         raise Error(f"cannot use {folder} for chunks: {getattr(problem, 'strerror', None) or problem}") from None
-    if different := [name for name, value in _settings(plan).items() if found.get(name) != value]:
+    different = [name for name in wanted if found.get(name) != wanted[name] and (is_seeded or name != "seed")]
+    if different:
         raise Error(f"{folder} holds a run that differs in its {', '.join(different)}; use another folder")
-    return plan
+    return seed
 
 
-@dataclass(frozen=True)
-class ChunkStore:
-    folder: Path
-    plan: Plan
-    kernel: Kernel
+def _file(folder: Path, paths: range) -> Path:
+    return folder / f"paths-{paths[0]:010}-{paths[-1]:010}.npz"
 
-    def _file(self, paths: range) -> Path:
-        return self.folder / f"paths-{paths[0]:010}-{paths[-1]:010}.npz"
 
-    def holds(self, paths: range) -> bool:
-        """A file that a crash has cut short is made again."""
-        return zipfile.is_zipfile(self._file(paths))
+def holds(folder: Path, paths: range) -> bool:
+    """A file that a crash has cut short does not count."""
+    return zipfile.is_zipfile(_file(folder, paths))
 
-    def written(self, chunk: Chunk) -> Chunk:
-        assert chunk.out is not None
-        part = replace(self.plan, first_path=chunk.paths.start, paths=len(chunk.paths))
-        samples = Paths(chunk.out), Paths(outcome_samples(chunk.ledger.tracked))
-        run = accounts.run_from(part, self.kernel, *samples, chunk.ledger)
-        storage.write_npz(run, self._file(chunk.paths), {f"sdec.{k}": v for k, v in chunk.ledger._asdict().items()})
-        return chunk
 
-    def read(self, paths: range) -> Chunk:
-        out = kept_paths(storage.load_run(self._file(paths))._series)
-        with np.load(self._file(paths)) as arrays:
-            return Chunk(paths, out, Ledger(*(arrays[f"sdec.{k}"] for k in Ledger._fields)))
+def save(folder: Path, chunk: Chunk, run: RunRecord) -> None:
+    """`run` is the record of the chunk's own paths."""
+    ledger = {f"sdec.{name}": array for name, array in zip(Ledger._fields, chunk.ledger, strict=True)}
+    runs.write_npz(run, _file(folder, chunk.paths), ledger)
+
+
+def load(folder: Path, paths: range) -> Chunk:
+    out = kept_paths(runs.load(_file(folder, paths)).series)
+    with np.load(_file(folder, paths)) as arrays:
+        return Chunk(paths, out, Ledger(*(arrays[f"sdec.{name}"] for name in Ledger._fields)))
+
+
+def save_summary(folder: Path, run: RunRecord) -> None:
+    runs.save(run, folder / runs.SUMMARY_FILE)

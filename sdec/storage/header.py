@@ -1,35 +1,37 @@
-"""The JSON header that goes with every saved run: all of a Run but its paths. docs/formats.md describes it."""
+"""The JSON header that goes with every saved run: all of it but its paths. docs/formats.md describes it."""
 
 import base64
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from sdec import __version__
-from sdec.api.run import Failure, Run
 from sdec.compiler.system import Dimension, Quantity
+from sdec.data.instance import SavedModel
+from sdec.data.run import Failure, RunRecord, RunSettings
+from sdec.data.step_check import StepCheck, StepError
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.statistics import Paths
 from sdec.runtime.summary import Samples, samples_from
-from sdec.simulation.step_check import StepCheck, StepError
+from sdec.version import __version__
 
 FORMAT_VERSION = 1
-_PLAIN = ("method", "reason", "seed", "dt", "paths", "first_path", "negative")
+
+Json = Mapping[str, Any]  # an object as `json` reads it
 
 
-def header_of(run: Run) -> str:
+def header_of(run: RunRecord) -> str:
     check = run.step_check
     data = {
         "format": "sdec run",
         "format_version": FORMAT_VERSION,
         "sdec_version": __version__,
-        **{name: getattr(run, name) for name in _PLAIN},
-        "model": run._recipe_data,
+        **asdict(run.settings),
+        "model": run.model._asdict(),
         "t": run.t.tolist(),
         "columns": [
             {
@@ -38,15 +40,15 @@ def header_of(run: Run) -> str:
                 "description": q.description,
                 "dimensions": [asdict(d) for d in q.dimensions],
             }
-            for q in run._columns
+            for q in run.columns
         ],
         "boundary_hits": dict(run.boundary_hits),
         "failures": run.failures,
         "warnings": run.warnings,
         "step_check": check and check.to_dict(),
-        "tracked": run._tracked,
-        "outcomes": _packed(run._outcomes),
-        "summary": None if isinstance(run._series, Paths) else _packed(run._series),
+        "tracked": run.tracked,
+        "outcomes": _packed(run.outcome_samples),
+        "summary": None if isinstance(run.series, Paths) else _packed(run.series),
     }
     return json.dumps(data, indent=1)
 
@@ -62,7 +64,7 @@ def _unpacked(text: str) -> Samples:
         return samples_from(dict(arrays))
 
 
-def read_header(text: str) -> dict[str, Any]:
+def read_header(text: str) -> Json:
     data = json.loads(text)
     if data["format"] != "sdec run":
         raise ValueError("its header is not sdec's")
@@ -73,31 +75,33 @@ def read_header(text: str) -> dict[str, Any]:
     return dict(data)
 
 
-def columns_of(header: Mapping[str, Any]) -> tuple[Quantity, ...]:
-    def dimensions(column: Mapping[str, Any]) -> tuple[Dimension, ...]:
+def columns_of(header: Json) -> tuple[Quantity, ...]:
+    def dimensions(column: Json) -> tuple[Dimension, ...]:
         return tuple(Dimension(**{**d, "labels": tuple(d["labels"])}) for d in column["dimensions"])
 
     return tuple(Quantity(c["name"], c["kind"], dimensions(c), description=c["description"]) for c in header["columns"])
 
 
-def run_of(header: Mapping[str, Any], paths: np.ndarray | None) -> Run:
+def run_of(header: Json, paths: np.ndarray | None) -> RunRecord:
     """`paths` has axes of time, variable and path. It is None where the header holds summaries."""
-    check = header["step_check"]
-    errors = (
-        {k: StepError(**{f: np.nan if v is None else v for f, v in e.items()}) for k, e in check["errors"].items()}
-        if check
-        else {}
-    )
-    return Run(
-        np.array(header["t"], dtype=float),
-        **{name: header[name] for name in _PLAIN},
+    model = header["model"]
+    return RunRecord(
+        SavedModel(model["file"], model["text"], model["tables"], tuple(model["changes"])),
+        RunSettings(**{field.name: header[field.name] for field in fields(RunSettings)}),
+        t=np.array(header["t"], dtype=float),
+        columns=columns_of(header),
+        series=_unpacked(header["summary"]) if paths is None else Paths(np.ascontiguousarray(paths)),
+        tracked=tuple((kind, text) for kind, text in header["tracked"]),
+        outcome_samples=_unpacked(header["outcomes"]),
         boundary_hits=MappingProxyType(header["boundary_hits"]),
         failures=tuple(Failure(*failure) for failure in header["failures"]),
         warnings=tuple(header["warnings"]),
-        _columns=columns_of(header),
-        _series=_unpacked(header["summary"]) if paths is None else Paths(np.ascontiguousarray(paths)),
-        _tracked=tuple((kind, text) for kind, text in header["tracked"]),
-        _outcomes=_unpacked(header["outcomes"]),
-        _origin=header["model"],
-        step_check=StepCheck(check["note"], errors) if check else None,
+        step_check=_step_check(header["step_check"]) if header["step_check"] else None,
     )
+
+
+def _step_check(data: Json) -> StepCheck:
+    def error(numbers: Json) -> StepError:
+        return StepError(**{field: np.nan if value is None else value for field, value in numbers.items()})
+
+    return StepCheck(data["note"], {name: error(numbers) for name, numbers in data["errors"].items()})

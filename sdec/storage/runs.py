@@ -1,19 +1,20 @@
-"""Saving a Run, and loading it again. Each format holds the paths in its own way, and the same header."""
+"""Saving a run, and loading it again. Each format holds the paths in its own way, and the same header."""
 
 import csv
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sdec.api.run import Run
+from sdec.data.run import RunRecord
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.statistics import Paths
 from sdec.storage import frames
-from sdec.storage.header import columns_of, header_of, read_header, run_of
+from sdec.storage.header import Json, columns_of, header_of, read_header, run_of
 from sdec.support.extras import need
 from sdec.support.files import PathLike, check_writable, write_text, writing
 
@@ -21,28 +22,27 @@ _KEY = "sdec.json"  # no model can have this name
 _ROWS_AT_ONCE = 50_000
 SUMMARY_FILE = "summary.npz"  # in a folder of chunks, once they are all there
 
-Header = Mapping[str, Any]
-
 
 def _sidecar(path: Path) -> Path:
     return path.with_name(path.name + ".json")
 
 
-def _write_csv(run: Run, path: Path) -> None:
+def _write_csv(run: RunRecord, path: Path) -> None:
     """The header goes in a file beside the table, which stays plain enough for any reader."""
-    step = max(1, _ROWS_AT_ONCE // len(run.t)) if isinstance(run._series, Paths) else run.paths
+    step = max(1, _ROWS_AT_ONCE // len(run.t)) if isinstance(run.series, Paths) else run.settings.paths
     is_stream = path.exists() and not path.is_file()
     with writing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        for first in range(0, run.paths, step):
+        for first in range(0, run.settings.paths, step):
             columns = frames.columns(run, slice(first, first + step))
-            writer.writerows([list(columns)] if first == 0 else [])
+            if first == 0:
+                writer.writerow(columns)
             writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
         if not is_stream:
             write_text(_sidecar(path), header_of(run))
 
 
-def _read_csv(path: Path) -> Run:
+def _read_csv(path: Path) -> RunRecord:
     if path.exists() and not _sidecar(path).exists():
         raise Error(f"cannot load {path}: its header, {_sidecar(path).name}, is not beside it")
     header = read_header(_sidecar(path).read_text(encoding="utf-8"))
@@ -51,66 +51,65 @@ def _read_csv(path: Path) -> Run:
     )
 
 
-def _from_rows(header: Header, rows: np.ndarray) -> np.ndarray:
+def _from_rows(header: Json, rows: np.ndarray) -> np.ndarray:
     table = rows.reshape(header["paths"], len(header["t"]), -1)
     if not (table[:, :, 1] == header["t"]).all():
         raise ValueError("its rows are not those that were saved")
     return table[:, :, 2:].transpose(1, 2, 0)
 
 
-def _from_arrays(header: Header, arrays: Any) -> np.ndarray:
+def _from_arrays(header: Json, arrays: Mapping[str, ArrayLike]) -> np.ndarray:
     parts = [np.asarray(arrays[q.name]).reshape(header["paths"], len(header["t"]), q.size) for q in columns_of(header)]
     return np.concatenate([part.transpose(1, 2, 0) for part in parts], axis=1)
 
 
-def _run(header: Header, read_paths: Callable[[], np.ndarray]) -> Run:
+def _run(header: Json, read_paths: Callable[[], np.ndarray]) -> RunRecord:
     run = run_of(header, None if header["summary"] else read_paths())
-    if isinstance(run._series, Paths) and run._series.array.shape[1] != len(run.names):
+    if isinstance(run.series, Paths) and run.series.array.shape[1] != len(run.names):
         raise ValueError("its columns are not those that were saved")
     return run
 
 
-def write_npz(run: Run, path: Path, extra: Mapping[str, np.ndarray] | None = None) -> None:
-    has_paths = isinstance(run._series, Paths)
-    arrays = {q.name: run[q.name] for q in run._columns} if has_paths else frames.statistics(run)
+def write_npz(run: RunRecord, path: Path, extra: Mapping[str, np.ndarray] | None = None) -> None:
+    arrays = frames.arrays(run) if isinstance(run.series, Paths) else frames.statistics(run)
     with writing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, array in {"t": run.t, **arrays, **(extra or {}), _KEY: np.array(header_of(run).encode())}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array)
 
 
-def _read_npz(path: Path) -> Run:
+def _read_npz(path: Path) -> RunRecord:
     with path.open("rb") as file, np.load(file) as arrays:
         header = read_header(arrays[_KEY].item().decode())
         return _run(header, lambda: _from_arrays(header, arrays))
 
 
-def _write_netcdf(run: Run, path: Path) -> None:
+def _write_netcdf(run: RunRecord, path: Path) -> None:
     with writing(path) as temporary:
-        run.to_xarray().assign_attrs({_KEY: header_of(run)}).to_netcdf(temporary, engine="h5netcdf")
+        frames.to_xarray(run).assign_attrs({_KEY: header_of(run)}).to_netcdf(temporary, engine="h5netcdf")
 
 
-def _read_netcdf(path: Path) -> Run:
+def _read_netcdf(path: Path) -> RunRecord:
     with need("xarray").open_dataset(path, engine="h5netcdf", decode_cf=False) as dataset:
         header = read_header(dataset.attrs[_KEY])
         return _run(header, lambda: _from_arrays(header, dataset))
 
 
-def _write_parquet(run: Run, path: Path) -> None:
+def _write_parquet(run: RunRecord, path: Path) -> None:
     with writing(path) as temporary:
         table = need("pyarrow").table(frames.columns(run), metadata={_KEY: header_of(run)})
         need("pyarrow.parquet").write_table(table, temporary)
 
 
-def _read_parquet(path: Path) -> Run:
+def _read_parquet(path: Path) -> RunRecord:
     table = need("pyarrow.parquet").read_table(path, thrift_string_size_limit=2**31 - 1)
     header = read_header((table.schema.metadata or {})[_KEY.encode()].decode())
     return _run(header, lambda: _from_rows(header, np.column_stack([column.to_numpy() for column in table.columns])))
 
 
 class _Format(NamedTuple):
-    write: Callable[[Run, Path], None]
-    read: Callable[[Path], Run]
+    write: Callable[[RunRecord, Path], None]
+    read: Callable[[Path], RunRecord]
     needs: tuple[str, ...] = ()
 
 
@@ -135,12 +134,12 @@ def check_can_save(path: PathLike) -> None:
     check_writable(path)
 
 
-def save(run: Run, path: PathLike) -> None:
+def save(run: RunRecord, path: PathLike) -> None:
     _format(path).write(run, Path(path))
 
 
-def load_run(path: PathLike) -> Run:
-    """A run that `Run.save` or `sdec run -o` wrote; or the summary of a folder of chunks."""
+def load(path: PathLike) -> RunRecord:
+    """A saved run, or the summary of a folder of chunks."""
     if Path(path).is_dir() and not (path := Path(path) / SUMMARY_FILE).exists():
         raise Error(f"cannot load {Path(path).parent}: it holds no finished run; repeat the run to finish it")
     try:

@@ -1,7 +1,7 @@
 """Imports of the optional dependencies."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from sdec.dsl.diagnostics import Error
 
@@ -15,7 +15,7 @@ _EXTRAS = {
 }
 
 
-def need(module: str) -> Any:
+def need(module: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:

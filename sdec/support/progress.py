@@ -4,13 +4,14 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 _PATIENCE = 1.0  # seconds before a bar appears
 
+ProgressChoice = bool | Callable[[float], None] | None  # whether to show a bar, or whom to tell the share that is done
+
 
 @contextmanager
-def reporting(wanted: bool | Callable[[float], None] | None, total: float) -> Iterator[Callable[[float], None] | None]:
+def reporting(wanted: ProgressChoice, total: float) -> Iterator[Callable[[float], None] | None]:
     """A function to call with how much of `total` is done. By default there is a bar in a terminal or a notebook."""
     if callable(wanted):
         yield lambda done: wanted(done / total)
@@ -25,7 +26,7 @@ def reporting(wanted: bool | Callable[[float], None] | None, total: float) -> It
 class _Bar:
     def __init__(self, stack: ExitStack, total: float) -> None:
         self._stack, self._total, self._started = stack, total, time.monotonic()
-        self._update: Any = None
+        self._update: Callable[[float], None] | None = None
 
     def __call__(self, done: float) -> None:
         if self._update is None and time.monotonic() - self._started > _PATIENCE:

@@ -1,1 +1,1 @@
-"""Sweeps: the points, what is measured at each, the result, and its figure."""
+"""Sweeps: their points, what is measured at each, and the table of it all."""

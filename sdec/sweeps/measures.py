@@ -1,19 +1,15 @@
 """What a sweep works out at one point."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sdec.analyses import analysed, simulator, subject_of
-from sdec.api.model import Model
-from sdec.api.run import Run
+from sdec import analyses
 from sdec.compiler.analysis.budget import within
 from sdec.compiler.analysis.disease_free import disease_free, settle
-from sdec.compiler.analysis.growth import Growth, growth
+from sdec.compiler.analysis.growth import growth
 from sdec.compiler.analysis.linearised import linearise
 from sdec.compiler.analysis.next_generation import split, value_at
 from sdec.compiler.analysis.reproduction import reproduction
@@ -21,60 +17,71 @@ from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr
-from sdec.simulation.execution import RunWarning
+from sdec.data.instance import ModelInstance
+from sdec.data.run import RunRecord
+from sdec.data.sweep import Cell
+from sdec.loading.instances import with_values
+from sdec.simulation.execution import Execution, simulate
+from sdec.simulation.planning import Request
+from sdec.simulation.series import final_statistics
 
 MEASURES = ("r0", "threshold", "growth_rate", "bound", "verdict")
 NOTE = "note"
 
-Row = dict[str, Any]
+Row = dict[str, Cell]
 
 
-@dataclass(frozen=True, eq=False)
-class Gauge:
-    """`base` is the model at one of the points. Its structure, and its formulas where they carry over, serve all."""
+@dataclass(frozen=True)
+class Measurements:
+    """What is wanted at each point: the `measures` of the analyses, and a run."""
 
-    base: Model
     measures: Sequence[str]
-    run: Mapping[str, Any] | None
+    run: tuple[Request, Execution] | None
     time: float | None
     seconds: float
 
-    def at(self, point: Mapping[str, float]) -> Row:
-        model = self.base.with_values(point)
-        row, notes = self._analyses(model) if self.measures else ({}, [])
-        if self.run is not None:
-            with warnings.catch_warnings(action="ignore", category=RunWarning):
-                run = model.simulate(**{"progress": False, **self.run})
-            row, notes = row | _statistics(run), [*notes, *run.warnings]
-        return row | {NOTE: "; ".join(dict.fromkeys(filter(None, notes)))}
 
-    def _analyses(self, model: Model) -> tuple[Row, list[str]]:
-        found: dict[str, Any] = within(self.seconds, lambda: self._carried_over(model), lambda _: {})
-        missing, notes = set(self.measures) - found.keys(), []
+class PointEvaluator:
+    """`base` is the model at one of the points. Its structure, and its formulas where they carry over, serve all."""
+
+    def __init__(self, base: ModelInstance, wanted: Measurements) -> None:
+        self._base, self._wanted = base, wanted
+
+    def row_at(self, point: Mapping[str, float]) -> Row:
+        instance = with_values(self._base, point)
+        row, notes = self._analyses(instance) if self._wanted.measures else ({}, [])
+        if self._wanted.run:
+            run = simulate(instance, *self._wanted.run)
+            row |= _statistics(run)
+            notes += run.warnings
+        row[NOTE] = "; ".join(dict.fromkeys(filter(None, notes)))
+        return row
+
+    def _analyses(self, instance: ModelInstance) -> tuple[Row, list[str]]:
+        measures, time, seconds = self._wanted.measures, self._wanted.time, self._wanted.seconds
+        found: dict[str, Measure | str | None] = {}
+        found.update(within(seconds, lambda: self._carried_over(instance), lambda _: {}))
+        missing, notes = set(measures) - found.keys(), []
         if "r0" in missing:
-            r0 = model.r0(time=self.time, seconds=self.seconds)
-            found["r0"], notes = None if r0.value is None else Measure(None, r0.value), [r0.reason]
+            r0 = analyses.r0_of(instance, time, seconds)
+            found["r0"] = None if r0.value is None else Measure(None, r0.value)
+            notes.append(r0.reason)
         if missing & {"bound", "verdict"}:
-            whole = model.extinction(time=self.time, seconds=self.seconds)
-            found |= {name: getattr(whole, name) for name in MEASURES[1:]}
+            whole = analyses.extinction_of(instance, time, seconds)
+            found |= {name: getattr(whole, name) for name in MEASURES if name != "r0"}
             notes.append(whole.reason)
         elif missing & {"threshold", "growth_rate"}:
-
-            def unknown(reason: str) -> Growth:
-                notes.append(reason)
-                return Growth(None)
-
-            rates = analysed(lambda s: growth(s, simulator), unknown, model._recipe, self.time, self.seconds)
-            found |= {"threshold": rates.threshold, "growth_rate": rates.rate}
+            rates = analyses.growth_of(instance, time, seconds)
+            found |= {"threshold": rates.found.threshold, "growth_rate": rates.found.rate}
+            notes.append(rates.reason)
         row: Row = {}
-        for name in self.measures:
-            row[name] = found[name] if name == "verdict" else np.nan if found[name] is None else found[name].value
-            row |= {f"{name}_stderr": found[name].stderr} if getattr(found[name], "stderr", 0) else {}
+        for name in measures:
+            row |= _cells(name, found[name])
         return row, notes
 
     @cached_property
     def _subject(self) -> Subject:
-        return subject_of(self.base._recipe, self.time)
+        return analyses.subject_of(self._base, self._wanted.time)
 
     @cached_property
     def _formulas(self) -> dict[str, Expr]:
@@ -89,13 +96,15 @@ class Gauge:
             both = {"threshold": rates.threshold, "growth_rate": rates.rate}
             return {name: m.expr for name, m in both.items() if m and m.expr is not None}
 
-        return within(self.seconds, derive, lambda _: {}) if {"threshold", "growth_rate"} & set(self.measures) else {}
+        if {"threshold", "growth_rate"}.isdisjoint(self._wanted.measures):
+            return {}
+        return within(self._wanted.seconds, derive, lambda _: {})
 
-    def _carried_over(self, model: Model) -> dict[str, Measure]:
+    def _carried_over(self, instance: ModelInstance) -> dict[str, Measure]:
         """What the base's structure gives, if nothing that it has switched off is on here."""
         subject, base = self._subject, disease_free(self._subject)
         reproduction(subject)  # gives up where R0 is unknown
-        values = subject.spread(model._recipe.values)
+        values = subject.spread(instance.values)
         if subject.varies or split(subject).is_fallback or any(values[x.name] for x in subject.zeros):
             return {}
         state = settle(subject, base.infection, values)
@@ -106,13 +115,28 @@ class Gauge:
         return {name: Measure(None, value) for name, value in numbers.items() if np.isfinite(value)}
 
 
-def _statistics(run: Run) -> Row:
+def _cells(name: str, found: Measure | str | None) -> Row:
+    if not isinstance(found, Measure):
+        return {name: np.nan if found is None else found}
+    if found.stderr:
+        return {name: found.value, f"{name}_stderr": found.stderr}
+    return {name: found.value}
+
+
+def _statistics(run: RunRecord) -> Row:
     """Each variable at the end, and each outcome."""
-    estimates = {f"{name}_{key}": row[key] for name, row in run._final().items() for key in ("mean", "sd")}
+    keys = ("mean", "sd") if run.is_ensemble else ("mean",)
+    estimates = {f"{name}_{key}": final[key] for name, final in final_statistics(run).items() for key in keys}
     for outcome in run.outcomes:
         label = "extinction" if outcome.kind == "extinction" else f"{outcome.kind}({outcome.text})"
-        size = ("height", outcome.height.mean) if outcome.kind == "peak" else ("probability", outcome.probability)
-        estimates |= {f"{label}_{size[0]}": size[1], f"{label}_time": outcome.time.mean}
-    if run.method == "ode" or run.paths == 1:
-        return {name: float(e.value) for name, e in estimates.items() if not name.endswith("_sd")}
-    return {name + end: float(x) for name, e in estimates.items() for end, x in (("", e.value), ("_stderr", e.stderr))}
+        if outcome.kind == "peak":
+            estimates[f"{label}_height"] = outcome.height.mean
+        else:
+            estimates[f"{label}_probability"] = outcome.probability
+        estimates[f"{label}_time"] = outcome.time.mean
+    row: Row = {}
+    for name, estimate in estimates.items():
+        row[name] = float(estimate.value)
+        if run.is_ensemble:
+            row[f"{name}_stderr"] = float(estimate.stderr)
+    return row

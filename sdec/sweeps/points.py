@@ -4,17 +4,23 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sdec.api.model import Model
+from sdec.compiler.system import System
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
 from sdec.dsl.table import key, read_table
-from sdec.support.files import read
+from sdec.support.files import PathLike, read
+
+if TYPE_CHECKING:
+    import pandas
 
 MOST_POINTS = 1_000_000
+
+TableLike: TypeAlias = "PathLike | Mapping[str, ArrayLike] | pandas.DataFrame"
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class Points:
         return [dict(zip(self.values, map(float, row), strict=True)) for row in zip(*self.values.values(), strict=True)]
 
 
-def _numbers(name: str, given: Any) -> np.ndarray:
+def _numbers(name: str, given: ArrayLike) -> np.ndarray:
     try:
         numbers = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -38,7 +44,7 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     return numbers
 
 
-def from_grid(grid: Mapping[str, Any]) -> Points:
+def from_grid(grid: Mapping[str, ArrayLike]) -> Points:
     """Every combination. The last name varies fastest."""
     if not isinstance(grid, Mapping) or not grid:
         raise Error('a grid maps names to lists of values, as in {"beta": [0.1, 0.2]}')
@@ -48,28 +54,28 @@ def from_grid(grid: Mapping[str, Any]) -> Points:
     return Points({name: mesh.ravel() for name, mesh in zip(grid, np.meshgrid(*axes, indexing="ij"), strict=True)})
 
 
-def from_table(model: Model, table: Any) -> Points:
+def from_table(system: System, table: TableLike) -> Points:
     """`table` is the path of a CSV file, a mapping of columns, or a DataFrame."""
     if isinstance(table, (str, os.PathLike)):
-        return _from_file(model, table)
+        return _from_file(system, table)
     if not hasattr(table, "items"):
         raise Error("a table is the path of a CSV file, a mapping of names to columns, or a DataFrame")
     columns = {str(heading): np.array(column, ndmin=1) for heading, column in table.items()}
     if len({column.shape for column in columns.values()}) > 1:
         raise Error("the table's columns differ in length")
-    names = _matched(model, list(columns))
+    names = _matched(system, list(columns))
     values = {name: _numbers(heading, columns[heading]) for heading, name in names.items()}
     return Points(values, {heading: column for heading, column in columns.items() if heading not in names})
 
 
-def _from_file(model: Model, path: Any) -> Points:
+def _from_file(system: System, path: PathLike) -> Points:
     table = read_table(read(path), headed=True)
     headings, rows = table.rows[0].cells, table.rows[1:]
     if not table.has_header or not rows:
         raise table.error("a sweep's table needs a header that names what each column sets, and rows below it")
     if twice := [heading for heading in headings if headings.count(heading) > 1]:
         raise table.error(f"two columns are headed `{twice[0]}`", table.rows[0])
-    names, values, labels = _matched(model, list(headings)), {}, {}
+    names, values, labels = _matched(system, list(headings)), {}, {}
     for k, heading in enumerate(headings):
         if heading in names:
             values[names[heading]] = np.array(table.numbers(rows, [k]))[:, 0]
@@ -78,10 +84,10 @@ def _from_file(model: Model, path: Any) -> Points:
     return Points(values, labels)
 
 
-def _matched(model: Model, headings: list[str]) -> dict[str, str]:
+def _matched(system: System, headings: list[str]) -> dict[str, str]:
     """The name that each heading sets. Case matters only where it has to."""
-    arrays = [q.name for q in model._system.of_kind("param", "compartment", "state") if q.shape]
-    known = [*model.parameters, *model.states, *arrays]
+    arrays = [q.name for q in system.of_kind("param", "compartment", "state") if q.shape]
+    known = [*system.entry_names("param", "compartment", "state"), *arrays]
     found: dict[str, str] = {}
     for heading in headings:
         alike = [heading] if heading in known else [name for name in known if key(name) == key(heading)]
@@ -89,7 +95,8 @@ def _matched(model: Model, headings: list[str]) -> dict[str, str]:
             raise Error(f"the column `{heading}` could be {' or '.join(f'`{name}`' for name in alike)}")
         if alike and alike[0] in found.values():
             raise Error(f"two columns set `{alike[0]}`")
-        found |= {heading: alike[0]} if alike else {}
+        if alike:
+            found[heading] = alike[0]
     if not found:
         hint = next(filter(None, (suggest(heading, known) for heading in headings)), "")
         raise Error(f"no column of the table names a parameter or a variable{hint and '; '}{hint}")

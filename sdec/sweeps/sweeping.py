@@ -1,90 +1,120 @@
-"""Runs a sweep."""
+"""Plans a sweep, and runs it."""
 
-import inspect
 import secrets
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sdec.api.model import Model
-from sdec.api.sweep import Sweep
+from sdec.data.instance import ModelInstance, SavedModel
+from sdec.data.sweep import SweepTable
 from sdec.dsl.diagnostics import Error
-from sdec.simulation.execution import RunWarning
-from sdec.simulation.planning import one_of, positive
-from sdec.storage.frames import unused
-from sdec.support.progress import reporting
-from sdec.sweeps.measures import MEASURES, NOTE, Gauge, Row
-from sdec.sweeps.points import from_grid, from_table, idle_columns
+from sdec.loading.instances import restore, with_values
+from sdec.runtime import cluster
+from sdec.simulation.clusters import on_cluster
+from sdec.simulation.execution import Execution
+from sdec.simulation.planning import Request
+from sdec.support.arguments import as_list, one_of, positive
+from sdec.support.names import unused
+from sdec.support.progress import ProgressChoice, reporting
+from sdec.sweeps.measures import MEASURES, NOTE, Measurements, PointEvaluator, Row
+from sdec.sweeps.points import Points, TableLike, from_grid, from_table, idle_columns
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_BATCHES_PER_SLOT = 8
 
 
-def sweep(
-    model: Model,
-    grid: Mapping[str, Any] | None,
-    table: Any,
+@dataclass(frozen=True)
+class SweepPlan:
+    """`base` is the model at the point that switches the fewest things off."""
+
+    base: ModelInstance
+    points: Points
+    wanted: Measurements
+    warnings: tuple[str, ...]
+
+
+def plan_sweep(
+    instance: ModelInstance,
+    grid: Mapping[str, ArrayLike] | None,
+    table: "TableLike | None",
     measure: str | Sequence[str] | None,
-    run: Mapping[str, Any] | None,
+    run: Mapping[str, object] | None,
     time: float | None,
     seconds: float,
-    client: Any,
-    progress: bool | Callable[[float], None] | None,
-) -> Sweep:
-    if (grid is None) == (table is None):
+) -> SweepPlan:
+    if grid is not None and table is None:
+        points = from_grid(grid)
+    elif table is not None and grid is None:
+        points = from_table(instance.system, table)
+    else:
         raise Error("a sweep takes either a grid (--over) or a table (--table)")
-    points = from_table(model, table) if grid is None else from_grid(grid)
-    notes = [f"the column `{name}` sets nothing, and is kept as a label" for name in idle_columns(points)]
-    for message in notes:
-        warnings.warn(message, RunWarning, stacklevel=3)
-    rows, run = points.rows(), None if run is None else _run_arguments(run)
+    rows = points.rows()
     for row in rows:
-        model.with_values(row)  # a value out of range is found before the work
-    base = model.with_values(max(rows, key=lambda row: np.count_nonzero(list(row.values()))))
-    gauge = Gauge(base, _measures(model, measure, run), run, time, positive("seconds", seconds))
+        with_values(instance, row)  # a value out of range is found before the work
+    base = with_values(instance, max(rows, key=lambda row: np.count_nonzero(list(row.values()))))
+    if measure is None:
+        measure = _usual_measures(instance) if run is None else []
+    measures = [one_of("measure", name, MEASURES) for name in as_list(measure)]
+    wanted = Measurements(measures, None if run is None else _run_arguments(run), time, positive("seconds", seconds))
+    warnings = [f"the column `{name}` sets nothing, and is kept as a label" for name in idle_columns(points)]
+    return SweepPlan(base, points, wanted, tuple(warnings))
+
+
+def _usual_measures(instance: ModelInstance) -> list[str]:
+    if instance.system.of_kind("wiener", "poisson"):
+        return ["r0", "threshold", "growth_rate"]
+    return ["r0", "growth_rate"]
+
+
+def _run_arguments(run: Mapping[str, Any]) -> tuple[Request, Execution]:
+    """Every point gets the same seed, so that chance does not hide the differences between them."""
+    what = [field.name for field in fields(Request)]
+    how = [field.name for field in fields(Execution) if field.name not in ("chunks", "client")]
+    given: dict[str, Any] = {"progress": False}
+    given |= {one_of("run", name, what + how): value for name, value in run.items()}
+    if given.get("seed") is None:
+        given["seed"] = secrets.randbits(53)
+    request = Request(**{name: value for name, value in given.items() if name in what})
+    return request, Execution(**{name: value for name, value in given.items() if name in how})
+
+
+def run_sweep(plan: SweepPlan, client: "Client | None", progress: ProgressChoice) -> SweepTable:
+    points = plan.points.rows()
+    if client is None:
+        rows: Iterator[Row] = map(PointEvaluator(plan.base, plan.wanted).row_at, points)
+    else:
+        rows = _on_cluster(client, plan, points)
     found: list[Row] = []
-    with reporting(progress, len(rows)) as tell:
-        for row in map(gauge.at, rows) if client is None else _on_cluster(client, gauge, rows):
+    with reporting(progress, len(points)) as tell:
+        for row in rows:
             found.append(row)
             if tell:
                 tell(len(found))
-    given = {**points.labels, **points.values}
+    given = {**plan.points.labels, **plan.points.values}
     columns = given | {unused(name, given): column for name, column in _columns(found).items()}
-    seed = run["seed"] if run else None
-    return Sweep(
-        MappingProxyType(columns), tuple(points.values), seed, tuple(notes), len(given), model.title or model.name
-    )
+    seed = plan.wanted.run[0].seed if plan.wanted.run else None
+    over = tuple(plan.points.values)
+    return SweepTable(plan.base.title, MappingProxyType(columns), len(given), over, seed, plan.warnings)
 
 
-def _measures(model: Model, measure: str | Sequence[str] | None, run: Mapping[str, Any] | None) -> list[str]:
-    if measure is None:
-        is_noisy = bool(model._system.of_kind("wiener", "poisson"))
-        return [] if run is not None else ["r0", *["threshold"] * is_noisy, "growth_rate"]
-    return [one_of("measure", name, MEASURES) for name in ([measure] if isinstance(measure, str) else measure)]
-
-
-def _run_arguments(run: Mapping[str, Any]) -> dict[str, Any]:
-    """Every point gets the same seed, so that chance does not hide the differences between them."""
-    allowed = [
-        name for name in inspect.signature(Model.simulate).parameters if name not in ("self", "chunks", "client")
-    ]
-    given = {one_of("run", name, allowed): value for name, value in run.items()}
-    return given | {"seed": secrets.randbits(53) if given.get("seed") is None else given["seed"]}
-
-
-def _at_each(gauge: Gauge, rows: Sequence[Mapping[str, float]]) -> list[Row]:
-    return [gauge.at(row) for row in rows]
-
-
-def _on_cluster(client: Any, gauge: Gauge, rows: Sequence[Mapping[str, float]]) -> Iterator[Row]:
-    from sdec.runtime import cluster
-    from sdec.simulation.ensemble import on_cluster
-
+def _on_cluster(client: "Client", plan: SweepPlan, points: Sequence[Mapping[str, float]]) -> Iterator[Row]:
     with on_cluster(client):
-        size = -(-len(rows) // (8 * cluster.slots(client)))
-        batches = (rows[first : first + size] for first in range(0, len(rows), size))
-        for batch in cluster.in_order(client, _at_each, gauge, batches):
-            yield from batch
+        size = -(-len(points) // (_BATCHES_PER_SLOT * cluster.slots(client)))
+        batches = (points[first : first + size] for first in range(0, len(points), size))
+        for rows in cluster.in_order(client, _on_worker, (plan.base.saved, plan.wanted), batches):
+            yield from rows
+
+
+def _on_worker(shared: tuple[SavedModel, Measurements], points: Sequence[Mapping[str, float]]) -> list[Row]:
+    base, wanted = shared
+    evaluator = PointEvaluator(restore(base), wanted)
+    return [evaluator.row_at(point) for point in points]
 
 
 def _columns(found: Sequence[Row]) -> dict[str, np.ndarray]:

@@ -30,7 +30,8 @@ def summary(model):
 
 
 def assert_same_bits(a, b):
-    for ours, theirs in ((a._series, b._series), (a._outcomes, b._outcomes)):
+    a, b = a._record, b._record
+    for ours, theirs in ((a.series, b.series), (a.outcome_samples, b.outcome_samples)):
         np.testing.assert_equal(ours.arrays(), theirs.arrays())
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sdec
+from sdec.loading.models import from_text
 from sdec.simulation.planning import Request
 from sdec.standalone.building import build
 
@@ -29,7 +30,7 @@ def test_no_name_is_defined_twice_and_users_text_stays_text(method):
     text = (
         sdec.load("seir").text + '# """ \\ \'\nrandom Z ~ normal(0, 1)\npoisson M @ 1\ndS += Z*dM\nwhen I > 50: I = 1\n'
     )
-    body = ast.parse(build(sdec.parse(text)._recipe, Request(method=method))).body
+    body = ast.parse(build(from_text(text), Request(method=method))).body
     targets = [t for node in body if isinstance(node, ast.Assign) for t in node.targets]
     names = [n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name)]
     names += [node.name for node in body if isinstance(node, (ast.FunctionDef, ast.ClassDef))]

@@ -7,8 +7,10 @@ import subprocess
 import pytest
 
 import sdec
+from sdec.loading.models import from_text
 from sdec.report.diagram import arrows
 from sdec.report.page import page
+from sdec.simulation.planning import Request
 
 MARKUP = "</title></pre><script>document.title='run'</script><img src=x onerror=alert(1)> & $x$ \\\\input{a} 100%"
 HOSTILE = f"""model m "{MARKUP}"
@@ -57,14 +59,14 @@ def test_a_report_renders_offline(cli, tmp_path):
 
 
 def test_markup_in_a_model_stays_text(tmp_path):
-    found = in_browser(page(sdec.parse(HOSTILE), 30, paths=20, seed=1), tmp_path)
+    found = in_browser(page(from_text(HOSTILE), 30, Request(paths=20, seed=1)), tmp_path)
     assert found["title"].startswith("&lt;/title&gt;&lt;/pre&gt;&lt;script&gt;")
     assert (found["scripts"], found["italics"], len(found["pictures"]), found["unknown"]) == (1, 0, 1, 0)
 
 
 def test_arrows_are_traced_through_equations():
     m = sdec.load("pakistan_seiar")
-    found = {arrow[:2]: arrow.rate.text for arrow in arrows(m._system, m._recipe.values)}
+    found = {arrow[:2]: arrow.rate.text for arrow in arrows(m._system, m._instance.values)}
     assert {ends for ends in found if all(ends)} == {("S", "E"), ("E", "I"), ("E", "A"), ("I", "R"), ("A", "R")}
     assert m.expr(found["E", ""]).expand() == m.expr("(mu + mu0)*E").expand()
 

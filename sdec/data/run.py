@@ -1,0 +1,87 @@
+"""What a run found, and how it was made."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sdec.compiler.system import Quantity
+from sdec.data.instance import SavedModel
+from sdec.data.outcomes import ROWS, Outcome
+from sdec.data.step_check import StepCheck
+from sdec.runtime.summary import Samples
+
+
+class Failure(NamedTuple):
+    """A path that could not go on. `variable` is None where no one variable is at fault."""
+
+    path: int
+    time: float
+    variable: str | None
+    cause: str
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """`reason` says why the method or the step was chosen. `dt` is None for a method that takes no fixed steps."""
+
+    method: str
+    reason: str
+    seed: int
+    dt: float | None
+    paths: int
+    first_path: int
+    negative: str
+
+
+class Place(NamedTuple):
+    """Where a name is among the recorded variables."""
+
+    rows: slice
+    shape: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """`series` has a variable for each entry of the `columns`. `outcome_samples` has ROWS variables for each kind and
+    text in `tracked`."""
+
+    model: SavedModel
+    settings: RunSettings
+    t: np.ndarray
+    columns: tuple[Quantity, ...]
+    series: Samples
+    tracked: tuple[tuple[str, str], ...]
+    outcome_samples: Samples
+    boundary_hits: Mapping[str, int]
+    failures: tuple[Failure, ...]
+    warnings: tuple[str, ...]
+    step_check: StepCheck | None = None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for quantity in self.columns for name in quantity.entry_names())
+
+    @cached_property
+    def places(self) -> Mapping[str, Place]:
+        """Of each entry, and of each whole array."""
+        places = {name: Place(slice(k, k + 1), ()) for k, name in enumerate(self.names)}
+        ends = itertools.accumulate(quantity.size for quantity in self.columns)
+        for quantity, end in zip(self.columns, ends, strict=True):
+            places[quantity.name] = Place(slice(end - quantity.size, end), quantity.shape)
+        return places
+
+    @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        return tuple(
+            Outcome(kind, text, self.outcome_samples.select(slice(ROWS * k, ROWS * (k + 1))))
+            for k, (kind, text) in enumerate(self.tracked)
+        )
+
+    @property
+    def is_ensemble(self) -> bool:
+        """Whether there are several paths that differ."""
+        return self.settings.paths > 1 and self.settings.method != "ode"

@@ -1,0 +1,65 @@
+"""The series that can be read from a finished run: what it recorded, and any expression of that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdec.compiler.evaluate import evaluate
+from sdec.compiler.indexed import Expr, names_in
+from sdec.compiler.lowering import fragments
+from sdec.compiler.values import at_time
+from sdec.data.instance import ModelInstance
+from sdec.data.outcomes import kept_paths
+from sdec.data.run import RunRecord
+from sdec.dsl.diagnostics import Error, ModelError, suggest
+from sdec.runtime.statistics import Estimate, Paths
+from sdec.runtime.summary import Samples
+
+
+class Series(NamedTuple):
+    """`samples` has a variable for each entry of `shape`."""
+
+    samples: Samples
+    shape: tuple[int, ...]
+
+
+def recorded(run: RunRecord, name: str) -> Series:
+    rows, shape = run.places[name]
+    return Series(run.series.select(rows), shape)
+
+
+def find(run: RunRecord, instance: ModelInstance, name: str) -> Series:
+    """`name` is a variable, an entry, a `let` or any model text."""
+    if name in run.places:
+        return recorded(run, name)
+    let = instance.system.named.get(name)
+    if let and let.kind == "let" and let.shape:
+        entries = [_computed(run, instance, let.at(position)) for position in let.positions()]
+        return Series(Paths(np.stack(entries, axis=1)), let.shape)
+    try:
+        expr = fragments.expression(instance.system, name)
+    except ModelError as error:
+        first = error.diagnostics[0]
+        hint = first.hint or suggest(name, run.names)
+        raise Error(f"the run has no `{name}`: {first.message}; {hint}".rstrip("; ")) from None
+    return Series(Paths(_computed(run, instance, expr)[:, None]), ())
+
+
+def _computed(run: RunRecord, instance: ModelInstance, expr: Expr) -> np.ndarray:
+    """An expression of the state, with axes of time and path."""
+    array = kept_paths(run.series)
+    read = {name: run.places[name] for name in names_in(expr) if name in run.places}
+    result = np.empty((len(run.t), run.settings.paths))
+    for k, t in enumerate(run.t):
+        state = {name: array[k, rows].reshape(*shape, -1) for name, (rows, shape) in read.items()}
+        result[k] = evaluate(expr, at_time(instance.system, {**instance.values, **state}, t))
+    result[np.isnan(array[:, 0])] = np.nan
+    return result
+
+
+def final_statistics(run: RunRecord) -> dict[str, dict[str, Estimate]]:
+    """For each name, its mean, sd and three quantiles at the end."""
+    last = run.series.last()
+    table = {"mean": last.mean(), "sd": last.sd()}
+    table |= {f"q{round(100 * level):02}": last.quantile(level) for level in (0.05, 0.5, 0.95)}
+    return {name: {key: column[0, k] for key, column in table.items()} for k, name in enumerate(run.names)}
