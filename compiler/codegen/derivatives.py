@@ -8,10 +8,10 @@ from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.kernel import Kernel, reserve_shared
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.module import Module
+from sdec.compiler.codegen.rates import with_stored_rates
 from sdec.compiler.codegen.statements import PER_LANE, TIME, UNTIL, Nested, Statement, assign, beside, indicator, line
 from sdec.compiler.codegen.timing import stepwise
 from sdec.compiler.derivative import Field
-from sdec.compiler.schemes.scheme import with_stored_rates
 from sdec.compiler.system import System, T
 
 

@@ -8,6 +8,7 @@ from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.failures import CAUSE, FAILED_AT
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.module import Module
+from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import (
     ELAPSED,
     FLOOR,
@@ -29,7 +30,6 @@ from sdec.compiler.codegen.statements import (
 from sdec.compiler.codegen.timing import line_of, stepwise
 from sdec.compiler.codegen.wiener import JUMPS, STREAMS, Step
 from sdec.compiler.indexed import Expr, name_of, rewrite
-from sdec.compiler.schemes.scheme import Scheme
 from sdec.compiler.system import System, T
 from sdec.dsl.source import Span
 

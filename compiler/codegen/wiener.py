@@ -7,6 +7,7 @@ run at that finer step.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -28,8 +29,9 @@ from sdec.compiler.codegen.statements import (
     line,
     positive_part,
 )
+from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import Expr, Ref, name_of, ref, standard, subscripts_of
-from sdec.compiler.system import Quantity, System
+from sdec.compiler.system import Quantity, System, Term
 
 Pair = tuple[Quantity, Quantity]
 
@@ -168,3 +170,12 @@ def _normals(arrays: Sequence[Ref], layout: Layout, even: bool = False) -> list[
     if even and count % 2:
         count += len(layout.reserve([Array("unused").ref]))
     return [line(f"normals(w, {{}}, {{}}, {count}, n)", NOISE, arrays[0])]
+
+
+def noise_terms(step: Step) -> list[Term]:
+    """Each Wiener term, times its increment."""
+    return [replace(term, value=term.value * step.dw(term.driver)) for term in step.system.driven_by("wiener")]
+
+
+def noise(step: Step) -> Field:
+    return Field(noise_terms(step))

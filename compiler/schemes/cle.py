@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import sympy as sp
 
+from sdec.compiler.codegen.rates import with_stored_rates
+from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import (
     Array,
     Least,
@@ -21,10 +23,9 @@ from sdec.compiler.codegen.statements import (
     indicator,
     positive_part,
 )
-from sdec.compiler.codegen.wiener import Step
+from sdec.compiler.codegen.wiener import Step, noise_terms
 from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import name_of
-from sdec.compiler.schemes.scheme import Scheme, noise_terms, with_stored_rates
 from sdec.compiler.system import Dimension, Quantity, System, Term
 
 _OVERDRAWN = Array("overdrawn").ref

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sdec.compiler.calculus import drift_terms
+from sdec.compiler.codegen.rates import with_stored_rates
+from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import Loop, assign, beside
-from sdec.compiler.codegen.wiener import Step
+from sdec.compiler.codegen.wiener import Step, noise
 from sdec.compiler.derivative import Field
-from sdec.compiler.schemes.scheme import Scheme, noise, with_stored_rates
 
 
 def move(step: Step, with_flows: bool = True) -> Iterator[Loop]:

@@ -14,11 +14,11 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand, vanishes
 from sdec.compiler.calculus import any_entry, column, drift_terms
+from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import Loop, Where, assign, beside
-from sdec.compiler.codegen.wiener import Step
+from sdec.compiler.codegen.wiener import Step, noise
 from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import Expr, Ref, total
-from sdec.compiler.schemes.scheme import Scheme, noise
 from sdec.compiler.system import Quantity, System
 
 SMALLEST = sp.Rational(1, 10**300)  # a positive value stops here, short of where floats end

@@ -11,11 +11,12 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand, length
 from sdec.compiler.calculus import any_entry, clashing_pairs, column, drift_terms, ito_correction
+from sdec.compiler.codegen.rates import with_stored_rates
+from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import INFINITY, Loop, Where, assign, beside, beside_entry
-from sdec.compiler.codegen.wiener import Step
+from sdec.compiler.codegen.wiener import Step, noise
 from sdec.compiler.derivative import Field, derivative
 from sdec.compiler.indexed import Expr, Ref, name_of, names_in, total
-from sdec.compiler.schemes.scheme import Scheme, noise, with_stored_rates
 from sdec.compiler.system import System
 
 MOST_AREAS = 5000

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 import sympy as sp
 
 from sdec.compiler.codegen.jumps import Channel, watch
+from sdec.compiler.codegen.scheme import Scheme, leap_channels
 from sdec.compiler.codegen.statements import LENGTH, TIME, Call, Least, Loop, Where, assign, beside, beside_entry
 from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import Expr, Ref
+from sdec.compiler.schemes.counting import needs_whole_flows
 from sdec.compiler.schemes.euler import move_beside_flows
-from sdec.compiler.schemes.scheme import Scheme, leap_channels, needs_whole_flows
 from sdec.compiler.system import System, T, Term
 
 
