@@ -8,6 +8,7 @@ submodule is internal.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sdec.version import __version__ as __version__
@@ -19,6 +20,11 @@ if TYPE_CHECKING:
     from sdec.dsl.diagnostics import Error, ModelError
 
 __all__ = ["Error", "Model", "ModelError", "Run", "RunWarning", "load", "load_run", "parse"]
+
+# An installed copy holds dsl, compiler, runtime and models. In a clone they stand beside this folder.
+_FOLDER = Path(__file__).parent
+if not (_FOLDER / "dsl").is_dir():
+    __path__.append(str(_FOLDER.parent))
 
 # Imported on first use, so that `sdec --help` and a worker process never pay for SymPy.
 _HOMES = {

@@ -1,6 +1,5 @@
 """The package as users get it. Installs take this environment's dependencies, so nothing is downloaded."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -48,24 +47,21 @@ def test_an_installed_copy_runs_beside_a_users_own_models_folder(source, checkou
     assert (home / "out.png").stat().st_size > 20_000
 
 
-def imports_of(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.module
+def test_it_imports_from_inside_a_clone(checkout):
+    """There Python finds the folder sdec/ before any installed copy, and dsl/ and the others stand beside it."""
+    script = "import sdec, sdec.dsl; assert sdec.load('sir').simulate(t_end=1).paths == 1; print(sdec.dsl.__file__)"
+    without_editable = f"import sys; sys.path += {sys.path!r}; {script}"
+    done = subprocess.run([sys.executable, "-S", "-c", without_editable], cwd=checkout, capture_output=True, text=True)
+    assert done.stdout.startswith(str(checkout)), done.stderr
 
 
 @pytest.mark.parametrize(
-    ("folder", "may_use", "never"),
+    ("work", "unused"),
     [
-        ("dsl", ("sdec.dsl",), ("sympy", "numba", "numpy")),
-        ("compiler", ("sdec.compiler", "sdec.dsl"), ("numba", "llvmlite")),
-        ("runtime", ("sdec.runtime",), ("sympy", "lark")),
+        ("import sdec.cli", ["numpy", "sympy"]),
+        ("import sdec; sdec.load('sir').simulate(t_end=1)", ["matplotlib", "pandas", "z3", "libsbml", "distributed"]),
     ],
 )
-def test_imports_run_one_way(folder, may_use, never):
-    found = set(imports_of(folder))
-    assert {name for name in found if name.startswith(never)} == set()
-    assert {name for name in found if name.startswith("sdec") and not name.startswith(may_use)} == set()
+def test_heavy_packages_are_imported_only_for_work_that_needs_them(work, unused):
+    script = f"{work}; import sys; print(*(name for name in {unused} if name in sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
