@@ -13,13 +13,14 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 
-# mypy does not follow the package-dir mapping, so it reads a folder of links that has the installed shape.
+# mypy and import-linter do not follow the package-dir mapping, so they read a folder of links that has the installed shape.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf .typecheck && mkdir -p .typecheck/sdec
 	ln -s $(addprefix $(CURDIR)/,$(filter-out %/__pycache__,$(wildcard sdec/*)) dsl compiler runtime models) .typecheck/sdec
 	cd .typecheck && $(abspath $(BIN))/mypy --config-file ../pyproject.toml --cache-dir ../.mypy_cache -p sdec
+	cd .typecheck && $(abspath $(BIN))/lint-imports ../pyproject.toml --no-cache
 
 bench: .venv/installed-peers
 	$(BIN)/python benchmarks/run.py

@@ -213,7 +213,7 @@ class Presentable:
 
 def document_of(result: Presentable) -> Document:
     """For sdec's own use. A result does not offer its Document, since all that it offers is public."""
-    return result._document()
+    return result._document()  # noqa: SLF001
 
 
 def jsonable(value: Any) -> Any:

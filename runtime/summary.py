@@ -36,11 +36,11 @@ class Summary:
         return Summary(*map(np.stack, zip(*parts, strict=True)))
 
     @property
-    def _moments(self) -> Moments:
+    def moments(self) -> Moments:
         return Moments(self.count, self.centre, self.scale, np.moveaxis(self.sums, -1, 0))
 
     def merged(self, other: "Summary") -> "Summary":
-        both = self._moments.merged(other._moments)
+        both = self.moments.merged(other.moments)
         ends = np.fmin(self.least, other.least), np.fmax(self.most, other.most)
         counts = self.below + other.below, self.upto + other.upto
         return Summary(both.count, both.centre, both.scale, np.moveaxis(both.sums, 0, -1), *ends, self.marks, *counts)
@@ -55,10 +55,10 @@ class Summary:
         return Summary(*(array[-1:] for array in self.arrays().values()))
 
     def mean(self) -> Estimate:
-        return self._moments.mean()
+        return self.moments.mean()
 
     def sd(self) -> Estimate:
-        return self._moments.sd()
+        return self.moments.sd()
 
     def quantile(self, level: float) -> Estimate:
         """Its standard error includes half the gap between the marks, so the binning is never off by more than two."""
