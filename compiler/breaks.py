@@ -1,8 +1,9 @@
 """The times at which a model switches: where a condition on `t` turns, where `floor` of time steps, and its events."""
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -11,6 +12,7 @@ from sdec.compiler.algebra import length
 from sdec.compiler.derivative import is_smooth, partial
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.indexed import Expr, indices_in, names_in, renamed
+from sdec.compiler.landmarks import landmarks_of
 from sdec.compiler.system import System, T
 from sdec.compiler.values import at_time
 from sdec.dsl.diagnostics import Error
@@ -29,21 +31,50 @@ def switches_in(system: System, expr: Expr) -> list[Expr]:
     return sorted((c for c in candidates if set() < names_in(c) - fixed <= clocks), key=length)
 
 
-def break_times(system: System, values: Values, start: float, end: float, extra: Iterable[Expr] = ()) -> np.ndarray:
+def break_times(system: System, values: Values, start: float, end: float, extra: tuple[Expr, ...] = ()) -> np.ndarray:
     """Exact where a switch is linear in `t`. Others are bracketed on a fine grid, and then bisected."""
-    expressions = [*(expr for expr, _ in system.dynamics()), *extra]
-    switches = dict.fromkeys(switch for expr in expressions for switch in switches_in(system, expr))
-    found = [np.empty(0), *(signal.value.times for signal in system.of_kind("input") if switches)]
-    for switch in itertools.chain.from_iterable(map(_instances, switches)):
-        gap = switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]
-        straight = is_smooth(gap, {T.name}) and system.names("input").isdisjoint(names_in(gap))
-        if straight and T.name not in names_in(slope := partial(gap, T)):
-            line = number(gap, {**values, T.name: 0.0}), number(slope, values)
-            found.append(_crossings(*line, start, end, every_integer=not switch.is_Relational))
-        else:
-            found.append(_bisected(system, switch, values, start, end, np.concatenate(found)))
+    switches = _time_switches(system, extra)
+    if not switches:
+        return np.empty(0)
+    found = [np.empty(0), *(signal.value.times for signal in system.of_kind("input"))]
+    for switch in switches:
+        if switch.slope is not None:
+            line = number(switch.gap, {**values, T.name: 0.0}), number(switch.slope, values)
+            found.append(_crossings(*line, start, end, every_integer=not switch.whole.is_Relational))
+            continue
+        known = np.concatenate(found)
+        marks = [_bisected(system, mark, values, start, end, known) for mark in switch.marks]
+        found.append(_bisected(system, switch.whole, values, start, end, np.concatenate([known, *marks])))
     times = np.unique(np.concatenate(found))
     return times[(times > start) & (times < end)]
+
+
+class _TimeSwitch(NamedTuple):
+    """`slope` is that of the gap, if it is linear in `t`. If not, the `marks` are conditions that turn wherever the
+    switch may be on for only a moment: at each turn of the gap, and at its landmarks."""
+
+    whole: Expr
+    gap: Expr
+    slope: Expr | None
+    marks: tuple[Expr, ...] = ()
+
+
+@lru_cache(maxsize=64)
+def _time_switches(system: System, extra: tuple[Expr, ...]) -> tuple[_TimeSwitch, ...]:
+    expressions = [*(expr for expr, _ in system.dynamics()), *extra]
+    switches = dict.fromkeys(switch for expr in expressions for switch in switches_in(system, expr))
+    return tuple(_time_switch(system, one) for switch in switches for one in _instances(switch))
+
+
+def _time_switch(system: System, switch: Expr) -> _TimeSwitch:
+    gap = switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]
+    is_plain = is_smooth(gap, {T.name}) and system.names("input").isdisjoint(names_in(gap))
+    if is_plain and T.name not in names_in(slope := partial(gap, T)):
+        return _TimeSwitch(switch, gap, slope)
+    landmarks = [mark for node in sp.preorder_traversal(gap) for _, mark in landmarks_of(node, system)]
+    watched = [*landmarks, *(partial(part, T) for part in (gap, *landmarks))]
+    marks = (sp.Gt(part, 0, evaluate=False) for part in watched if T.name in names_in(part) and not indices_in(part))
+    return _TimeSwitch(switch, gap, None, tuple(dict.fromkeys(marks)))
 
 
 def _instances(switch: Expr) -> Iterator[Expr]:
@@ -68,7 +99,7 @@ def _bisected(system: System, switch: Expr, values: Values, start: float, end: f
         return np.nan_to_num(np.broadcast_to(evaluate(switch, now), times.shape))
 
     nudge = 1e-12 * max(abs(start), abs(end))
-    grid = np.concatenate([np.linspace(start, end, _SAMPLES), known - nudge, known + nudge])
+    grid = np.concatenate([np.linspace(start, end, _SAMPLES), known - nudge, known, known + nudge])
     grid = np.unique(np.clip(grid, start, end))
     left, last, found = grid[:-1], grid[1:], []
     while (turning := state(left) != state(last)).any():
@@ -90,6 +121,8 @@ def _check_count(count: float) -> None:
 
 def event_times(system: System, values: Values, start: float, end: float) -> np.ndarray:
     """Rows of a time and an event's number, in order of time and then of the file."""
+    if all(event.kind == "when" for event in system.events):
+        return np.empty((0, 2))
     rows, slack = [np.empty((0, 2))], 1e-12 * max(abs(start), abs(end))
     for k, event in enumerate(system.events):
         if event.kind != "when":

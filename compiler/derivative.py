@@ -10,6 +10,7 @@ from sdec.compiler.indexed import (
     Expr,
     Index,
     Ref,
+    Selection,
     Total,
     gather,
     is_ref,
@@ -79,6 +80,8 @@ def _chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
         return exponent * base ** (exponent - 1) * d(base) + through_exponent
     if isinstance(node, sp.Piecewise):
         return sp.Piecewise(*((d(value), condition) for value, condition in args))
+    if isinstance(node, Selection):
+        return node.with_branches(d)
     if isinstance(node, sp.Abs):
         return sp.Piecewise((d(args[0]), args[0] >= 0), (-d(args[0]), True))
     if isinstance(node, (sp.Min, sp.Max)):

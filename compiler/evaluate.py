@@ -1,5 +1,6 @@
 """Evaluates expressions with NumPy, by walking them: no text is generated and nothing is passed to `eval`."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
@@ -73,7 +74,15 @@ def evaluate(expr: Expr, values: Values, loops: Sequence[Index] = ()) -> np.ndar
 
 
 def number(expr: Expr, values: Values) -> float:
-    return float(evaluate(expr, values).item())
+    return _as_float(expr) if expr.is_Number else float(evaluate(expr, values).item())
+
+
+def _as_float(constant: Expr) -> float:
+    if constant.is_Rational and max(constant.p.bit_length(), constant.q.bit_length()) < 1000:
+        return constant.p / constant.q  # which rounds as SymPy does, in a tenth of the time
+    if constant is sp.oo:
+        return math.inf
+    return float(constant) if constant.is_extended_real else math.nan
 
 
 def _axis(index: Index, from_right: int) -> np.ndarray:
@@ -114,4 +123,4 @@ class _Evaluation:
     def _constant(node: Expr) -> Any:
         if isinstance(node, sp.logic.boolalg.BooleanAtom):
             return np.bool_(node)
-        return np.float64(float(node) if node.is_extended_real else np.nan)
+        return np.float64(_as_float(node))

@@ -33,6 +33,15 @@ class RealFunction(sp.Function):
     is_commutative = True
 
 
+class Selection(RealFunction):
+    """A node whose value is 0 or that of one of its arguments, which are those at the places `branches`."""
+
+    branches: tuple[int, ...] = ()
+
+    def with_branches(self, change: Callable[[Expr], Expr]) -> Expr:
+        return self.func(*(change(arg) if k in self.branches else arg for k, arg in enumerate(self.args)))
+
+
 class Entry(RealFunction):
     """Entry(array, *subscripts)."""
 

@@ -8,13 +8,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, Index, Ref, name_of, ref, renamed, standard, subscripts_of, symbol
+from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, ref, renamed, standard, subscripts_of, symbol
 from sdec.dsl.source import Source, Span
 
 T = symbol("t")
@@ -48,6 +49,11 @@ class Limits:
     low_open: bool = False
     high_open: bool = False
 
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Those that its ends read."""
+        return names_in(self.low) | names_in(self.high)
+
 
 ANY_SIGN = Limits(-sp.oo)
 
@@ -69,15 +75,15 @@ class Quantity:
     description: str = ""
     span: Span = NOWHERE
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(dimension.labels) for dimension in self.dimensions)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def indices(self) -> tuple[Index, ...]:
         return standard(self.shape)
 
@@ -248,6 +254,16 @@ class System:
         targets = {name_of(assignment.target) for event in self.events for assignment in event.assignments}
         return tuple(parameter for parameter in self.of_kind("param") if parameter.name in targets)
 
+    @cached_property
+    def recorded(self) -> tuple[Quantity, ...]:
+        """What a run records: the variables, and then the parameters that events set."""
+        return self.variables + self.switched
+
+    @cached_property
+    def variable_names(self) -> tuple[str, ...]:
+        """One for each entry of the variables."""
+        return tuple(name for variable in self.variables for name in variable.entry_names())
+
     def driven_by(self, kind: str) -> tuple[Term, ...]:
         """The terms in `dt` (kind "time"), or in the differential of a "wiener" or a "poisson" process."""
         drivers = {T.name} if kind == "time" else self.names(kind)
@@ -263,6 +279,14 @@ class System:
         yield from ((q.value, q.span) for q in self.of_kind("poisson", "random"))
         yield from ((event.triggers[0], event.span) for event in self.events if event.kind == "when")
 
+    def with_drift(self, change: Callable[[Expr], Expr]) -> "System":
+        """The System with `change` applied to the rate of each flow and the value of each term."""
+        return replace(
+            self,
+            flows=tuple(replace(flow, rate=change(flow.rate)) for flow in self.flows),
+            terms=tuple(replace(term, value=change(term.value)) for term in self.terms),
+        )
+
     def mapped(self, change: Callable[[Expr], Expr]) -> "System":
         """The System with `change` applied to every expression that is read along a path."""
 
@@ -273,10 +297,8 @@ class System:
 
         along_path = ("let", "poisson", "random")
         return replace(
-            self,
+            self.with_drift(change),
             quantities=tuple(replace(q, value=change(q.value)) if q.kind in along_path else q for q in self.quantities),
-            flows=tuple(replace(flow, rate=change(flow.rate)) for flow in self.flows),
-            terms=tuple(replace(term, value=change(term.value)) for term in self.terms),
             events=tuple(map(event, self.events)),
             assumptions=tuple(replace(a, condition=change(a.condition)) for a in self.assumptions),
             lyapunov=None if self.lyapunov is None else change(self.lyapunov),
@@ -285,4 +307,4 @@ class System:
 
 def exact(number: float) -> sp.Rational:
     """The shortest decimal that reads back as `number`: 0.1 is 1/10."""
-    return sp.Rational(repr(float(number)))
+    return sp.Rational(*Decimal(repr(float(number))).as_integer_ratio())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -18,17 +19,25 @@ _SLACK = 1e-12
 
 def in_order(quantities: Mapping[str, Quantity], needs: Mapping[str, Iterable[str]]) -> list[Quantity]:
     """The quantities in `needs`, each after those that it needs. Raises Fault on a cycle."""
-    graph = {name: sorted(other for other in others if other in needs) for name, others in needs.items()}
+    graph = tuple((name, frozenset(others)) for name, others in needs.items())
     try:
-        return [quantities[name] for name in TopologicalSorter(graph).static_order()]
+        return [quantities[name] for name in _sorted_names(graph)]
     except CycleError as error:
         cycle = error.args[1][::-1]
         message = f"`{cycle[0]}` depends on itself: {' -> '.join(cycle)}"
         raise Fault("E012", quantities[cycle[0]].span, message) from None
 
 
+@lru_cache(maxsize=64)
+def _sorted_names(graph: tuple[tuple[str, frozenset[str]], ...]) -> tuple[str, ...]:
+    names = {name for name, _ in graph}
+    return tuple(TopologicalSorter({name: sorted(others & names) for name, others in graph}).static_order())
+
+
 def reads(quantity: Quantity) -> frozenset[str]:
     """The names that a quantity's value reads."""
+    if isinstance(quantity.value, sp.Basic):
+        return names_in(quantity.value)
     return frozenset().union(*map(names_in, quantity.expressions))
 
 
@@ -38,8 +47,27 @@ def valued_in_order(system: System) -> list[Quantity]:
 
 def compute(system: System) -> dict[str, Any]:
     """Every parameter, and the variables, the inputs and `t` at the start."""
-    values: dict[str, Any] = {}
-    for quantity in valued_in_order(system):
+    return _with_computed(system, {}, valued_in_order(system))
+
+
+def recompute(system: System, before: Values, redefined: Iterable[str]) -> tuple[Values, list[Fault]]:
+    """The values and their faults, where `before` was sound and only these quantities have new definitions."""
+    changed, stale, suspect = set(redefined), [], []
+    quantities = valued_in_order(system)
+    for quantity in quantities:
+        if quantity.name in changed or not changed.isdisjoint(reads(quantity)):
+            changed.add(quantity.name)
+            stale.append(quantity)
+    for quantity in quantities:
+        if quantity.name in changed or not changed.isdisjoint(quantity.limits.names):
+            suspect.append(quantity)
+    values = _with_computed(system, before, stale)
+    return values, list(faults(system, values, suspect))
+
+
+def _with_computed(system: System, known: Values, quantities: Iterable[Quantity]) -> dict[str, Any]:
+    values = dict(known)
+    for quantity in quantities:
         values[quantity.name] = _value_of(quantity, values)
     return at_time(system, values, number(system.horizon.start, values) if system.horizon else 0.0)
 
@@ -61,13 +89,15 @@ def _value_of(quantity: Quantity, values: Values) -> Any:
         return quantity.value
     if isinstance(quantity.value, tuple):
         return np.reshape([number(entry, values) for entry in quantity.value], quantity.shape)
-    return np.array(evaluate(quantity.value, values, quantity.indices), dtype=float)[()]
+    if not quantity.dimensions:
+        return np.float64(number(quantity.value, values))
+    return np.array(evaluate(quantity.value, values, quantity.indices), dtype=float)
 
 
-def faults(system: System, values: Values) -> Iterator[Fault]:
-    """Every value that is not a number or is out of its range."""
+def faults(system: System, values: Values, among: Iterable[Quantity] | None = None) -> Iterator[Fault]:
+    """Every value that is not a number or is out of its range, `among` some quantities in order or else among all."""
     broken: set[str] = set()
-    for quantity in valued_in_order(system):
+    for quantity in valued_in_order(system) if among is None else among:
         fault = _range_fault(quantity, values)
         if fault and broken.isdisjoint(reads(quantity)):
             yield fault
@@ -84,6 +114,8 @@ def faults(system: System, values: Values) -> Iterator[Fault]:
 def _range_fault(quantity: Quantity, values: Values) -> Fault | None:
     value, limits = np.asarray(values[quantity.name]), quantity.limits
     low, high = number(limits.low, values), number(limits.high, values)
+    if not value.shape and low < float(value) < high:
+        return None
     too_low = value <= low if limits.low_open else value < low - _SLACK * abs(low)
     too_high = value >= high if limits.high_open else value > high + _SLACK * abs(high)
     wrong = np.argwhere(~np.isfinite(value) | too_low | too_high)
@@ -119,6 +151,8 @@ def _time_faults(system: System, values: Values) -> Iterator[Fault]:
 
 
 def _correlation_faults(system: System, values: Values) -> Iterator[Fault]:
+    if not system.correlations:
+        return
     names = sorted({name for pair in system.correlations for name in (pair.first, pair.second)})
     matrix = np.eye(len(names))
     for pair in system.correlations:
@@ -127,7 +161,7 @@ def _correlation_faults(system: System, values: Values) -> Iterator[Fault]:
             yield Fault("E019", pair.span, f"a correlation lies in [-1, 1], but this one is {value:g}")
             return
         matrix[i, j] = matrix[j, i] = value
-    if names and (least := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
         message = f"no processes have these correlations together: their matrix has the eigenvalue {least:.3g}"
         yield Fault("E019", system.correlations[-1].span, message)
 

@@ -77,6 +77,12 @@ def exp(x: Value) -> Value:
     return polynomial(_EXP, remainder) * (half << 52).real * ((biased - half) << 52).real
 
 
+@inline(REAL, REAL, REAL)
+def unless_empty(value: Value, stock: Value) -> Value:
+    """0 in place of a value that is not finite, where the stock is 0."""
+    return ((stock.call("fabs") <= 0) & ~(value.call("fabs") < math.inf)).choose(0, value)
+
+
 sqrt = inline(REAL, REAL)(lambda x: x.call("sqrt"))
 floor = inline(REAL, REAL)(lambda x: x.call("floor"))
 minimum = inline(REAL, REAL, REAL)(lambda x, y: x.call("minimum", y))

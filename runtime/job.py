@@ -81,7 +81,7 @@ class Batch:
         def read(rows: Sequence[int]) -> np.ndarray:
             return work[:, list(rows)].transpose(1, 0, 2).reshape(len(rows), len(work) * LANES)[:, : self.paths]
 
-        return settle_accounts(job, self._first_path, self._out, read(job.book), read(job.flags), read(job.tracked))
+        return _ledger_of(job, self._first_path, self._out, read(job.book), read(job.flags), read(job.tracked))
 
     def _fresh_work(self) -> np.ndarray:
         """The work array, in blocks that start on a cache line."""
@@ -96,11 +96,10 @@ class Batch:
         return work
 
 
-def settle_accounts(
+def _ledger_of(
     job: Job, first_path: int, out: np.ndarray, book: np.ndarray, flags: np.ndarray, tracked: np.ndarray
 ) -> Ledger:
-    """Totals the rows of each path. From the time that a path fails, all its output becomes NaN. A kernel accumulates
-    each count, and here that becomes what passed in each output interval."""
+    """Totals the rows of each path. From the time that a path fails, all its output becomes NaN."""
     (failed_at, cause), hits = book[:2], book[2:]
     failed = np.flatnonzero(failed_at < np.inf)
     if len(failed):
@@ -108,13 +107,17 @@ def settle_accounts(
         part = out[:, :, failed]
         out[:, :, failed] = np.where((late | ~np.isfinite(part).all(axis=1))[:, None, :], np.nan, part)
         tracked[:, failed] = np.nan
-    counts = out[:, job.counts.start : job.counts.stop]
-    for slot in range(len(out) - 1, 0, -1) if job.counts else ():
-        counts[slot] -= counts[slot - 1]
+    counts_by_interval(out, job.counts)
     failures = np.column_stack([failed + first_path, failed_at[failed], cause[failed]])
     return Ledger(
         failures, np.column_stack([hits.sum(axis=1), (hits > 0).sum(axis=1)]), (flags > 0).sum(axis=1), tracked
     )
+
+
+def counts_by_interval(out: np.ndarray, counts: range) -> None:
+    """A kernel accumulates each count, and here that becomes what passed in each output interval."""
+    for row in counts:
+        out[1:, row] = np.diff(out[:, row], axis=0)
 
 
 def outcome_samples(tracked: np.ndarray) -> np.ndarray:

@@ -1,67 +1,71 @@
 """Turns kernel source into a function that runs without the GIL.
 
-Numba compiles the source, and the machine code is cached as an object file. A later process loads that with llvmlite
-alone, and so never pays for importing Numba or for starting its compiler.
+Numba compiles the kernels of the stochastic methods, and `translator` those of `ode`. The machine code is cached as an
+object file. A later process loads that with llvmlite alone, and so never pays for importing or starting a compiler.
 """
 
 import ctypes
 import hashlib
 import importlib.util
+import linecache
 import os
-import re
 import sys
-import threading
 import types
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import llvmlite
 import llvmlite.binding as llvm
 
 from sdec.runtime.cache import cached
+from sdec.runtime.machine import ENTRY, LLVM_LOCK, link, processor, scalar_object_code, target_machine
+from sdec.runtime.ode.integration import integrate
+from sdec.runtime.protocol import Native
 
-Native = Callable[[int, int, int, int, int], None]  # takes the addresses of five float64 arrays
+if TYPE_CHECKING:
+    from numba.core.ccallback import CFunc
 
-_ENTRY = "sdec_kernel"
-_LIBRARY = ("elementary", "lanes", "native", "protocol", "samplers", "simd", "streams")
+_KernelFunction = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
 _C_FUNCTIONS = ("sin", "cos", "tanh", "pow", "log1p", "expm1")
-_lock = threading.RLock()  # LLVM is not safe to enter from two threads
-_loaded: dict[str, tuple[Native, Any]] = {}
+_loaded: dict[str, Native] = {}
 
 
 def load(source: str) -> Native:
-    with _lock:
+    """The kernel of a stochastic method."""
+    with LLVM_LOCK:
         if source not in _loaded:
-            _loaded[source] = _link(source) if os.name == "posix" else _unlinked(source)
-        return _loaded[source][0]
+            _loaded[source] = _KernelFunction(_link(source))
+        return _loaded[source]
 
 
-def _function_at(address: int) -> Native:
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)
+def _link(source: str) -> int:
+    if os.name != "posix":  # the C library's symbols may not be visible, so Numba keeps the code, and nothing is cached
+        return int(compile_with_numba(source).address)
+    return link(cached(_environment() + source, lambda: _object_code(source)))
 
 
-def _unlinked(source: str) -> tuple[Native, Any]:
-    """Where the C library's symbols cannot be relied on to be visible, Numba keeps the code, and nothing is cached."""
-    kernel = compile_with_numba(source)
-    return _function_at(kernel.address), kernel
+@cache
+def ode_kernel_address(source: str) -> int:
+    return link(cached(_environment() + source, lambda: scalar_object_code(_as_module(source).kernel)))
 
 
-def _link(source: str) -> tuple[Native, Any]:
-    code = cached(_environment() + source, lambda: _object_code(source))
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return _function_at(engine.get_function_address(_ENTRY)), engine
+@cache
+def ode_solver_address() -> int:
+    return link(cached(_environment() + "the solver of ode", lambda: scalar_object_code(integrate)))
 
 
-def compile_with_numba(source: str) -> Any:
-    """The kernel as a Numba cfunc."""
+def _as_module(source: str) -> types.ModuleType:
     module = types.ModuleType(f"sdec_kernel_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
     sys.modules[module.__name__] = module
-    exec(compile(source, module.__name__, "exec"), module.__dict__)
-    return module.kernel
+    file = f"{module.__name__}.py"
+    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)  # where `inspect` looks
+    exec(compile(source, file, "exec"), module.__dict__)
+    return module
+
+
+def compile_with_numba(source: str) -> "CFunc":
+    return _as_module(source).kernel
 
 
 def optimised_ir(source: str) -> llvm.ModuleRef:
@@ -70,16 +74,16 @@ def optimised_ir(source: str) -> llvm.ModuleRef:
     inner = kernel.native_name.removeprefix("cfunc.")
     pointers = ", ".join(f"ptr %{name}" for name in "abcde")
     entry = (
-        f"define void @{_ENTRY}({pointers}) {{\n %result = alloca ptr\n %error = alloca ptr\n"
+        f"define void @{ENTRY}({pointers}) {{\n %result = alloca ptr\n %error = alloca ptr\n"
         f' %status = call i32 @"{inner}"(ptr %result, ptr %error, {pointers})\n ret void\n}}\n'
     )
     module = llvm.parse_assembly(kernel.inspect_llvm() + entry)
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != _ENTRY:
+        if not value.is_declaration and value.name != ENTRY:
             value.linkage = "internal"
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(_machine(), llvm.create_pipeline_tuning_options()))
+    passes.run(module, llvm.create_pass_builder(target_machine(), llvm.create_pipeline_tuning_options()))
     return module
 
 
@@ -87,24 +91,7 @@ def _object_code(source: str) -> bytes:
     module = optimised_ir(source)
     outside = [f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")]
     assert set(outside) <= set(_C_FUNCTIONS), f"a kernel may call only the C library, but calls {outside}"
-    return bytes(_machine().emit_object(module))
-
-
-@cache
-def _processor() -> tuple[str, str]:
-    """Numba's own settings choose another processor than the host's."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name = os.environ.get("NUMBA_CPU_NAME", llvm.get_host_cpu_name())
-    features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
-    return name, os.environ.get("NUMBA_CPU_FEATURES", features)
-
-
-def _machine() -> llvm.TargetMachine:
-    name, features = _processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = "static" if re.match("x86", target.name) else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
+    return bytes(target_machine().emit_object(module))
 
 
 @cache
@@ -112,7 +99,7 @@ def _environment() -> str:
     """All that the machine code depends on, besides the kernel's own source."""
     numba = importlib.util.find_spec("numba")
     assert numba and numba.origin
-    files = [Path(numba.origin).with_name("_version.py"), *(Path(__file__).with_name(f"{m}.py") for m in _LIBRARY)]
+    files = [Path(numba.origin).with_name("_version.py"), *sorted(Path(__file__).parent.rglob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in files if path.exists())).hexdigest()
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-    return repr((digest, llvmlite.__version__, llvm.get_process_triple(), _processor(), settings))
+    return repr((digest, llvmlite.__version__, llvm.get_process_triple(), processor(), settings))

@@ -4,6 +4,12 @@ A kernel is called as `kernel(work, p, schedule, out, control)`, all pointers to
 paths through every row of the schedule.
 """
 
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+Native = Callable[[int, int, int, int, int], None]  # a kernel as Python calls it, with the addresses of the arrays
+Memory: TypeAlias = Any  # a pointer to float64, as compiled code sees it
+
 LANES = 64
 STREAM_ROWS = 7
 
@@ -18,7 +24,24 @@ SAVE = 3  # record the state in the output slot ARGUMENT
 DRAW = 4  # draw the step's noise
 PEEK = 5  # record the state UNTIL into the step, without disturbing the path
 STEP = 6  # finish the step
-DERIVATIVE = 7  # for `ode` only
+
+# The kernel of `ode` has one lane. It takes one row, whose time is TIME + UNTIL, and has these actions besides EVENT.
+DERIVATIVE = 7  # the slope
+JACOBIAN = 8  # the slope's derivative along `velocity`
+MAGNITUDE = 9  # what the rounding in each slope is relative to
+PROBE = 10  # each probe's value, and its rate along `velocity`
+BAND = 11  # what the error in each probe is relative to, if those in the variables are relative to `doubt`
+CONDITIONS = 12  # whether each event's condition holds, and each that is tracked
+
+# A probe is an expression that `ode` follows along each step. The first two kinds are the gaps of switches.
+COMPARISON = 0
+FLOOR_SWITCH = 1
+LANDMARK = 2  # a pulse or a kink may lie where it is 0, or where it turns
+DIVISOR = 3  # a landmark that must not pass through 0
+PHASE = 4  # the argument of a sine
+PEAK = 5
+
+MOST_CASCADES = 100  # of events that set each other off at one time
 
 # The entries of `control`. The kernel writes PROGRESS, and stops when it sees CANCEL.
 PATHS, SCHEDULE_ROWS, SCHEDULE_WIDTH, OUTPUT_STRIDE, PROGRESS, CANCEL = range(6)
@@ -27,4 +50,4 @@ PATHS, SCHEDULE_ROWS, SCHEDULE_WIDTH, OUTPUT_STRIDE, PROGRESS, CANCEL = range(6)
 POLICIES = CLIP, ALLOW, ERROR = range(3)
 
 # Why a path failed. From 0 up, the number of the variable that is not finite; from NEGATIVE down, one that is negative.
-BAD_RATE, ENDLESS_EVENTS, STALLED, NEGATIVE = -1, -2, -3, -4
+BAD_RATE, ENDLESS_EVENTS, NEGATIVE = -1, -2, -4

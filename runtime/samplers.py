@@ -4,7 +4,8 @@ rejection (PTRS and BTRS, 1993)."""
 import math
 
 from sdec.runtime.elementary import exp, floor, log, sqrt
-from sdec.runtime.simd import Memory, routine
+from sdec.runtime.protocol import Memory
+from sdec.runtime.simd import routine
 from sdec.runtime.streams import uniform
 
 _SMALL_MEAN = 10.0

@@ -18,7 +18,6 @@ from numba.extending import intrinsic, register_jitable
 
 WIDTH = 4
 
-Memory = Any  # a pointer to float64, as Numba sees it
 POINTER, REAL, WHOLE, TRUTH = numba.types.CPointer(numba.float64), numba.float64, numba.int64, numba.boolean
 
 routine: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(

@@ -1,8 +1,6 @@
 """Statistics across paths, with their standard errors. A path counts at each time until it fails."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,12 +35,9 @@ class Estimate:
         return {"value": self.value, "stderr": self.stderr}
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
+def quietly() -> np.errstate:
     """Statistics of no paths, or the spread of one, are NaN."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        yield
+    return np.errstate(all="ignore")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ class Layout:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self._per_lane = {quantity.name for quantity in (*system.variables, *system.switched)}
+        self._per_lane = {quantity.name for quantity in system.recorded}
         self._roles: Counter[str] = Counter()
         self._constants: dict[str, str] = {}
         self.offsets: dict[str, int] = {}
@@ -56,8 +56,12 @@ class Layout:
         """What `p` holds, in order."""
         return tuple(array for array in map(self.array, self.offsets) if array.place == PER_RUN)
 
-    def definitions(self) -> list[str]:
-        forms = {PER_LANE: "{} = {} * LANES", PER_STEP: "{} = INPUTS + {}", PER_RUN: "{} = {}"}
+    def definitions(self, has_lanes: bool) -> list[str]:
+        forms = {
+            PER_LANE: "{} = {} * LANES" if has_lanes else "{} = {}",
+            PER_STEP: "{} = INPUTS + {}",
+            PER_RUN: "{} = {}",
+        }
         places = [(self.array(name).place, self._constants[name], offset) for name, offset in self.offsets.items()]
         return [
             forms[place].format(word, offset) for wanted in forms for place, word, offset in places if place == wanted

@@ -2,33 +2,65 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.printer import LoopPrinter, Output, indented
 from sdec.compiler.codegen.staging import Stager
-from sdec.compiler.codegen.statements import Line, Loop, Nested, Statement
+from sdec.compiler.codegen.statements import PER_LANE, Line, Loop, Nested, Statement
 from sdec.compiler.indexed import Expr, name_of
 
-# The runtime's side of the kernel. A module imports the names that it uses.
-_LIBRARY = {
-    "elementary": "exp floor log maximum minimum sqrt where whole_vectors",
-    "lanes": "admit any_lane cancelled offset record",
-    "protocol": "ACTION ARGUMENT BAD_RATE DERIVATIVE DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE LANES LENGTH "
-    "OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME UNTIL",
-    "samplers": "binomial poisson",
-    "simd": "entry_point routine",
-    "streams": "clock_and_pick normals normals_where",
-}
+
+class Target(NamedTuple):
+    """What kind of code a module holds. `library` lists what it may import, and it imports what it uses."""
+
+    has_lanes: bool
+    routine: str
+    call: str
+    entry_point: str
+    library: Mapping[str, str]
+
+
+# For Numba, with a loop over lanes inside each statement.
+VECTOR = Target(
+    has_lanes=True,
+    routine="@routine\ndef {}(w, p, s, n):",
+    call="{}(w, p, s, n)",
+    entry_point="@entry_point\ndef kernel(work, p, schedule, out, control):",
+    library={
+        "sdec.runtime.elementary": "exp floor log maximum minimum sqrt unless_empty where whole_vectors",
+        "sdec.runtime.lanes": "admit any_lane cancelled offset record",
+        "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE LANES LENGTH "
+        "OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME UNTIL",
+        "sdec.runtime.samplers": "binomial poisson",
+        "sdec.runtime.simd": "entry_point routine",
+        "sdec.runtime.streams": "clock_and_pick normals normals_where",
+    },
+)
+
+# For `sdec.runtime.translator`, with one path.
+SCALAR = Target(
+    has_lanes=False,
+    routine="def {}(w: Memory, p: Memory, s: Memory) -> None:",
+    call="{}(w, p, s)",
+    entry_point="def kernel(w: Memory, p: Memory, s: Memory) -> None:",
+    library={
+        "math": "exp log sqrt",
+        "sdec.runtime.protocol": "ACTION ARGUMENT BAND CONDITIONS DERIVATIVE EVENT INPUTS INSIDE JACOBIAN MAGNITUDE "
+        "PROBE TIME UNTIL Memory",
+        "sdec.runtime.scalar": "floor maximum minimum unless_empty where",
+    },
+)
 
 
 class Module:
-    """`finish` is applied to each expression just before it is staged. Unless `vectorised`, there is one lane."""
+    """`finish` is applied to each expression just before it is staged."""
 
-    def __init__(self, layout: Layout, finish: Callable[[Expr], Expr], vectorised: bool = True) -> None:
-        self._layout, self._finish, self._vectorised = layout, finish, vectorised
+    def __init__(self, layout: Layout, finish: Callable[[Expr], Expr], target: Target = VECTOR) -> None:
+        self._layout, self._finish, self._target = layout, finish, target
         self._loaded: set[str] = set()
-        self._temporaries = itertools.count()
+        self._temporaries, self._locals = itertools.count(), itertools.count()
         self._lines: list[Output] = []
 
     def keep(self, *arrays: Expr) -> None:
@@ -37,14 +69,14 @@ class Module:
 
     def routine(self, name: str, purpose: str, body: Sequence[Statement]) -> Line:
         """Defines a function, and returns the line that calls it."""
-        self._define("routine", f"{name}(w, p, s, n)", purpose, body)
-        return Line(f"{name}(w, p, s, n)")
+        self._define(self._target.routine.format(name), purpose, body)
+        return Line(self._target.call.format(name))
 
     def entry_point(self, purpose: str, body: Sequence[Statement]) -> None:
-        self._define("entry_point", "kernel(work, p, schedule, out, control)", purpose, body)
+        self._define(self._target.entry_point, purpose, body)
 
-    def _define(self, decorator: str, signature: str, purpose: str, body: Sequence[Statement]) -> None:
-        head = ["", "", f"@{decorator}", f"def {signature}:", f'    """{purpose}"""']
+    def _define(self, header: str, purpose: str, body: Sequence[Statement]) -> None:
+        head = ["", "", *header.splitlines(), f'    """{purpose}"""']
         self._lines += [*map(Output, head), *indented(self._print(body))]
 
     def _print(self, body: Sequence[Statement]) -> list[Output]:
@@ -65,8 +97,10 @@ class Module:
             Loop(loop.indices, tuple((x, self._finish(value)) for x, value in loop.assignments)) for loop in loops
         ]
         staged = Stager(self._layout.is_per_lane, self._temporaries).stage(finished)
-        lanes = "whole_vectors(n)" if self._vectorised else "1"
-        return [line for loop in staged for line in LoopPrinter(self._layout, self._loaded, lanes).print(loop)]
+        lines = []
+        for loop in staged:
+            lines += LoopPrinter(self._layout, self._loaded, self._target.has_lanes, self._locals).print(loop)
+        return lines
 
     def _print_line(self, statement: Line) -> Output:
         self.keep(*statement.arrays)
@@ -77,15 +111,20 @@ class Module:
         code = [
             kept for this, following in zip(code, [*code[1:], ""], strict=True) for kept in _with_body(this, following)
         ]
-        used = set(re.findall(r"\w+", "\n".join(code)))
-        constants = [text for text in self._layout.definitions() if text.partition(" ")[0] in used]
-        constants = [f"WORK_ROWS = {self._layout.sizes['$']}", *constants]
-        used |= {"INPUTS"} if any("INPUTS" in text for text in constants) else set()
-        used = used | {"LANES"} if self._vectorised else used - {"LANES"}
-        wanted = {module: [name for name in names.split() if name in used] for module, names in _LIBRARY.items()}
-        imports = [f"from sdec.runtime.{module} import {', '.join(names)}" for module, names in wanted.items() if names]
-        head = [f'"""{title}"""', "", "import math", "", *imports, "", *["LANES = 1"] * (not self._vectorised)]
-        return "\n".join([*head, *constants, *code, ""])
+        used = _words(code)
+        constants = [text for text in self._layout.definitions(self._target.has_lanes) if text.split()[0] in used]
+        if "WORK_ROWS" in used:
+            constants.insert(0, f"WORK_ROWS = {self._layout.sizes[PER_LANE]}")
+        used |= _words(constants)
+        imports = []
+        for module, names in self._target.library.items():
+            if wanted := [name for name in names.split() if name in used]:
+                imports.append(f"from {module} import {', '.join(wanted)}")
+        return "\n".join([f'"""{title}"""', "", "import math", "", *imports, "", *constants, *code, ""])
+
+
+def _words(lines: Sequence[str]) -> set[str]:
+    return set(re.findall(r"\w+", "\n".join(lines)))
 
 
 def _with_body(text: str, following: str) -> list[str]:

@@ -1,19 +1,41 @@
 """Prints one loop as Numba source. This is the only place where SymPy expressions become text that is run."""
 
-import itertools
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy as sp
 
 from sdec.compiler.codegen.layout import Layout
-from sdec.compiler.codegen.statements import INFINITY, PER_LANE, PER_RUN, PER_STEP, Call, Least, Loop, Most, Where
+from sdec.compiler.codegen.statements import (
+    INFINITY,
+    PER_LANE,
+    PER_RUN,
+    PER_STEP,
+    Call,
+    Least,
+    Loop,
+    Most,
+    Size,
+    UnlessEmpty,
+    Where,
+)
 from sdec.compiler.indexed import Expr, Index, Ref, Same, is_ref, name_of, names_in, subscripts_of
 from sdec.dsl.diagnostics import Error
 
 _MEMORY = {PER_LANE: "w", PER_STEP: "s", PER_RUN: "p"}
-_FUNCTIONS = {sp.exp: "exp", sp.log: "log", sp.Abs: "abs", sp.sin: "math.sin", sp.cos: "math.cos", sp.tanh: "math.tanh"}
+_FUNCTIONS = {
+    sp.exp: "exp",
+    sp.log: "log",
+    sp.Abs: "abs",
+    Size: "abs",
+    sp.sin: "math.sin",
+    sp.cos: "math.cos",
+    sp.tanh: "math.tanh",
+    Where: "where",
+    UnlessEmpty: "unless_empty",
+}
 _FOLDS = {sp.Min: "minimum", Least: "minimum", sp.Max: "maximum", Most: "maximum"}
 _CONDITION, _SUM, _PRODUCT, _ATOM = range(4)
 _LONGEST_EXPRESSION = 100
@@ -35,22 +57,24 @@ class Output(NamedTuple):
 
 
 class LoopPrinter:
-    """Each value is computed once, and before the loop over lanes if it is the same in all of them."""
+    """Each value is computed once, and before the loop over lanes if it is the same in all of them. `numbers` keeps the
+    local variables of a kernel distinct."""
 
-    def __init__(self, layout: Layout, loaded: set[str], lanes: str) -> None:
-        self._layout, self._loaded, self._lanes = layout, loaded, lanes
+    def __init__(self, layout: Layout, loaded: set[str], has_lanes: bool, numbers: Iterator[int]) -> None:
+        self._layout, self._loaded, self._has_lanes, self._numbers = layout, loaded, has_lanes, numbers
         self._hoisted: list[Output] = []
         self._body: list[Output] = []
         self._known: dict[tuple[Expr, bool], Code] = {}
         self._uses: Counter[Expr] = Counter()
-        self._numbers = {False: itertools.count(), True: itertools.count()}
 
     def print(self, loop: Loop) -> list[Output]:
         for _, value in loop.assignments:
             self._count(value)
         for target, value in loop.assignments:
             self._assign(target, value)
-        lines = [*self._hoisted, Output(f"for l in range({self._lanes}):"), *indented(self._body)]
+        lines = self._hoisted + self._body
+        if self._has_lanes:
+            lines = [*self._hoisted, Output("for l in range(whole_vectors(n)):"), *indented(self._body)]
         for index in reversed(loop.indices):
             lines = [Output(f"for {_index(index)} in range({index.size}):"), *indented(lines)]
         return lines
@@ -70,7 +94,7 @@ class LoopPrinter:
     def _name(self, code: Code, per_lane: bool) -> Code:
         if code.text.isidentifier():
             return code
-        word = f"{'v' if per_lane else 'c'}{next(self._numbers[per_lane])}"
+        word = f"{'v' if per_lane else 'c'}{next(self._numbers)}"
         (self._body if per_lane else self._hoisted).append(Output(f"{word} = {code.text}"))
         return Code(word)
 
@@ -125,12 +149,10 @@ class LoopPrinter:
             return Code(f"not {atoms[0]}", _CONDITION)
         if isinstance(expr, sp.ITE):
             return Code("({0} & {1}) | ((not {0}) & {2})".format(*atoms), _CONDITION)
-        if isinstance(expr, Where):
-            return Code("where({}, {}, {})".format(*texts))
         if isinstance(expr, Call):
             return Code(expr.template.format(*texts))
         if expr.func in _FUNCTIONS:
-            return Code(f"{_FUNCTIONS[expr.func]}({texts[0]})")
+            return Code(f"{_FUNCTIONS[expr.func]}({', '.join(texts)})")
         if expr.func not in _FOLDS:
             raise Error(f"a kernel cannot compute the function {expr.func}")
         result = args[0]
@@ -183,10 +205,14 @@ class LoopPrinter:
         strides = [math.prod(array.shape[axis + 1 :]) for axis in range(len(array.shape))]
         flat = sp.Add(*(subscript * stride for subscript, stride in zip(subscripts_of(target), strides, strict=True)))
         parts = [self._layout.constant(name_of(target))]
-        if flat != 0:
-            text = _subscript(flat)
-            parts.append(text if array.place != PER_LANE else f"({text}) * LANES" if flat.is_Add else f"{text} * LANES")
-        return f"{_MEMORY[array.place]}[{' + '.join(parts + ['l'] * (array.place == PER_LANE))}]"
+        is_in_lanes = self._has_lanes and array.place == PER_LANE
+        if flat != 0 and is_in_lanes:
+            parts.append(f"({_subscript(flat)}) * LANES" if flat.is_Add else f"{_subscript(flat)} * LANES")
+        elif flat != 0:
+            parts.append(_subscript(flat))
+        if is_in_lanes:
+            parts.append("l")
+        return f"{_MEMORY[array.place]}[{' + '.join(parts)}]"
 
 
 def _constant(expr: Expr) -> Code:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, Index, RealFunction, Ref, name_of, ref, standard, subscripts_of
+from sdec.compiler.indexed import Expr, Index, RealFunction, Ref, Selection, name_of, ref, standard, subscripts_of
 from sdec.compiler.system import Quantity, System
 
 PER_LANE, PER_STEP, PER_RUN = "$@%"
@@ -64,12 +64,34 @@ FLOOR = Array("floor", place=PER_RUN).ref  # 0 where negative compartments are c
 ELAPSED = Array("elapsed").ref  # how far into the step a lane is
 
 
-class Where(RealFunction):
+class Where(Selection):
     """Where(condition, then, otherwise). Unlike a Piecewise it is never rearranged, so NaN gives `otherwise`."""
+
+    branches = (1, 2)
 
     @classmethod
     def eval(cls, condition: Expr, then: Expr, otherwise: Expr) -> Expr:
-        return then if condition == sp.true or then == otherwise else otherwise if condition == sp.false else None
+        if condition == sp.true or then == otherwise:
+            return then
+        return otherwise if condition == sp.false else None
+
+
+class UnlessEmpty(Selection):
+    """UnlessEmpty(value, stock): 0 where the stock is 0 and the value is not finite, and otherwise the value."""
+
+    branches = (0,)
+
+    @classmethod
+    def eval(cls, value: Expr, stock: Expr) -> Expr:
+        return value if value.is_number else None
+
+
+class Size(RealFunction):
+    """The absolute value, which SymPy is not to take apart."""
+
+    @classmethod
+    def eval(cls, value: Expr) -> Expr:
+        return abs(value) if value.is_Number else None
 
 
 class Least(RealFunction):

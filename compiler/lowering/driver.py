@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from sdec.compiler import values
-from sdec.compiler.indexed import Ref, name_of, names_in
+from sdec.compiler.indexed import Ref, name_of
 from sdec.compiler.lowering import declarations, dynamics, noise, settings
 from sdec.compiler.lowering.expressions import CONSTANT, Translator
 from sdec.compiler.lowering.scope import NOUNS, declare, repeated
@@ -211,10 +211,7 @@ def _sound_part(system: System) -> System:
     if not lost:
         return system
     kept = [q for q in system.of_kind("param", "compartment", "state") if q.name not in lost]
-    open_ranges = [
-        q if lost.isdisjoint(names_in(q.limits.low) | names_in(q.limits.high)) else replace(q, limits=ANY_SIGN)
-        for q in kept
-    ]
+    open_ranges = [q if lost.isdisjoint(q.limits.names) else replace(q, limits=ANY_SIGN) for q in kept]
     return System(system.source, quantities=tuple(open_ranges), flows=system.flows, terms=system.terms)
 
 

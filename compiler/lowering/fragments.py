@@ -1,11 +1,13 @@
 """Reads a piece of model text that comes from outside the file, in the names of a finished System."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sdec.compiler.indexed import Expr
+from sdec.compiler.indexed import Expr, Index, Ref
 from sdec.compiler.lowering.expressions import INITIAL, Translator
 from sdec.compiler.lowering.scope import Scope
 from sdec.compiler.lowering.settings import setting
@@ -27,26 +29,34 @@ def _read(system: System, text: str, name: str, lower: Callable[[Reporter, Trans
     return result
 
 
+@lru_cache(maxsize=1 << 10)
 def expression(system: System, text: str) -> Expr:
     """A number or a condition."""
     return _read(system, text, "<expression>", lambda reporter, read: read.either(parse_expression(reporter)))
 
 
-def change(system: System, name: str, value: Any, files: Files) -> Assignment:
-    """A new value for `name`, which may pick one entry. The value is text, a number, or an array of numbers."""
-    if isinstance(value, str):
-        return _read(
-            system, f"{name} = {value}", "<setting>", lambda r, read: setting(parse_assignment(r), read, files)
-        )
+@lru_cache(maxsize=1 << 10)
+def _target(system: System, name: str) -> tuple[tuple[Index, ...], Ref]:
+    """The loops and the ref of what `name` sets."""
 
-    def target(reporter: Reporter, read: Translator) -> tuple[tuple[Any, ...], Expr]:
+    def target(reporter: Reporter, read: Translator) -> tuple[tuple[Index, ...], Ref]:
         node = parse_expression(reporter)
         if not isinstance(node, syntax.Ref):
             raise Fault("E001", node.span, "the name of a parameter or a variable is expected")
         quantity = read.scope.find(node, *INITIAL, role="only parameters and initial values can be set")
         return ((), read.target(node, role="")) if node.subscripts else (quantity.indices, quantity.ref)
 
-    loops, entry = _read(system, name, "<setting>", target)
+    return _read(system, name, "<setting>", target)
+
+
+def change(system: System, name: str, value: str | ArrayLike, files: Files) -> Assignment:
+    """A new value for `name`, which may pick one entry. The value is text, a number, or an array of numbers."""
+    if isinstance(value, str):
+        return _read(
+            system, f"{name} = {value}", "<setting>", lambda r, read: setting(parse_assignment(r), read, files)
+        )
+
+    loops, entry = _target(system, name)
     numbers, shape = np.array(value, dtype=float), tuple(index.size for index in loops)
     if not np.isfinite(numbers).all():
         raise Error(f"the value of `{name}` is not a finite number")

@@ -1,9 +1,8 @@
 """What `auto` does: choosing a method from a model's structure, and a step from its time scales."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -22,6 +21,7 @@ _STEPS_PER_TIME_SCALE = 100
 _PILOT_STEPS = 400
 
 
+@lru_cache(maxsize=64)
 def choose_method(system: System) -> tuple[str, str]:
     """A method, and the reason for it."""
     if system.driven_by("wiener"):
@@ -61,8 +61,7 @@ def choose_step(system: System, values: Values, start: float, end: float) -> flo
     slopes = _on_vectors(system, values, [drift(x.ref) for x in system.variables])
     spreads = _on_vectors(system, values, [sp.sqrt(_variance(system, x.ref)) for x in system.variables])
     first = np.concatenate([np.ravel(values[x.name]) for x in system.variables]).astype(float)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         points = list(_pilot(slopes, start, first, end))
         rates = [_fastest(partial(slopes, t), y) for t, y in points]
         rates += [_fastest(partial(spreads, t), y, 2) for t, y in points if system.driven_by("wiener")]
@@ -94,17 +93,20 @@ def _pilot(
     slopes: Callable[[float, np.ndarray], np.ndarray], t: float, y: np.ndarray, end: float
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Some points along a rough solution."""
-    from scipy.integrate import LSODA, RK23
+    from scipy.integrate import BDF, RK23  # which takes longer than a small run. LSODA is not safe in threads.
 
     yield t, y
     if not np.isfinite(slopes(t, y)).all():
         return
     smallest = np.abs(y[y != 0]).min(initial=1.0)
-    solver = (LSODA if len(y) <= 50 else RK23)(
+    solver = (BDF if len(y) <= 50 else RK23)(
         slopes, t, y, end, rtol=1e-2, atol=1e-3 * smallest, max_step=(end - t) / 40
     )
     for k in range(_PILOT_STEPS):
-        if solver.status != "running" or solver.step() or not np.isfinite(solver.y).all():
+        try:
+            if solver.status != "running" or solver.step() or not np.isfinite(solver.y).all():
+                return
+        except ValueError:  # its Jacobian is not finite
             return
         if k % 5 == 0:
             yield solver.t, solver.y.copy()

@@ -11,19 +11,19 @@ if TYPE_CHECKING:
     from sdec.plots import figures
     from sdec.report import page
     from sdec.sbml import exporting
-    from sdec.simulation import jobs, planning
+    from sdec.simulation import execution, planning
     from sdec.standalone import building
     from sdec.storage import runs, sweeps
 else:
     analyses = DeferredModule("sdec.analyses")
     building = DeferredModule("sdec.standalone.building")
     document = DeferredModule("sdec.compiler.document")
+    execution = DeferredModule("sdec.simulation.execution")
     expansion = DeferredModule("sdec.compiler.expansion")
     exporting = DeferredModule("sdec.sbml.exporting")
     figures = DeferredModule("sdec.plots.figures")
     formulas = DeferredModule("sdec.compiler.formulas")
     instances = DeferredModule("sdec.loading.instances")
-    jobs = DeferredModule("sdec.simulation.jobs")
     models = DeferredModule("sdec.loading.models")
     page = DeferredModule("sdec.report.page")
     planning = DeferredModule("sdec.simulation.planning")

@@ -48,7 +48,7 @@ def show(
     opened = open_model(model, scenario, settings)
     if code:
         chosen, _ = heavy.planning.choose_method(opened.structure, method.value)
-        source = heavy.jobs.kernel_for(opened.structure, chosen).source
+        source = heavy.execution.kernel_source(opened.structure, chosen)
         if as_json:
             print_json({"method": chosen, "source": source})
         else:

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler import values
+from sdec.compiler.indexed import name_of
 from sdec.compiler.lint import lint
 from sdec.compiler.lowering import fragments
 from sdec.compiler.lowering.driver import lower, needs_lowering
@@ -81,12 +82,11 @@ def _setting(name: str, value: object) -> Setting:
 
 def _changed(instance: ModelInstance, change: Change) -> ModelInstance:
     reader = _TableReader(instance.folder, instance.tables)
-    new = _assignments(instance.system, change, reader)
+    new = _assignments(instance.structure, change, reader)
     everything, reporter = instance.assignments + new, Reporter(instance.system.source)
     try:
         structure, system = instance.structure, values.assign(instance.system, new)
-        numbers = values.compute(system)
-        faults = list(values.faults(system, numbers))
+        numbers, faults = values.recompute(system, instance.values, (name_of(a.target) for a in new))
     except Fault as fault:
         faults = [fault]
     for found in faults:

@@ -17,6 +17,7 @@ from sdec.runtime.summary import MARKS
 from sdec.runtime.threads import Progress
 from sdec.simulation.clusters import on_cluster
 from sdec.simulation.planning import Plan
+from sdec.simulation.problems import ledger_problems
 from sdec.simulation.records import record_of_paths
 from sdec.storage import chunks
 from sdec.support.memory import check_fits
@@ -36,7 +37,8 @@ class ChunkStore:
     def save(self, chunk: Chunk) -> None:
         assert chunk.out is not None
         settings = replace(self.plan.settings, first_path=chunk.paths.start, paths=len(chunk.paths))
-        run = record_of_paths(replace(self.plan, settings=settings), self.kernel, chunk.out, chunk.ledger)
+        part = replace(self.plan, settings=settings)
+        run = record_of_paths(part, chunk.out, chunk.ledger.tracked, ledger_problems(part, self.kernel, chunk.ledger))
         chunks.save(self.folder, chunk, run)
 
 

@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sdec.compiler.system import System
 from sdec.data.instance import ModelInstance
 from sdec.data.run import RunRecord
 from sdec.dsl.diagnostics import Error
-from sdec.runtime import native, ode
+from sdec.runtime import native
 from sdec.runtime.job import Job
 from sdec.runtime.threads import Progress, available_cores, run_paths
 from sdec.simulation.ensemble import ChunkStore, Ensemble
-from sdec.simulation.jobs import Refinement, floors, prepare
-from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
-from sdec.simulation.problems import check_policy
+from sdec.simulation.jobs import Refinement, kernel_for, prepare
+from sdec.simulation.ode import ode_kernel_for, solve_plan
+from sdec.simulation.planning import Plan, Request, plan_run
+from sdec.simulation.problems import check_policy, ledger_problems
 from sdec.simulation.records import record_of, record_of_paths
 from sdec.simulation.step_check import check_step
 from sdec.storage import chunks
@@ -57,16 +59,17 @@ def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRe
 
 def execute(plan: Plan, threads: int, tell: Progress | None = None, refinement: Refinement | None = None) -> RunRecord:
     """On this machine, keeping every path."""
-    kernel, job = prepare(plan, refinement)
     settings = plan.settings
     if settings.method == "ode":
-        _check_room(job, 1)
-        peaks = [tracker.is_peak for tracker in plan.trackers.values()]
-        policy = floors(plan.instance.system), POLICIES.index(settings.negative)
-        return record_of_paths(plan, kernel, *ode.solve(job, native.load(job.source), *policy, peaks))
+        return solve_plan(plan, tell)
+    kernel, job = prepare(plan, refinement)
     _check_room(job, settings.paths)
     out, ledger = run_paths(job, native.load(job.source), settings.first_path, settings.paths, threads, tell)
-    return record_of_paths(plan, kernel, out, ledger)
+    return record_of_paths(plan, out, ledger.tracked, ledger_problems(plan, kernel, ledger))
+
+
+def kernel_source(structure: System, method: str) -> str:
+    return (ode_kernel_for(structure) if method == "ode" else kernel_for(structure, method)).source
 
 
 def _claimed(folder: Path, plan: Plan, is_seeded: bool) -> Plan:
@@ -84,9 +87,10 @@ def _in_chunks(plan: Plan, threads: int, tell: Progress | None, how: Execution) 
     ensemble = Ensemble(job, paths, threads, tell, how.client, store)
     if how.summary or store:
         (series, outcomes), ledger = ensemble.summarised()
-        return record_of(plan, kernel, series, outcomes, ledger)
+        return record_of(plan, series, outcomes, ledger_problems(plan, kernel, ledger))
     _check_room(job, len(paths))
-    return record_of_paths(plan, kernel, *ensemble.whole())
+    out, ledger = ensemble.whole()
+    return record_of_paths(plan, out, ledger.tracked, ledger_problems(plan, kernel, ledger))
 
 
 def _check_room(job: Job, paths: int) -> None:

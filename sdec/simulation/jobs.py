@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from sdec.compiler.breaks import break_times, event_times
-from sdec.compiler.codegen.derivatives import generate_derivatives
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.kernel import Kernel, generate
 from sdec.compiler.codegen.wiener import area_arguments
@@ -20,8 +19,6 @@ from sdec.runtime.schedule import Schedule, Signal
 from sdec.simulation.planning import POLICIES, Plan
 from sdec.support.memory import check_fits
 
-_ODE_STEPS = 200  # at the least, so that the solver does not stride over a brief change
-
 
 @dataclass(frozen=True)
 class Refinement:
@@ -34,8 +31,6 @@ class Refinement:
 
 @lru_cache(maxsize=64)
 def kernel_for(structure: System, method: str, trackers: tuple[Tracker, ...] = (), coupled: bool = False) -> Kernel:
-    if method == "ode":
-        return generate_derivatives(structure, trackers)
     return generate(structure, SCHEMES[method], trackers, coupled)
 
 
@@ -44,34 +39,50 @@ def floors(system: System) -> np.ndarray:
     return np.concatenate([np.full(x.size, 0.0 if x.kind == "compartment" else -np.inf) for x in system.variables])
 
 
+def count_rows(system: System) -> range:
+    """Where the counts are among the variables."""
+    return range(sum(x.size for x in system.of_kind("compartment", "state")), len(system.variable_names))
+
+
 def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, Job]:
-    kernel = kernel_for(
-        plan.instance.structure, plan.settings.method, tuple(plan.trackers.values()), refinement is not None
-    )
+    """For a stochastic method."""
+    structure, is_coupled = plan.instance.structure, refinement is not None
+    kernel = kernel_for(structure, plan.settings.method, tuple(plan.trackers.values()), is_coupled)
     check_fits(8 * LANES * kernel.rows, "the working memory of this model")
     refinement = refinement or Refinement()
-    schedule = _schedule(plan, refinement.split)
+    schedule = schedule_of(plan, refinement.split)
     start = np.zeros(kernel.rows)
-    start[kernel.state] = _initial_state(plan)
-    start[[kernel.book[0], *kernel.tracked[::2]]], start[kernel.tracked[1::2]] = np.inf, -np.inf
+    start[kernel.state] = initial_state(plan)
+    start[[kernel.book[0], *kernel.tracked[::2]]] = np.inf
+    start[kernel.tracked[1::2]] = -np.inf
     for row, value in kernel.presets:
         start[row] = value
-    arguments = _arguments(plan, kernel, schedule.step / refinement.split / refinement.pieces, refinement.pieces)
-    places = kernel.state, kernel.book, kernel.tracked, kernel.streams, tuple(flag.row for flag in kernel.flags)
-    system = plan.instance.system
-    counts = range(*(sum(x.size for x in xs) for xs in (system.of_kind("compartment", "state"), system.variables)))
-    return kernel, Job(kernel.source, arguments, start, schedule, plan.settings.seed, *places, counts)
+    return kernel, Job(
+        kernel.source,
+        _arguments(plan, kernel, schedule.step / refinement.split / refinement.pieces, refinement.pieces),
+        start,
+        schedule,
+        plan.settings.seed,
+        state=kernel.state,
+        book=kernel.book,
+        tracked=kernel.tracked,
+        streams=kernel.streams,
+        flags=tuple(flag.row for flag in kernel.flags),
+        counts=count_rows(structure),
+    )
 
 
-def _schedule(plan: Plan, split: int) -> Schedule:
-    system, values, span = plan.instance.system, plan.instance.values, (plan.start, plan.end)
+def schedule_of(plan: Plan, split: int = 1) -> Schedule:
+    system, values = plan.instance.structure, plan.instance.values
     series = [signal.value for signal in system.of_kind("input")]
+    watched = tuple(tracker.expr for tracker in plan.trackers.values())
     return Schedule(
-        *span,
-        step=plan.settings.dt or (plan.end - plan.start) / (_ODE_STEPS if plan.settings.method == "ode" else 1),
+        plan.start,
+        plan.end,
+        step=plan.settings.dt or plan.end - plan.start,
         outputs=plan.outputs,
-        breaks=break_times(system, values, *span, extra=[tracker.expr for tracker in plan.trackers.values()]),
-        events=event_times(system, values, *span),
+        breaks=break_times(system, values, plan.start, plan.end, extra=watched),
+        events=event_times(system, values, plan.start, plan.end),
         signals=tuple(Signal(s.times, s.values.reshape(len(s.times), -1), s.linear) for s in series),
         split=split,
     )
@@ -90,7 +101,7 @@ def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> n
     return np.concatenate([np.ravel(part) for part in [*parts, 0.0]], dtype=float)
 
 
-def _initial_state(plan: Plan) -> np.ndarray:
+def initial_state(plan: Plan) -> np.ndarray:
     system, values = plan.instance.system, dict(plan.instance.values)
     if plan.settings.method in SCHEMES and SCHEMES[plan.settings.method].flows != "drift":
         fired = {name_of(target) for flow in system.flows for target, _ in flow.changes}
@@ -103,4 +114,4 @@ def _initial_state(plan: Plan) -> np.ndarray:
                     f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
                     f"but `{plan.settings.method}` counts individuals; give it a whole number, or use `cle` or `ode`"
                 )
-    return np.concatenate([np.ravel(values[q.name]) for q in (*system.variables, *system.switched)])
+    return np.concatenate([np.ravel(values[q.name]) for q in system.recorded])

@@ -142,7 +142,7 @@ def _trackers(instance: ModelInstance, request: Request) -> dict[tuple[str, str]
     wanted += [("passage", text) for text in as_list(request.passage)]
     if isinstance(request.extinction, str):
         wanted.append(("extinction", request.extinction))
-    trackers = {key: Tracker(fragments.expression(instance.system, str(key[1]))) for key in wanted}
+    trackers = {key: Tracker(fragments.expression(instance.structure, str(key[1]))) for key in wanted}
     for (kind, text), tracker in trackers.items():
         if tracker.is_peak != (kind == "peak"):
             wanted_here = "a quantity such as `I`" if kind == "peak" else "a condition such as `I < 1`"

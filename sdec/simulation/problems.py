@@ -1,20 +1,19 @@
-"""Puts into words what went wrong in a run, from the runtime's ledger."""
+"""Puts into words what went wrong in a run, and what its user should know."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
 
 from sdec.compiler.codegen.kernel import Kernel
 from sdec.data.run import Failure, RunRecord
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.job import Ledger
-from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, STALLED
+from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE
 from sdec.simulation.planning import Plan
 
-_CAUSES = {
-    BAD_RATE: "a rate became NaN or infinite",
-    ENDLESS_EVENTS: "events set each other off without end",
-    STALLED: "the solver stalled, as it can at a switch on the state; try `euler`",
-}
+_CAUSES = {BAD_RATE: "a rate became NaN or infinite", ENDLESS_EVENTS: "events set each other off without end"}
 _FLAGS = {
     "blocked": "the rate on line {} does not vanish where its compartment is empty, so the flow was stopped there",
     "negative": "the rate on line {} went negative, and was taken as 0",
@@ -23,22 +22,22 @@ _WENT_NEGATIVE = "went negative"
 _MOST_NAMED = 6
 
 
-def _variables(plan: Plan) -> list[str]:
-    return [name for variable in plan.instance.system.variables for name in variable.entry_names()]
+class Problems(NamedTuple):
+    failures: tuple[Failure, ...]
+    boundary_hits: Mapping[str, int]
+    warnings: tuple[str, ...]
 
 
-def failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
-    names = _variables(plan)
-    for path, time, code in ledger.failures.tolist():
-        if code in _CAUSES:
-            yield Failure(int(path), time, None, _CAUSES[code])
-        else:
-            name, what = (
-                (names[int(code)], "became NaN or infinite")
-                if code >= 0
-                else (names[int(NEGATIVE - code)], _WENT_NEGATIVE)
-            )
-            yield Failure(int(path), time, name, f"`{name}` {what}")
+def went_negative(name: str) -> str:
+    return f"`{name}` {_WENT_NEGATIVE}"
+
+
+def not_finite(name: str, reason: str) -> str:
+    return _because(f"`{name}` became NaN or infinite", reason)
+
+
+def _because(what: str, reason: str) -> str:
+    return f"{what}, because {reason}" if reason else what
 
 
 def check_policy(run: RunRecord) -> None:
@@ -49,43 +48,76 @@ def check_policy(run: RunRecord) -> None:
             raise Error(f"{failure.cause} at t = {failure.time:.6g} in path {failure.path} ({settings})")
 
 
-def boundary_hits(plan: Plan, ledger: Ledger) -> Mapping[str, int]:
-    steps = zip(_variables(plan), ledger.hits[:, 0].tolist(), strict=True)
-    return MappingProxyType({name: int(count) for name, count in steps if count})
-
-
-def warnings_of(plan: Plan, kernel: Kernel, ledger: Ledger, failed: tuple[Failure, ...]) -> Iterator[str]:
-    simulated = 1 if plan.settings.method == "ode" else plan.settings.paths
-    if failed:
-        earliest = min(failed, key=lambda failure: failure.time)
-        yield (
-            f"{len(failed):,} of {simulated:,} paths failed; each is NaN from then on, and statistics leave it out. "
-            f"The earliest is path {earliest.path}, at t = {earliest.time:.6g}: {earliest.cause}"
-        )
-    hit = [(name, *row) for name, row in zip(_variables(plan), ledger.hits.astype(int).tolist(), strict=True) if row[0]]
-    if plan.settings.method == "cle" and (hit or any(kind == "extinction" for kind, _ in plan.trackers)):
-        yield "`cle` is far off near 0, as for the chance of extinction; use `tau` or `ssa` there"
-    elif hit:
-        listed = ", ".join(
-            f"`{name}` in {steps:,} steps of {paths:,} paths" for name, steps, paths in hit[:_MOST_NAMED]
-        )
-        action = (
-            "were clipped to 0, which adds to the totals"
-            if plan.settings.negative == "clip"
-            else "went below 0 and were left there"
-        )
-        yield f"compartments {action}: {listed}{', and others' * (len(hit) > _MOST_NAMED)}"
+def ledger_problems(plan: Plan, kernel: Kernel, ledger: Ledger) -> Problems:
+    """Those of a stochastic method."""
+    raised = []
     for flag, paths in zip(kernel.flags, ledger.flags.astype(int).tolist(), strict=True):
         if paths:
             line = plan.instance.system.source.position(flag.span.start)[0]
-            yield f"{_FLAGS[flag.kind].format(line)} (in {paths:,} of {simulated:,} paths)"
-    for signal in plan.instance.system.of_kind("input"):
+            raised.append(f"{_FLAGS[flag.kind].format(line)} (in {paths:,} of {plan.settings.paths:,} paths)")
+    return problems_from(plan, tuple(_failures(plan, ledger)), ledger.hits[:, 0], ledger.hits[:, 1], raised)
+
+
+def _failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
+    names = plan.instance.system.variable_names
+    for path, time, code in ledger.failures.tolist():
+        if code in _CAUSES:
+            yield Failure(int(path), time, None, _CAUSES[code])
+        elif code >= 0:
+            yield Failure(int(path), time, names[int(code)], not_finite(names[int(code)], ""))
+        else:
+            name = names[int(NEGATIVE - code)]
+            yield Failure(int(path), time, name, went_negative(name))
+
+
+def problems_from(
+    plan: Plan, failures: tuple[Failure, ...], hit_steps: np.ndarray, hit_paths: np.ndarray, more: Iterable[str] = ()
+) -> Problems:
+    """For each variable, `hit_steps` counts the steps that crossed its boundary, and `hit_paths` their paths."""
+    names = plan.instance.structure.variable_names
+    hits = {names[k]: (int(hit_steps[k]), int(hit_paths[k])) for k in hit_steps.nonzero()[0]}
+    warnings = (*_of_failures(plan, failures), *_of_hits(plan, hits), *more, *_of_the_model(plan))
+    return Problems(failures, MappingProxyType({name: steps for name, (steps, _) in hits.items()}), warnings)
+
+
+def _of_failures(plan: Plan, failures: tuple[Failure, ...]) -> Iterator[str]:
+    if not failures:
+        return
+    earliest = min(failures, key=lambda failure: failure.time)
+    if plan.settings.method == "ode":
+        yield f"the solution failed at t = {earliest.time:.6g}, and is NaN from then on: {earliest.cause}"
+    else:
+        yield (
+            f"{len(failures):,} of {plan.settings.paths:,} paths failed; each is NaN from then on, and statistics "
+            f"leave it out. The earliest is path {earliest.path}, at t = {earliest.time:.6g}: {earliest.cause}"
+        )
+
+
+def _of_hits(plan: Plan, hits: Mapping[str, tuple[int, int]]) -> Iterator[str]:
+    method = plan.settings.method
+    if method == "cle" and (hits or any(kind == "extinction" for kind, _ in plan.trackers)):
+        yield "`cle` is far off near 0, as for the chance of extinction; use `tau` or `ssa` there"
+    elif hits:
+        listed = [
+            f"`{name}`" if method == "ode" else f"`{name}` in {steps:,} steps of {paths:,} paths"
+            for name, (steps, paths) in hits.items()
+        ]
+        if len(listed) > _MOST_NAMED:
+            listed[_MOST_NAMED:] = ["and others"]
+        action = "went below 0 and were left there"
+        if plan.settings.negative == "clip":
+            action = "were clipped to 0, where a flow out of them stops and any other loss adds to the totals"
+        yield f"compartments {action}: {', '.join(listed)}"
+
+
+def _of_the_model(plan: Plan) -> Iterator[str]:
+    """What does not depend on the paths."""
+    system, method = plan.instance.structure, plan.settings.method
+    for signal in system.of_kind("input"):
         first, last = signal.value.times[[0, -1]]
         if first < last and (first >= plan.end or last <= plan.start):
             yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
-    is_smooth = plan.settings.method in ("ode", "euler", "milstein", "log") and not plan.instance.system.of_kind(
-        "poisson"
-    )
+    is_smooth = method in ("ode", "euler", "milstein", "log") and not system.of_kind("poisson")
     if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
         advice = 'give extinction a level, such as "I < 1", or use `ssa`'
-        yield f"under `{plan.settings.method}` an infection only tends to 0; {advice}"
+        yield f"under `{method}` an infection only tends to 0; {advice}"

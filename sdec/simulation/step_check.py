@@ -49,7 +49,7 @@ def _errors(times: np.ndarray, coarse: Samples, fine: Samples, chance: np.ndarra
         with quietly():
             clear = np.nan_to_num(np.abs(mean.value) - 2 * mean.stderr)
             at = int(np.argmax(clear)) if clear.max() > 0 else len(times) - 1
-            pathwise = np.sqrt(np.nanmean(change[at] ** 2))
+            pathwise = np.sqrt(np.nansum(change[at] ** 2) / np.isfinite(change[at]).sum())
         errors.append(
             StepError(*map(float, (times[at], 2 * mean.value[at], 2 * mean.stderr[at], pathwise, chance[at, row])))
         )

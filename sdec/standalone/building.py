@@ -3,27 +3,31 @@
 import ast
 import math
 import pprint
+from collections.abc import Sequence
 from importlib.resources import files
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.breaks import switches_in
-from sdec.compiler.codegen.kernel import Kernel
+from sdec.compiler.codegen.statements import Array
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import names_in
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System
 from sdec.data.instance import ModelInstance
-from sdec.dsl.diagnostics import Error
-from sdec.runtime.job import Job
-from sdec.simulation.jobs import prepare
-from sdec.simulation.planning import Plan, Request, plan_run
+from sdec.simulation.jobs import count_rows, initial_state, prepare, schedule_of
+from sdec.simulation.ode import equations_of, ode_arguments, ode_kernel_for
+from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
 
-_BEFORE_KERNEL = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
-_AFTER_KERNEL = ("files", "seeds", "schedule", "job", "threads")
-_OPENING = '''"""A simulator for one model, built by sdec. It needs only NumPy and Numba, and compiles on import.
+# The modules that go into the file, each after those that it needs.
+_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
+_ODE_LIBRARY = ("protocol", "scalar", "translator", "machine")
+_JOBS = ("files", "seeds", "schedule", "job")
+_ODE_SOLVER = ("memory", "tables", "points", "slopes", "switches", "explicit", "implicit", "scanning", "settling")
+
+_OPENING = '''"""A simulator for one model, built by sdec. It needs only NumPy and Numba, and compiles when it is used.
 
     python this_file.py --paths 1000 --seed 1 -o out.csv
 
@@ -37,25 +41,87 @@ if __name__ == "__main__":
 """
 
 
+class _Program(NamedTuple):
+    """`sources` are modules, the kernel among them. `data` is what their driver reads, besides the times."""
+
+    sources: list[str]
+    data: dict[str, object]
+
+
 def build(instance: ModelInstance, request: Request) -> str:
-    planned = plan_run(instance, request)
-    if planned.settings.method == "ode":
-        raise Error(
-            "`ode` needs SciPy, so it cannot stand alone; build with another --method, such as `euler` or `ssa`"
-        )
-    kernel, job = prepare(planned)
-    library = [
-        files("sdec.runtime").joinpath(f"{name}.py").read_text("utf-8") for name in (*_BEFORE_KERNEL, *_AFTER_KERNEL)
-    ]
-    sources = [*library, files("sdec.standalone").joinpath("driver.py").read_text("utf-8")]
-    sources.insert(len(_BEFORE_KERNEL), kernel.source)
-    imports, sections = zip(*map(_section, sources), strict=True)
-    head = _merged({"import functools", "from math import inf", *sum(imports, [])})
+    plan = plan_run(instance, request)
+    program = _ode_program(plan) if plan.settings.method == "ode" else _stochastic_program(plan)
+    imports, sections = {"import functools", "from math import inf"}, []
+    for source in program.sources:
+        outside, section = _section(source)
+        imports.update(outside)
+        sections.append(section)
     text = "".join(f"    {line!r}\n" for line in instance.system.source.text.splitlines(keepends=True))
-    data = pprint.pformat(_model(planned, kernel, job), width=116, compact=True, sort_dicts=False)
-    return "\n\n\n".join(
-        [_OPENING, "\n".join(head), f"MODEL_TEXT = (\n{text})", f"MODEL = {data}", *sections, _CLOSING]
-    )
+    data = pprint.pformat(_common_data(plan) | program.data, width=116, compact=True, sort_dicts=False)
+    head = [_OPENING, "\n".join(_merged(imports)), f"MODEL_TEXT = (\n{text})", f"MODEL = {data}"]
+    return "\n\n\n".join([*head, *sections, _CLOSING])
+
+
+def _sources(package: str, *names: str) -> list[str]:
+    return [files(package).joinpath(f"{name}.py").read_text("utf-8") for name in names]
+
+
+def _stochastic_program(plan: Plan) -> _Program:
+    kernel, job = prepare(plan)
+    sources = [
+        *_sources("sdec.runtime", *_STOCHASTIC_LIBRARY),
+        kernel.source,
+        *_sources("sdec.runtime", *_JOBS, "threads"),
+        *_sources("sdec.standalone", "driver", "stochastic_driver"),
+    ]
+    data = {
+        "settable": _settable(plan, kernel.arguments, kernel.state.start),
+        "arguments": job.arguments.tolist(),
+        "start": job.start.tolist(),
+        "state": (job.state.start, job.state.stop),
+        "book": (job.book.start, job.book.stop),
+        "streams": job.streams,
+        "flags": job.flags,
+    }
+    return _Program(sources, data)
+
+
+def _ode_program(plan: Plan) -> _Program:
+    kernel = ode_kernel_for(plan.instance.structure, with_jacobian=True)
+    fields = vars(equations_of(kernel, plan.instance.structure))
+    sources = [
+        *_sources("sdec.runtime", *_ODE_LIBRARY),
+        kernel.source,
+        *_sources("sdec.runtime", *_JOBS),
+        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "integration", "solving"),
+        *_sources("sdec.standalone", "driver", "ode_driver"),
+    ]
+    data = {
+        "settable": _settable(plan, kernel.arguments, 0),
+        "arguments": ode_arguments(plan, kernel).tolist(),
+        "start": initial_state(plan).tolist(),
+        "policy": POLICIES.index(plan.settings.negative),
+        "equations": {name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in fields.items()},
+    }
+    return _Program(sources, data)
+
+
+def _common_data(plan: Plan) -> dict[str, object]:
+    system, schedule = plan.instance.system, schedule_of(plan)
+    counts = count_rows(system)
+    return {
+        "method": plan.settings.method,
+        "negative": plan.settings.negative,
+        "t_start": float(schedule.start),
+        "t_end": float(schedule.end),
+        "step": float(schedule.step),
+        "names": [name for quantity in system.recorded for name in quantity.entry_names()],
+        "counts": (counts.start, counts.stop),
+        "outputs": schedule.outputs.tolist(),
+        "breaks": schedule.breaks.tolist(),
+        "events": schedule.events.tolist(),
+        "inputs": [(signal.times.tolist(), signal.values.tolist(), signal.linear) for signal in schedule.signals],
+    }
 
 
 def _merged(imports: set[str]) -> list[str]:
@@ -77,29 +143,6 @@ def _section(source: str) -> tuple[list[str], str]:
     return outside, "\n".join([*heading, *body])
 
 
-def _model(planned: Plan, kernel: Kernel, job: Job) -> dict[str, Any]:
-    system, schedule = planned.instance.system, job.schedule
-    return {
-        "method": planned.settings.method,
-        "negative": planned.settings.negative,
-        "t_start": float(schedule.start),
-        "t_end": float(schedule.end),
-        "step": float(schedule.step),
-        "names": [name for q in (*system.variables, *system.switched) for name in q.entry_names()],
-        "settable": _settable(planned, kernel),
-        "arguments": job.arguments.tolist(),
-        "start": job.start.tolist(),
-        **{name: getattr(schedule, name).tolist() for name in ("outputs", "breaks", "events")},
-        "inputs": [(signal.times.tolist(), signal.values.tolist(), signal.linear) for signal in schedule.signals],
-        **{
-            name: (rows.start, rows.stop)
-            for name, rows in (("state", job.state), ("book", job.book), ("counts", job.counts))
-        },
-        "streams": job.streams,
-        "flags": job.flags,
-    }
-
-
 def _leading(system: System) -> frozenset[str]:
     """The names that other values, ranges or times are worked out from before a run starts."""
     exprs = [e for q in system.of_kind("param") for e in (q.limits.low, q.limits.high)]
@@ -110,16 +153,20 @@ def _leading(system: System) -> frozenset[str]:
     return frozenset().union(*map(names_in, exprs), *map(values.reads, system.of_kind("param", "compartment", "state")))
 
 
-def _settable(planned: Plan, kernel: Kernel) -> dict[str, tuple[str, int, float, float, bool]]:
+def _settable(plan: Plan, arguments: Sequence[Array], first_row: int) -> dict[str, tuple[str, int, float, float, bool]]:
     """For each entry: its array and its place there, its range, and whether it must be whole."""
-    system, fixed = planned.instance.system, _leading(planned.instance.system)
-    found: dict[str, tuple[str, int, float, float, bool]] = {}
-    stored = [(q.name, q.size) for q in (*system.variables, *system.switched)]
-    passed = [(array.key, math.prod(array.shape)) for array in kernel.arguments]
-    for array, first, parts in (("arguments", 0, passed), ("start", kernel.state.start, stored)):
-        for (name, _), place in zip(parts, np.cumsum([first, *(size for _, size in parts)]).tolist(), strict=False):
-            if name and name not in fixed and (q := system.named[name]).kind != "count":
-                low, high = (number(end, planned.instance.values) for end in (q.limits.low, q.limits.high))
-                rule = (low, high, q.kind != "param" and SCHEMES[planned.settings.method].flows != "drift")
-                found |= {entry: (array, place + k, *rule) for k, entry in enumerate(q.entry_names())}
+    system, method = plan.instance.system, plan.settings.method
+    fixed = _leading(system) | system.names("count")
+    is_counting = method in SCHEMES and SCHEMES[method].flows != "drift"
+    places = [("arguments", 0, [(array.key, math.prod(array.shape)) for array in arguments])]
+    places.append(("start", first_row, [(quantity.name, quantity.size) for quantity in system.recorded]))
+    found = {}
+    for array, place, parts in places:
+        for name, size in parts:
+            if name and name not in fixed:
+                quantity = system.named[name]
+                low, high = (number(end, plan.instance.values) for end in (quantity.limits.low, quantity.limits.high))
+                for k, entry in enumerate(quantity.entry_names()):
+                    found[entry] = (array, place + k, low, high, is_counting and quantity.kind != "param")
+            place += size
     return found

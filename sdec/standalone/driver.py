@@ -1,8 +1,7 @@
-"""Running the model, from Python and from the command line."""
+"""What running the model takes under any method: its values, its times, and the command line."""
 
 import argparse
 import csv
-import ctypes
 import secrets
 import sys
 import warnings
@@ -13,54 +12,53 @@ from typing import Any
 import numpy as np
 
 from sdec.runtime.files import replacing
-from sdec.runtime.job import Job
 from sdec.runtime.schedule import Schedule, Signal
-from sdec.runtime.threads import available_cores, run_paths
+
+BuiltModel = Mapping[str, Any]  # plain data, which `building` writes into the file
+Settings = Mapping[str, float]
+Result = dict[str, np.ndarray]
 
 
-def job_for(model: Mapping[str, Any], seed: int, values: Mapping[str, float]) -> Job:
+def check_counts(paths: int, threads: int | None, first_path: int) -> None:
+    if paths < 1 or first_path < 0 or (threads or 1) < 1:
+        raise ValueError("`paths` and `threads` must be positive, and `first_path` must not be negative")
+
+
+def set_values(model: BuiltModel, values: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """The kernel's arguments, and its start."""
     arrays = {"arguments": np.array(model["arguments"]), "start": np.array(model["start"])}
     for name, value in values.items():
         if name not in model["settable"]:
             raise ValueError(f"`{name}` is fixed in this file; these can be set: {', '.join(model['settable'])}")
         array, place, low, high, is_whole = model["settable"][name]
         if not low <= value <= high or not np.isfinite(value) or (is_whole and value != round(value)):
-            raise ValueError(f"`{name}` must be a {'whole ' * is_whole}number in [{low:g}, {high:g}]")
+            raise ValueError(f"`{name}` must be a {'whole number' if is_whole else 'number'} in [{low:g}, {high:g}]")
         arrays[array][place] = value
-    signals = tuple(Signal(np.array(times), np.array(rows), linear) for times, rows, linear in model["inputs"])
-    timing = np.array(model["outputs"]), np.array(model["breaks"]), np.reshape(model["events"], (-1, 2)), signals
-    schedule = Schedule(model["t_start"], model["t_end"], model["step"], *timing)
-    state, book, counts = (range(*model[rows]) for rows in ("state", "book", "counts"))
-    places = state, book, range(0), model["streams"], model["flags"], counts
-    return Job("", arrays["arguments"], arrays["start"], schedule, seed, *places)
+    return arrays["arguments"], arrays["start"]
 
 
-def run_model(
-    model: Mapping[str, Any],
-    compiled: Any,
-    paths: int = 1,
-    seed: int | None = None,
-    values: Mapping[str, float] | None = None,
-    threads: int | None = None,
-    first_path: int = 0,
-) -> dict[str, np.ndarray]:
-    """The times under "t", and for each name an array with a row for each path."""
-    if paths < 1 or first_path < 0 or (threads or 1) < 1:
-        raise ValueError("`paths` and `threads` must be positive, and `first_path` must not be negative")
-    job = job_for(model, secrets.randbits(53) if seed is None else seed, values or {})
-    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(compiled.address)
-    out, ledger = run_paths(job, function, first_path, paths, threads or available_cores())
-    troubles = {
-        f"{len(ledger.failures)} paths failed, and are NaN from then on": len(ledger.failures),
-        f"steps took compartments below 0, under the policy {model['negative']!r}": ledger.hits.any(),
-        "a rate went negative, or did not vanish with its compartment": ledger.flags.any(),
-    }
-    for message in filter(troubles.get, troubles):
-        warnings.warn(message, stacklevel=2)
-    return {"t": job.schedule.outputs, **{name: out[:, k].T for k, name in enumerate(model["names"])}}
+def schedule_in(model: BuiltModel) -> Schedule:
+    return Schedule(
+        model["t_start"],
+        model["t_end"],
+        model["step"],
+        outputs=np.array(model["outputs"]),
+        breaks=np.array(model["breaks"]),
+        events=np.reshape(model["events"], (-1, 2)),
+        signals=tuple(Signal(np.array(times), np.array(rows), linear) for times, rows, linear in model["inputs"]),
+    )
 
 
-def save_csv(result: Mapping[str, np.ndarray], path: Path) -> None:
+def warn_of(message: str) -> None:
+    """From the line that called `simulate`."""
+    warnings.warn(message, stacklevel=3)
+
+
+def result_of(model: BuiltModel, out: np.ndarray) -> Result:
+    return {"t": np.array(model["outputs"]), **{name: out[:, k].T for k, name in enumerate(model["names"])}}
+
+
+def save_csv(result: Result, path: Path) -> None:
     times, *columns = result.values()
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -69,7 +67,7 @@ def save_csv(result: Mapping[str, np.ndarray], path: Path) -> None:
             writer.writerows([number, *row] for row in np.column_stack([times, *rows]).tolist())
 
 
-def command_line(simulate: Callable[..., dict[str, np.ndarray]]) -> None:
+def command_line(simulate: Callable[..., Result]) -> None:
     parser = argparse.ArgumentParser(description="Simulates one model. Built by sdec.")
     parser.add_argument("--paths", type=int, default=1)
     parser.add_argument("--seed", type=int, default=secrets.randbits(53))

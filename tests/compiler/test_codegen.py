@@ -6,6 +6,7 @@ import pytest
 
 import sdec
 from sdec.runtime import native
+from sdec.simulation.execution import kernel_source
 from sdec.simulation.jobs import kernel_for
 
 EXPRESSIONS = [
@@ -35,7 +36,7 @@ def test_the_source_holds_no_value_and_none_of_the_models_text():
         'model zork "zork"\nparam zork1 = 0.123 "zork"\ncompartment zork2 = 456\nzork3: zork2 -> @ zork1*zork2'
     )
     for method in ("ode", "euler", "ssa", "tau", "cle", "log"):
-        assert not re.search("zork|123|456", kernel_for(m._system, method).source)
+        assert not re.search("zork|123|456", kernel_source(m._system, method))
 
 
 @pytest.mark.parametrize("model", ["reservoir", "usa_poisson"])

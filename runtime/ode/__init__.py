@@ -1,0 +1,14 @@
+"""The solver of the method `ode`: compiled once for all models, and given each model's kernel by its address.
+
+solving       what Python calls: a problem in, its solutions out
+integration   the compiled loop over stops and steps
+explicit      a step of order 8, for models that are not stiff
+implicit      a step of order 9, for those that are
+scanning      finds what happens inside a step
+settling      what happens at an instant: switches take sides, and events fire
+switches      where a switch stands
+slopes        the slope, also along a switch that holds the path
+points        evaluating the model, the dense output and the tolerances
+memory        what the solver remembers
+tables        the coefficients of the two methods
+"""

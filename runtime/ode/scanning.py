@@ -1,0 +1,154 @@
+"""Looks along a step that is accurate for the first thing that ends it early.
+
+Each probe is sampled a few times, and bisection finds where it changes sign or turns. Looking at every turn means that
+a threshold which is passed only briefly is not missed.
+"""
+
+from sdec.runtime.ode.memory import POLE, Solver
+from sdec.runtime.ode.points import LEEWAY, call_model, fail, interpolate
+from sdec.runtime.ode.slopes import sliding_slope
+from sdec.runtime.ode.switches import (
+    NEAR,
+    SHARE_MARGIN,
+    band_of,
+    has_crossed,
+    height,
+    is_grazing,
+    is_sliding,
+    surface,
+    touches,
+)
+from sdec.runtime.protocol import BAND, DIVISOR, PEAK, PHASE, PROBE, UNTIL
+from sdec.runtime.scalar import copy
+
+_SAMPLES = 4
+_BISECTIONS = 52
+_MOST_RADIANS = 4.0  # in one step, so that the samples see every turn of a sine
+_EDGE = 1e-9  # of a step: what is this close to its end has been seen by the step itself
+_CREEPING = 1e-10  # of the run: a step this short
+
+
+def scan(s: Solver) -> None:
+    """Sets `reached` to the share of the step that holds, and `is_unsettled` if something happens there. If the step
+    must be taken again, `reached` is 0 and `next_h` is shorter."""
+    s.reached = 0.0
+    _look(s, 0.0)
+    call_model(s, BAND)
+    for k in range(s.probes):
+        if s.kind[k] == PHASE and abs(s.rate[k]) > 0:
+            s.next_h = min(s.next_h, _MOST_RADIANS / abs(s.rate[k]))
+            if s.h * abs(s.rate[k]) > 1.5 * _MOST_RADIANS:
+                return
+    left = 0.0
+    for sample in range(1, _SAMPLES + 1):
+        right = sample / _SAMPLES
+        copy(s.value, s.side, s.probes)
+        copy(s.rate, s.heading, s.probes)
+        _look(s, right)
+        for k in range(s.probes):
+            s.is_watched[k] = _has_flipped(s, k) and _moves(s, k)
+        while _has_changed(s):
+            left = _bisect(s, left, right)
+            if _is_stop(s):
+                s.reached, s.is_unsettled = left, 1
+                _move_contacts(s)
+                return
+            if _EDGE < left < 1 - _EDGE and _hides_change(s, left):
+                s.next_h = left * s.h
+                return
+            _look(s, right)
+        left = right
+    s.reached = 1.0
+    _move_contacts(s)
+
+
+def _look(s: Solver, share: float) -> None:
+    s.row[UNTIL] = s.elapsed + share * s.h
+    if s.sliders:
+        interpolate(s, share)
+        sliding_slope(s)
+    interpolate(s, share)
+    call_model(s, PROBE)
+
+
+def _has_flipped(s: Solver, k: int) -> bool:
+    """Whether a probe has turned since the last sample, or one that marks a place has passed it."""
+    if s.heading[k] < 0 < s.rate[k] or s.rate[k] < 0 < s.heading[k]:
+        return True
+    return k >= s.switches and s.kind[k] != PEAK and (s.side[k] < 0 < s.value[k] or s.value[k] < 0 < s.side[k])
+
+
+def _moves(s: Solver, k: int) -> bool:
+    """By more than the solver's own error. A divisor that changes its sign always counts."""
+    if s.kind[k] == DIVISOR and s.side[k] * s.value[k] < 0:
+        return True
+    return s.h * (abs(s.rate[k]) + abs(s.heading[k])) > NEAR * band_of(s, k)
+
+
+def _is_released(s: Solver) -> bool:
+    """Whether some switch can no longer hold the path."""
+    for a in range(s.sliders):
+        if not -SHARE_MARGIN <= s.share[a] <= 1 + SHARE_MARGIN:
+            return True
+    return False
+
+
+def _has_changed(s: Solver) -> bool:
+    for k in range(s.probes):
+        if s.is_watched[k] and _has_flipped(s, k):
+            return True
+        if k < s.switches and not is_sliding(s, k) and has_crossed(s, k):
+            return True
+    return _is_released(s)
+
+
+def _bisect(s: Solver, left: float, right: float) -> float:
+    """Ends just after the first change, and looks there."""
+    for _ in range(_BISECTIONS):
+        middle = (left + right) / 2
+        _look(s, middle)
+        if _has_changed(s):
+            right = middle
+        else:
+            left = middle
+    _look(s, right)
+    return right
+
+
+def _is_stop(s: Solver) -> bool:
+    """Whether the change that was found has to be settled. A switch that has crossed is put on its surface."""
+    is_stop = _is_released(s)
+    for k in range(s.probes):
+        if k < s.switches and not is_sliding(s, k) and has_crossed(s, k):
+            s.level[k] = surface(s, k)
+            if abs(height(s, k) - s.contact[k]) <= NEAR * band_of(s, k):  # and not through a pole
+                s.contact[k] = height(s, k)
+            s.culprit, is_stop = k, True
+        elif s.is_watched[k] and _has_flipped(s, k):
+            s.is_watched[k] = 0
+            if s.kind[k] == PEAK:
+                is_stop |= s.value[k] > s.peak_height[k]
+            elif k < s.switches:
+                is_stop |= not is_sliding(s, k) and is_grazing(s, k)
+            elif s.kind[k] == DIVISOR and s.side[k] * s.value[k] < 0 and s.h < _CREEPING * s.span:
+                fail(s, POLE, k)
+    return is_stop
+
+
+def _hides_change(s: Solver, share: float) -> bool:
+    """Whether the model's slope here is far from the curve's, as where a pulse fell between the step's stages."""
+    sliding_slope(s)
+    interpolate(s, share)
+    for i in range(s.size):
+        if not s.h * abs(s.slope[i] - s.velocity[i]) <= LEEWAY * s.weight[i] * (1 + s.h * s.damping[i]):
+            return True
+    return False
+
+
+def _move_contacts(s: Solver) -> None:
+    """A switch that slides takes its contact along, and one that has left its surface has none."""
+    for k in range(s.switches):
+        if is_sliding(s, k):
+            s.contact[k] = height(s, k)
+        elif not touches(s, k):
+            s.contact[k] = 0.0

@@ -1,0 +1,234 @@
+"""What happens at an instant: switches take sides, events fire, and outcomes are noted."""
+
+import math
+
+from sdec.runtime.ode.memory import AMBIGUOUS, CASCADE, CHATTER, MOST_SLIDING, ROUNDING, TOLERANCE, Solver
+from sdec.runtime.ode.points import call_model, fail, note_hit, take_state
+from sdec.runtime.ode.slopes import follow_slope, shift_levels, sliding_slope
+from sdec.runtime.ode.switches import (
+    NEAR,
+    SHARE_MARGIN,
+    band_of,
+    has_crossed,
+    height,
+    is_grazing,
+    is_sliding,
+    level_above,
+    surface,
+    touches,
+    true_level,
+)
+from sdec.runtime.protocol import (
+    ARGUMENT,
+    BAND,
+    CLIP,
+    CONDITIONS,
+    DERIVATIVE,
+    EVENT,
+    MAGNITUDE,
+    MOST_CASCADES,
+    PEAK,
+    PROBE,
+    TIME,
+    UNTIL,
+)
+from sdec.runtime.scalar import copy, offset
+
+_DEEPEST_NESTING = 200
+
+
+def settle(s: Solver) -> None:
+    """A switch that has just crossed is on its surface when events are first looked at, so that `==` holds, and on its
+    new side when they are looked at again. Timed events come after those."""
+    s.row[UNTIL] = s.elapsed
+    cascades = 0
+    while not s.has_failed:
+        _read_levels(s)
+        has_fired = _fire_triggered(s)
+        if not has_fired:
+            _choose_sides(s)
+            has_fired = _fire_triggered(s)
+        if has_fired:
+            cascades += 1
+            if cascades > MOST_CASCADES:
+                fail(s, CASCADE, int(s.row[ARGUMENT]))
+        elif s.timed_events[2 * s.next_event] == s.stop:
+            _fire(s, int(s.timed_events[2 * s.next_event + 1]))
+            s.next_event += 1
+            cascades = 0
+        else:
+            return
+
+
+def _read_levels(s: Solver) -> None:
+    """Gives each switch that is clearly off its surface the level of its gap. A gap may read other levels."""
+    for _ in range(_DEEPEST_NESTING):
+        call_model(s, PROBE)
+        call_model(s, BAND)
+        is_steady = True
+        for k in range(s.switches):
+            if has_crossed(s, k):
+                _release(s, k)
+                s.level[k], s.contact[k], is_steady = true_level(s, k), 0.0, False
+        if is_steady:
+            return
+
+
+def _fire_triggered(s: Solver) -> bool:
+    """Fires each `when` whose condition has turned true. Returns whether there was one."""
+    note_peaks(s)
+    call_model(s, CONDITIONS)
+    for c in range(s.events, s.conditions):
+        if s.truth[c] and s.first_true[c] == math.inf:
+            s.first_true[c] = s.row[TIME] + s.elapsed
+    has_fired = False
+    for event in range(s.events):
+        if s.truth[event] > s.was_true[event]:
+            _fire(s, event)
+            has_fired = True
+        s.was_true[event] = s.truth[event]
+    return has_fired
+
+
+def _fire(s: Solver, event: int) -> None:
+    """A switch whose gap the event moves forgets the side that it was on."""
+    if s.has_failed:
+        return
+    s.last_state[0] = s.row[TIME] + s.elapsed
+    copy(s.x, offset(s.last_state, 1), s.recorded)
+    call_model(s, PROBE)
+    copy(s.value, s.side, s.switches)
+    s.row[ARGUMENT] = event
+    call_model(s, EVENT)
+    for i in range(s.size):
+        if s.x[i] != s.y[i]:
+            s.doubt[i], s.weight[i] = abs(s.x[i]), ROUNDING * abs(s.y[i])
+    take_state(s)
+    call_model(s, PROBE)
+    for k in range(s.switches):
+        if s.value[k] != s.side[k]:
+            _release(s, k)
+            s.level[k], s.contact[k] = surface(s, k), 0.0
+
+
+def note_peaks(s: Solver) -> None:
+    """A peak is new only if it is higher by more than rounding, so a level stretch is dated by its start."""
+    call_model(s, PROBE)
+    for k in range(s.switches, s.probes):
+        if s.kind[k] == PEAK and s.value[k] > s.peak_height[k] + ROUNDING * band_of(s, k):
+            s.peak_time[k], s.peak_height[k] = s.row[TIME] + s.elapsed, s.value[k]
+
+
+def note_hits(s: Solver) -> None:
+    """Counts the empty compartments that the model still takes from."""
+    is_known = False
+    for k in range(s.switches):
+        i = int(s.guarded[k])
+        if i >= 0 and s.level[k] <= 0 and not s.is_below[i]:
+            if not is_known:
+                s.clipping[0] = 0
+                shift_levels(s, -1.0)
+                call_model(s, DERIVATIVE)
+                call_model(s, MAGNITUDE)
+                shift_levels(s, 0.0)
+                s.clipping[0], is_known = s.policy == CLIP, True
+            if s.slope[i] < -TOLERANCE * s.rounding[i]:
+                note_hit(s, i)
+
+
+def _release(s: Solver, k: int) -> None:
+    """Takes a switch off the list of those that slide, if it is on it."""
+    for a in range(s.sliders):
+        if s.slider[a] == k:
+            s.sliders -= 1
+            s.slider[a], s.normal[a] = s.slider[s.sliders], s.normal[s.sliders]
+            s.sliding_level[k] = math.inf
+            return
+
+
+def _normal(s: Solver, k: int) -> int:
+    """The probe whose rate says which way a switch is going."""
+    return int(s.guide[k]) if is_grazing(s, k) else k
+
+
+def _rate_at(s: Solver, k: int, level: float, normal: int) -> float:
+    s.level[k] = level
+    sliding_slope(s)
+    follow_slope(s)
+    return s.rate[normal]
+
+
+def _choose_sides(s: Solver) -> None:
+    """Until each switch that touches its surface is on the side that the path takes, rests there, or slides."""
+    for _ in range(4 * s.switches + 4):
+        sliding_slope(s)
+        follow_slope(s)
+        k = _first_misplaced(s)
+        if k < 0:
+            if s.sliders:
+                _check_sliding(s)
+            return
+        s.culprit = k
+        _choose_side(s, k)
+    fail(s, CHATTER, s.culprit)
+
+
+def _first_misplaced(s: Solver) -> int:
+    for a in range(s.sliders):
+        if not -SHARE_MARGIN / 2 <= s.share[a] <= 1 + SHARE_MARGIN / 2:
+            return int(s.slider[a])
+    for k in range(s.switches):
+        if not is_sliding(s, k) and (touches(s, k) or is_grazing(s, k)):
+            rate = s.rate[_normal(s, k)]
+            if (rate > 0 and s.level[k] < level_above(s, k)) or (rate < 0 and s.level[k] >= surface(s, k)):
+                return k
+    return -1
+
+
+def _choose_side(s: Solver, k: int) -> None:
+    _release(s, k)
+    normal, on, above = _normal(s, k), surface(s, k), level_above(s, k)
+    s.contact[k] = height(s, k)
+    up, down, along = _rate_at(s, k, above, normal), _rate_at(s, k, on - 1, normal), _rate_at(s, k, on, normal)
+    if along == 0:
+        return
+    if up < 0 < down:
+        if s.sliders == MOST_SLIDING:
+            fail(s, AMBIGUOUS, k)
+            return
+        s.slider[s.sliders], s.normal[s.sliders], s.sliding_level[k] = k, normal, on
+        s.sliders += 1
+    elif down < 0 < up:
+        s.level[k] = above if along > 0 else on - 1
+    else:
+        s.level[k] = above if up + down > 0 else on - 1
+
+
+def _check_sliding(s: Solver) -> None:
+    """The shares decide the path only if the switches' effects add up, and if no other switch that matters is held on
+    its surface by theirs."""
+    size, own_rate, mixed = s.size, s.side, s.y_new
+    copy(s.rate, s.heading, s.switches)
+    copy(s.slope, mixed, size)
+    copy(s.base_slope, s.slope, size)
+    follow_slope(s)
+    copy(s.rate, own_rate, s.switches)
+    shift_levels(s, 1.0)
+    call_model(s, DERIVATIVE)
+    shift_levels(s, 0.0)
+    for i in range(size):
+        rest, scale = s.slope[i] - s.base_slope[i], abs(s.base_slope[i])
+        for a in range(s.sliders):
+            rest -= s.extra_slopes[a * size + i]
+            scale += abs(s.extra_slopes[a * size + i])
+        if abs(rest) > NEAR * scale:
+            fail(s, AMBIGUOUS, int(s.slider[s.sliders - 1]))
+    for k in range(s.switches):
+        is_held = abs(height(s, k)) <= NEAR * band_of(s, k) and abs(s.heading[k]) < NEAR * abs(own_rate[k])
+        if is_held and not is_sliding(s, k):
+            level = s.level[k]
+            _rate_at(s, k, level_above(s, k) if level < level_above(s, k) else surface(s, k) - 1, k)
+            s.level[k] = level
+            for i in range(size):
+                if s.slope[i] != mixed[i]:
+                    fail(s, AMBIGUOUS, k)

@@ -1,0 +1,81 @@
+"""Runs a plan under the method `ode`."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from sdec.compiler.codegen.events import Tracker
+from sdec.compiler.codegen.ode_kernel import OdeKernel, generate_ode
+from sdec.compiler.system import System
+from sdec.data.run import RunRecord
+from sdec.runtime import native, protocol
+from sdec.runtime.job import counts_by_interval
+from sdec.runtime.ode.solving import CompiledModel, Equations, Solutions, solve
+from sdec.simulation.jobs import count_rows, floors, initial_state, schedule_of
+from sdec.simulation.ode_problems import ode_problems
+from sdec.simulation.planning import POLICIES, Plan
+from sdec.simulation.records import record_of_paths
+from sdec.support.memory import check_fits
+
+
+@lru_cache(maxsize=64)
+def ode_kernel_for(structure: System, trackers: tuple[Tracker, ...] = (), with_jacobian: bool = False) -> OdeKernel:
+    return generate_ode(structure, trackers, with_jacobian)
+
+
+def equations_of(kernel: OdeKernel, structure: System) -> Equations:
+    kinds = [getattr(protocol, probe.kind) for probe in kernel.probes for _ in range(math.prod(probe.shape))]
+    return Equations(
+        kernel.rows,
+        kernel.shared,
+        recorded=sum(quantity.size for quantity in structure.recorded),
+        floors=floors(structure),
+        kind=np.array(kinds, dtype=float),
+        guide=np.array(kernel.guides, dtype=float),
+        guarded=np.array(kernel.guarded, dtype=float),
+        events=len(structure.events),
+        conditions=kernel.conditions,
+    )
+
+
+@lru_cache(maxsize=64)
+def compiled_model(structure: System, trackers: tuple[Tracker, ...], with_jacobian: bool) -> CompiledModel:
+    kernel = ode_kernel_for(structure, trackers, with_jacobian)
+    return CompiledModel(native.ode_kernel_address(kernel.source), equations_of(kernel, structure), with_jacobian)
+
+
+def ode_arguments(plan: Plan, kernel: OdeKernel) -> np.ndarray:
+    return np.hstack([*(np.ravel(plan.instance.values[array.key]) for array in kernel.arguments), 0.0], dtype=float)
+
+
+def solve_plan(plan: Plan, tell: Callable[[float], None] | None = None) -> RunRecord:
+    structure, trackers = plan.instance.structure, tuple(plan.trackers.values())
+    kernel, start = ode_kernel_for(structure, trackers, False), initial_state(plan)
+    check_fits(8 * len(plan.outputs) * len(start), f"a path at {len(plan.outputs):,} times")
+    found = solve(
+        native.ode_solver_address(),
+        lambda with_jacobian: compiled_model(structure, trackers, with_jacobian),
+        schedule_of(plan),
+        ode_arguments(plan, kernel)[None],
+        start[None],
+        POLICIES.index(plan.settings.negative),
+        tell and (lambda done: tell(done * plan.settings.paths)),
+    )
+    out = found.out.transpose(1, 2, 0)
+    counts_by_interval(out, count_rows(structure))
+    problems = ode_problems(plan, kernel, found)
+    tracked = _tracked(kernel, trackers, found)
+    return record_of_paths(plan, out, np.full_like(tracked, np.nan) if problems.failures else tracked, problems)
+
+
+def _tracked(kernel: OdeKernel, trackers: tuple[Tracker, ...], found: Solutions) -> np.ndarray:
+    """A time and a height for each tracker, as a ledger holds them."""
+    rows = []
+    for tracker, source in zip(trackers, kernel.tracked, strict=True):
+        if tracker.is_peak:
+            rows += [found.reports["peak_time"][0, source], found.reports["peak_height"][0, source]]
+        else:
+            rows += [found.reports["first_true"][0, source], -np.inf]
+    return np.array(rows, dtype=float)[:, None]

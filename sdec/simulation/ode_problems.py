@@ -1,0 +1,59 @@
+"""Puts into words what went wrong under `ode`, from the solver's reports."""
+
+import math
+
+import numpy as np
+
+from sdec.compiler.codegen.ode_kernel import OdeKernel
+from sdec.compiler.indexed import names_in, renamed
+from sdec.compiler.system import NOWHERE, System, T
+from sdec.data.run import Failure
+from sdec.runtime.ode.memory import AMBIGUOUS, BELOW_ZERO, CASCADE, CHATTER, NOT_FINITE, POLE
+from sdec.runtime.ode.solving import Solutions
+from sdec.simulation.planning import Plan
+from sdec.simulation.problems import Problems, not_finite, problems_from, went_negative
+from sdec.simulation.undefined import find_undefined, quoted
+
+_ABOUT_PROBES = {
+    CHATTER: "{} switches too often to follow; give it separate thresholds for on and off, or use `euler`",
+    AMBIGUOUS: "{} holds the path at its threshold together with another condition, so the path is not determined; "
+    "write one condition for both, or use `euler`",
+    POLE: "the divisor {} passes through 0",
+}
+
+
+def ode_problems(plan: Plan, kernel: OdeKernel, found: Solutions) -> Problems:
+    time, cause, culprit = found.reports["failure"][0].tolist()
+    failures: tuple[Failure, ...] = ()
+    if time < math.inf:
+        failures = (_failure(plan, kernel, time, int(cause), int(culprit), found.reports["last_state"][0]),)
+    hits = found.reports["hits"][0]
+    return problems_from(plan, failures, hits, hits > 0)
+
+
+def _failure(plan: Plan, kernel: OdeKernel, time: float, cause: int, culprit: int, last: np.ndarray) -> Failure:
+    system = plan.instance.system
+    if cause in _ABOUT_PROBES:
+        return Failure(0, time, None, _ABOUT_PROBES[cause].format(_probe_name(system, kernel, culprit)))
+    if cause == CASCADE:
+        line = system.source.position(system.events[culprit].span.start)[0]
+        advice = "if two of them switch at one threshold, give each its own"
+        return Failure(0, time, None, f"events set each other off without end, such as that on line {line}; {advice}")
+    name = system.variable_names[culprit]
+    if cause == BELOW_ZERO:
+        return Failure(0, time, name, went_negative(name))
+    if cause == NOT_FINITE:
+        (reason,) = find_undefined(plan.instance, last[:1], last[None, 1:])
+        return Failure(0, time, name, not_finite(name, reason))
+    return Failure(0, time, name, f"`{name}` changes too fast to follow, as it does where a solution blows up")
+
+
+def _probe_name(system: System, kernel: OdeKernel, number: int) -> str:
+    for probe in kernel.probes:
+        if number < math.prod(probe.shape):
+            break
+        number -= math.prod(probe.shape)
+    place = "" if probe.span == NOWHERE else f" on line {system.source.position(probe.span.start)[0]}"
+    if not names_in(probe.shown) <= {T.name, *system.named}:
+        return f"{'a condition' if probe.is_switch else 'of a term'}{place}"
+    return quoted(system, renamed(probe.shown, probe.indices, np.unravel_index(number, probe.shape))) + place
