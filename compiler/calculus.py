@@ -34,7 +34,7 @@ from sdec.dsl.diagnostics import Error
 def drift_terms(system: System) -> list[Term]:
     """The `dt` terms, those of the flows included."""
     flows = [
-        Term(flow.loops, target, number * flow.rate, T, flow.span)
+        Term(flow.loops, target, number * flow.rate, T, flow.span, is_written=False, drains=flow.drains)
         for flow in system.flows
         for target, number in flow.changes
     ]
@@ -71,13 +71,15 @@ def any_entry(process: Quantity) -> tuple[Ref, tuple[Index, ...]]:
 
 def ito_correction(system: System) -> Iterator[Term]:
     """What the Itô drift has over the Stratonovich drift: half of each column's derivative along itself."""
+    on_flows = {name_of(term.target) for term in system.driven_by("wiener") if term.drains}
     for process in system.of_kind("wiener"):
         entry, indices = any_entry(process)
         g = column(system, entry)
         span = next((term.span for term in system.terms if name_of(term.driver) == process.name), process.span)
         for variable in (variable for variable in system.variables if variable.name in g.names):
             if (value := total(g.derivative(g(variable.ref)), *indices) / 2) != 0:
-                yield Term(variable.indices, variable.ref, value, T, span)
+                drains = (variable.ref,) if variable.name in on_flows else ()
+                yield Term(variable.indices, variable.ref, value, T, span, is_written=False, drains=drains)
 
 
 @lru_cache(maxsize=32)

@@ -138,16 +138,27 @@ class Flow:
                 net[target] = net.get(target, 0) + sign * number
         return tuple((target, number) for target, number in net.items() if number != 0)
 
+    @property
+    def drains(self) -> tuple[Ref, ...]:
+        """The variables that it takes from."""
+        return tuple(target for target, number in self.changes if number < 0)
+
 
 @dataclass(frozen=True)
 class Term:
-    """For each value of `loops`, d`target` gains `value` * d`driver`. The driver is T or a process."""
+    """For each value of `loops`, d`target` gains `value` * d`driver`. The driver is T or a process.
+
+    A term that was derived, from a flow, a `perturb` or Stratonovich's calculus, is not `is_written`. If it acts on a
+    flow, `drains` holds the variables which that flow takes from.
+    """
 
     loops: tuple[Index, ...]
     target: Ref
     value: Expr
     driver: Ref = T
     span: Span = NOWHERE
+    is_written: bool = True
+    drains: tuple[Ref, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -176,6 +176,12 @@ CATALOGUE: dict[str, Entry] = {
         "is in no flow or `dt` term.",
         _X + "param a = 1\npoisson M @ a\nwiener B\ndX = dM\nperturb a by 0.1*dB",
     ),
+    "W007": Entry(
+        "Stratonovich noise with a switch",
+        "Where Stratonovich noise jumps as its own variable crosses a level, the Itô form has a push at that level "
+        "alone. sdec leaves that push out, so runs and analyses are right only if the two sides meet there.",
+        "calculus stratonovich\nstate X = 0\nwiener B\ndX = if(X > 0, 2, 1)*dB",
+    ),
 }
 
 

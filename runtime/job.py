@@ -6,7 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdec.runtime.protocol import CANCEL, LANES, OUTPUT_STRIDE, PATHS, PROGRESS, SCHEDULE_ROWS, SCHEDULE_WIDTH
+from sdec.runtime.protocol import (
+    BROKEN_BOUND,
+    CANCEL,
+    LANES,
+    OUTPUT_STRIDE,
+    PATHS,
+    PROGRESS,
+    SCHEDULE_ROWS,
+    SCHEDULE_WIDTH,
+    TOO_MANY_EVENTS,
+)
 from sdec.runtime.schedule import Schedule
 from sdec.runtime.seeds import stream_states
 
@@ -22,6 +32,7 @@ class Job:
     seed: int
     state: range
     book: range
+    last_state: range
     tracked: range
     streams: tuple[int, ...]
     flags: tuple[int, ...]
@@ -36,18 +47,31 @@ class Ledger(NamedTuple):
 
     `failures` has a row of path, time and cause for each path that failed. `hits` has a row for each variable: how
     many steps crossed its boundary, and in how many paths. `flags` counts the paths that raised each flag. `tracked`
-    has a column for each path, which is NaN if the path failed.
+    has a column for each path, which is NaN if the path failed. `last_states` has a row for each failure, with a
+    time just before it and the state then, or NaN if those are not known.
     """
 
     failures: np.ndarray
     hits: np.ndarray
     flags: np.ndarray
     tracked: np.ndarray
+    last_states: np.ndarray
 
     @staticmethod
     def joined(parts: Sequence["Ledger"]) -> "Ledger":
-        failures, hits, flags, tracked = zip(*parts, strict=True)
-        return Ledger(np.concatenate(failures), np.sum(hits, axis=0), np.sum(flags, axis=0), np.hstack(tracked))
+        failures, hits, flags, tracked, last_states = zip(*parts, strict=True)
+        totals = np.sum(hits, axis=0), np.sum(flags, axis=0)
+        return Ledger(np.concatenate(failures), *totals, np.hstack(tracked), np.concatenate(last_states))
+
+
+class RunHalted(Exception):
+    """One path could not go on, and the others alone would give a wrong law. Its arguments are the path, the time and
+    the cause."""
+
+    def __str__(self) -> str:
+        path, time, cause = self.args
+        what = "fired too many events" if cause == TOO_MANY_EVENTS else "met a rate above its bound"
+        return f"path {path} {what} by t = {time:.6g}"
 
 
 class Batch:
@@ -78,10 +102,36 @@ class Batch:
             self._control[[SCHEDULE_ROWS, PROGRESS]], self._span = (len(rows), 0), (span[0], span[1])
             kernel(*(array.ctypes.data for array in (work, job.arguments, rows, self._out, self._control)))
 
+        return self._ledger(work)
+
+    def _ledger(self, work: np.ndarray) -> Ledger:
+        """Totals the rows of each path. From the time that a path fails, all its output becomes NaN."""
+        job, out = self._job, self._out
+
         def read(rows: Sequence[int]) -> np.ndarray:
             return work[:, list(rows)].transpose(1, 0, 2).reshape(len(rows), len(work) * LANES)[:, : self.paths]
 
-        return _ledger_of(job, self._first_path, self._out, read(job.book), read(job.flags), read(job.tracked))
+        book, tracked = read(job.book), read(job.tracked)
+        (failed_at, cause), hits = book[:2], book[2:]
+        failed = np.flatnonzero(failed_at < np.inf)
+        last_states = np.empty((0, len(job.last_state)))
+        if len(failed):
+            for path in failed[np.isin(cause[failed], (TOO_MANY_EVENTS, BROKEN_BOUND))]:
+                raise RunHalted(self._first_path + int(path), float(failed_at[path]), int(cause[path]))
+            late = job.schedule.outputs[:, None] >= failed_at[failed] - job.schedule.tolerance
+            part = out[:, :, failed]
+            out[:, :, failed] = np.where((late | ~np.isfinite(part).all(axis=1))[:, None, :], np.nan, part)
+            tracked[:, failed] = np.nan
+            last_states = read(job.last_state)[:, failed].T
+            last_states[np.isinf(last_states[:, 0])] = np.nan
+        counts_by_interval(out, job.counts)
+        return Ledger(
+            failures=np.column_stack([failed + self._first_path, failed_at[failed], cause[failed]]),
+            hits=np.column_stack([hits.sum(axis=1), (hits > 0).sum(axis=1)]),
+            flags=(read(job.flags) > 0).sum(axis=1),
+            tracked=tracked,
+            last_states=last_states,
+        )
 
     def _fresh_work(self) -> np.ndarray:
         """The work array, in blocks that start on a cache line."""
@@ -94,24 +144,6 @@ class Batch:
             states = stream_states(job.seed, stream, self._first_path, blocks * LANES)
             work.view(np.uint64)[:, row : row + 4] = states.reshape(4, blocks, LANES).transpose(1, 0, 2)
         return work
-
-
-def _ledger_of(
-    job: Job, first_path: int, out: np.ndarray, book: np.ndarray, flags: np.ndarray, tracked: np.ndarray
-) -> Ledger:
-    """Totals the rows of each path. From the time that a path fails, all its output becomes NaN."""
-    (failed_at, cause), hits = book[:2], book[2:]
-    failed = np.flatnonzero(failed_at < np.inf)
-    if len(failed):
-        late = job.schedule.outputs[:, None] >= failed_at[failed] - job.schedule.tolerance
-        part = out[:, :, failed]
-        out[:, :, failed] = np.where((late | ~np.isfinite(part).all(axis=1))[:, None, :], np.nan, part)
-        tracked[:, failed] = np.nan
-    counts_by_interval(out, job.counts)
-    failures = np.column_stack([failed + first_path, failed_at[failed], cause[failed]])
-    return Ledger(
-        failures, np.column_stack([hits.sum(axis=1), (hits > 0).sum(axis=1)]), (flags > 0).sum(axis=1), tracked
-    )
 
 
 def counts_by_interval(out: np.ndarray, counts: range) -> None:

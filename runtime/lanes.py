@@ -41,15 +41,26 @@ def any_lane(w: Value, row: Value, n: Value) -> Value:
     return found.any()
 
 
-@inline(None, POINTER, WHOLE, WHOLE, WHOLE, POINTER, REAL, WHOLE, REAL, WHOLE)
+@inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, POINTER, REAL, WHOLE, REAL, REAL, WHOLE)
 def admit(
-    w: Value, old: Value, new: Value, count: Value, floors: Value, policy: Value, book: Value, time: Value, n: Value
+    w: Value,
+    old: Value,
+    new: Value,
+    count: Value,
+    recorded: Value,
+    floors: Value,
+    policy: Value,
+    book: Value,
+    old_time: Value,
+    time: Value,
+    n: Value,
 ) -> None:
-    """Makes `count` rows from `new` on the state, under the policy for values below their `floors`.
+    """Swaps `count` rows from `new` on into the state, under the policy for values below their `floors`.
 
     The rows from `book` on hold when each path failed, why, and for each variable how often it crossed its floor.
     The row before them holds how far each lane is past `time`.
     """
+    any_alarm = _Flag(w.builder)
     for k in counting(count):
         x, y, floor = old + k * LANES, new + k * LANES, floors.element(k).spread()
         alarm = _Flag(w.builder)
@@ -60,6 +71,29 @@ def admit(
         with w.builder.if_then(alarm.any().ir, likely=False):
             for l in vectors(n):
                 _police(w, x + l, w[y + l], floor, policy.spread(), book + l, k, time.spread() + w[book - LANES + l])
+                any_alarm.add(w[book + l] < math.inf)
+    with w.builder.if_then(any_alarm.any().ir, likely=False):
+        _keep_last_state(w, new, old, count, recorded, book, old_time, n)
+
+
+def _keep_last_state(
+    w: Value, variables: Value, state: Value, count: Value, recorded: Value, book: Value, time: Value, n: Value
+) -> None:
+    """For the paths that have just failed, keeps the time and the state in the rows after the book. The first `count`
+    rows come from `variables`, and the parameters that events set from `state`."""
+    kept = book + (count + 2) * LANES
+    for l in vectors(n):
+        is_new = (w[book + l] < math.inf) & (w[kept + l] >= math.inf)
+        flag = _Flag(w.builder)
+        flag.add(is_new)
+        with w.builder.if_then(flag.any().ir, likely=False):
+            w[kept + l] = is_new.choose(time.spread() + w[book - LANES + l], w[kept + l])
+            for k in counting(recorded):
+                source, target = (k < count).choose(variables, state) + k * LANES + l, kept + (k + 1) * LANES + l
+                w[target] = is_new.choose(w[source], w[target])
+
+
+keep_last_state = inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, WHOLE, REAL, WHOLE)(_keep_last_state)
 
 
 def _police(

@@ -51,3 +51,4 @@ POLICIES = CLIP, ALLOW, ERROR = range(3)
 
 # Why a path failed. From 0 up, the number of the variable that is not finite; from NEGATIVE down, one that is negative.
 BAD_RATE, ENDLESS_EVENTS, NEGATIVE = -1, -2, -4
+TOO_MANY_EVENTS, BROKEN_BOUND = -(2**30), -(2**30) - 1  # these two end the whole run

@@ -30,6 +30,7 @@ from sdec.data.outcomes import kept_paths
 from sdec.data.run import RunRecord, RunSettings
 from sdec.dsl.diagnostics import Error, suggest
 from sdec.loading.instances import with_values
+from sdec.runtime.job import RunHalted
 from sdec.runtime.threads import available_cores
 from sdec.simulation.execution import execute
 from sdec.simulation.planning import Plan
@@ -58,7 +59,10 @@ def _simulator(system: System, values: Values, step: float, times: np.ndarray, p
     instance = ModelInstance(system, system, values, warnings=(), tables={})
     settings = RunSettings("euler", reason="", seed=seed, dt=step, paths=paths, first_path=0, negative="clip")
     plan = Plan(instance, settings, start=0.0, end=times[-1], outputs=times, trackers={})
-    return kept_paths(execute(plan, available_cores()).series)[:, -1]
+    try:
+        return kept_paths(execute(plan, available_cores()).series)[:, -1]
+    except RunHalted as halt:
+        raise Unknown(f"in its simulation, {halt}") from None
 
 
 def r0_of(instance: ModelInstance, time: float | None, seconds: float) -> Reproduction:

@@ -9,12 +9,16 @@ from sdec.compiler.algebra import expand
 from sdec.compiler.codegen.statements import UnlessEmpty
 from sdec.compiler.indexed import Expr, Ref, Total, name_of
 from sdec.compiler.signs import is_nonnegative
-from sdec.compiler.system import Flow, System
+from sdec.compiler.system import Flow, System, Term
 
 
 def drained(flow: Flow, system: System) -> list[Ref]:
     """The compartments that a flow takes from."""
-    return [x for x, number in flow.changes if number < 0 and system.named[name_of(x)].kind == "compartment"]
+    return _compartments(flow.drains, system)
+
+
+def _compartments(variables: Iterable[Ref], system: System) -> list[Ref]:
+    return [x for x in variables if system.named[name_of(x)].kind == "compartment"]
 
 
 def vanishes_with(expr: Expr, x: Ref) -> bool:
@@ -67,7 +71,11 @@ def unless_empty(value: Expr, sources: Iterable[Ref], system: System) -> Expr:
     return value
 
 
+def guarded_term(term: Term, system: System) -> Term:
+    return replace(term, value=unless_empty(term.value, _compartments(term.drains, system), system))
+
+
 def without_empty_quotients(system: System) -> System:
     """The System in which each flow, and the noise on it, is 0 if it is undefined while its compartment is empty."""
     flows = [replace(flow, rate=unless_empty(flow.rate, drained(flow, system), system)) for flow in system.flows]
-    return replace(system, flows=tuple(flows))
+    return replace(system, flows=tuple(flows), terms=tuple(guarded_term(term, system) for term in system.terms))

@@ -1,10 +1,11 @@
 """Statements for events, and for the outcomes that are tracked along a path."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 from typing import NamedTuple
 
 import sympy as sp
 
+from sdec.compiler.codegen.counts import FRACTION, rounded_values
 from sdec.compiler.codegen.failures import EndlessEvents, fail_where
 from sdec.compiler.codegen.statements import (
     INFINITY,
@@ -19,10 +20,10 @@ from sdec.compiler.codegen.statements import (
     line,
     over,
 )
-from sdec.compiler.indexed import Expr, Ref
+from sdec.compiler.codegen.streams import draw_uniform
+from sdec.compiler.indexed import Expr, Ref, name_of
 from sdec.compiler.system import Event, System, T
 
-_MOST_CASCADES = 100
 _ANY = Array("any_event").ref
 
 
@@ -60,37 +61,50 @@ def track(trackers: Sequence[Tracker]) -> list[Loop]:
     return statements
 
 
-def effect(k: int, event: Event, place: Callable[[Expr], Expr], condition: Expr = sp.true) -> list[Loop]:
-    """Works out all of an event's values, and then sets them. `place` says where the variables are kept."""
-    values = [over("value", f"{k}.{j}", a.loops) for j, a in enumerate(event.assignments)]
-    pairs = list(zip(values, event.assignments, strict=True))
-    return [assign(value, place(a.value)) for value, a in pairs] + [
-        assign(place(a.target), Where(condition, value, place(a.target)), a.loops) for value, a in pairs
-    ]
-
-
-def timed(system: System, place: Callable[[Expr], Expr]) -> list[Statement]:
-    """The `at` or `every` event that the schedule names."""
+def effect(
+    k: int, event: Event, place: Callable[[Expr], Expr], condition: Expr = sp.true, counted: Set[str] = frozenset()
+) -> list[Loop]:
+    """Works out all of an event's values, and then sets them. `place` says where the variables are kept. The values of
+    those that are `counted` are rounded."""
+    pairs = [(over("value", f"{k}.{j}", a.loops), a) for j, a in enumerate(event.assignments)]
     return [
-        Nested(line(f"if s[ARGUMENT] == {k}:"), effect(k, event, place))
-        for k, event in enumerate(system.events)
-        if event.kind != "when"
+        *(assign(value, place(a.value)) for value, a in pairs),
+        *rounded_values([(value, a.loops) for value, a in pairs if name_of(a.target) in counted]),
+        *(assign(place(a.target), Where(condition, value, place(a.target)), a.loops) for value, a in pairs),
     ]
+
+
+def _fraction_for(events: Iterable[Event], counted: Set[str]) -> list[Statement]:
+    """Draws what rounding needs, in the lanes where an event fires."""
+    if any(name_of(assignment.target) in counted for event in events for assignment in event.assignments):
+        return [draw_uniform(FRACTION, _ANY)]
+    return []
+
+
+def timed(system: System, place: Callable[[Expr], Expr], counted: Set[str]) -> list[Statement]:
+    """The `at` or `every` event that the schedule names."""
+    events = [(k, event) for k, event in enumerate(system.events) if event.kind != "when"]
+    branches = [
+        Nested(line(f"if s[ARGUMENT] == {k}:"), effect(k, event, place, counted=counted)) for k, event in events
+    ]
+    if draw := _fraction_for((event for _, event in events), counted):
+        return [assign(_ANY, 1), *draw, *branches]
+    return list(branches)
 
 
 def triggered(
-    system: System, place: Callable[[Expr], Expr], before: Sequence[Statement], after: Line
+    system: System, place: Callable[[Expr], Expr], counted: Set[str], before: Sequence[Statement], after: Line
 ) -> list[Statement]:
     """Fires each `when` event whose condition has turned true, until none has. One may set off another."""
     events = [(k, event) for k, event in enumerate(system.events) if event.kind == "when"]
     if not events:
         return []
-    detect, apply = [], list(before)
+    detect, apply = [], [*_fraction_for((event for _, event in events), counted), *before]
     for k, event in events:
         now, turned = indicator(event.triggers[0]), over("turned", k, ())
         detect += [assign(turned, indicator(now > was_true(k))), assign(was_true(k), now)]
-        apply += effect(k, event, place, turned > 0)
+        apply += effect(k, event, place, turned > 0, counted)
     detect.append(assign(_ANY, sp.Add(*(over("turned", k, ()) for k, _ in events))))
     quiet = Nested(line("if not any_lane(w, {}, n):", _ANY), [line("break")])
-    cascade = Nested(line(f"for _ in range({_MOST_CASCADES}):"), [*detect, quiet, *apply, after])
+    cascade = Nested(line("for _ in range(MOST_CASCADES):"), [*detect, quiet, *apply, after])
     return [cascade, Nested(line("else:"), fail_where(_ANY > 0, EndlessEvents()))]

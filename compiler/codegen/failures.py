@@ -7,6 +7,7 @@ from sdec.compiler.indexed import Expr
 from sdec.compiler.system import T
 
 FAILED_AT, CAUSE = Array("failed_at").ref, Array("cause").ref
+HALTED = Array("halted").ref
 
 
 class BadRate(Call):
@@ -15,6 +16,19 @@ class BadRate(Call):
 
 class EndlessEvents(Call):
     template = "float(ENDLESS_EVENTS)"
+
+
+class TooManyEvents(Call):
+    template = "float(TOO_MANY_EVENTS)"
+
+
+class BrokenBound(Call):
+    template = "float(BROKEN_BOUND)"
+
+
+def halt_where(condition: Expr, cause: Expr) -> list[Loop]:
+    """A failure that ends the whole run, because the other paths alone would give a wrong law."""
+    return [*fail_where(condition, cause), assign(HALTED, Where(sp.And(condition, sp.Eq(CAUSE, cause)), 1, HALTED))]
 
 
 def fail_where(condition: Expr, cause: Expr) -> list[Loop]:

@@ -3,7 +3,8 @@
 Each lane holds an exponential clock, which runs down at the total rate of all channels. A *round* finds when the
 clock runs out, and in the lanes where that is soon enough, moves there and fires one channel. Rounds repeat until no
 lane fires. A rate that depends on time runs the clock at an upper bound, and the surplus firings do nothing
-(thinning), which is exact. A rate that depends on a variable that moves continuously is linear within the step.
+(thinning), which is exact as long as the bound holds, so that is checked. A rate that depends on a variable that moves
+continuously is linear within the step.
 """
 
 from collections.abc import Sequence
@@ -11,12 +12,16 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from sdec.compiler.codegen.failures import BadRate, fail_where
+from sdec.compiler.codegen.counts import rounded_jump
+from sdec.compiler.codegen.emptiness import guarded_term
+from sdec.compiler.codegen.failures import BadRate, BrokenBound, TooManyEvents, fail_where, halt_where
 from sdec.compiler.codegen.statements import (
     ELAPSED,
     FLOOR,
     INFINITY,
     LENGTH,
+    PER_RUN,
+    TIME,
     UNTIL,
     Array,
     Loop,
@@ -31,23 +36,24 @@ from sdec.compiler.codegen.statements import (
 )
 from sdec.compiler.codegen.timing import ceiling
 from sdec.compiler.derivative import Field
-from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, renamed, rewrite, subscripts_of, total
+from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, renamed, rewrite, same, subscripts_of, total
 from sdec.compiler.signs import is_nonnegative
 from sdec.compiler.system import Flow, Quantity, System, T, Term
 from sdec.dsl.source import Span
 
 CLOCK, NEW_CLOCK, PICK, FIRING, WAIT = (Array(role).ref for role in ("clock", "new_clock", "pick", "firing", "wait"))
 _SPEED, _LATER_SPEED, _LOWER, _UPPER = (Array(role).ref for role in ("speed", "later_speed", "lower", "upper"))
+_FIRED, _MAX_EVENTS = Array("fired_so_far").ref, Array("max_events", place=PER_RUN).ref
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Something that fires, for each value of `loops`. It `needs` so much of some compartments to do so."""
+    """Something that fires, for each value of `loops`. It `takes` so much from some compartments."""
 
     key: int
     loops: tuple[Index, ...]
     rate: Expr
-    needs: tuple[tuple[Ref, Expr], ...]
+    takes: tuple[tuple[Ref, Expr], ...]
     span: Span
 
     def kept(self, role: str) -> Ref:
@@ -55,6 +61,16 @@ class Channel:
 
     def flag(self, role: str) -> Ref:
         return over(role, self.key, ())
+
+    @property
+    def needs(self) -> tuple[tuple[Ref, Expr], ...]:
+        """What each of those must hold. `A[i] + A[j] ->` needs two of one entry where i is j."""
+
+        def taken_from(target: Ref) -> Expr:
+            alike = [(x, number) for x, number in self.takes if name_of(x) == name_of(target)]
+            return sp.Add(*(number * same(subscripts_of(x), subscripts_of(target)) for x, number in alike))
+
+        return tuple((target, taken_from(target)) for target, _ in self.takes)
 
     @property
     def possible(self) -> Expr:
@@ -88,16 +104,25 @@ def watch(channel: Channel, system: System) -> list[Loop]:
     ]
 
 
+def _exceeds_bound(rate: Expr) -> Expr:
+    """By more than rounding, in the number of events that a step would have."""
+    return (rate - _SPEED) * LENGTH > (1 + _SPEED * LENGTH) / 10**9
+
+
 def variate(size: Quantity) -> Ref:
     """The standard normal or uniform number behind a random jump size."""
     return beside("variate", size)
 
 
 class Jumps:
-    """The statements of a round. `moving` names the variables that also change between jumps."""
+    """The statements of a round. `moving` names the variables that also change between jumps, and `counted` those
+    that stay whole."""
 
-    def __init__(self, system: System, flows: Sequence[Flow], moving: frozenset[str]) -> None:
-        self._system, self._flows, self._moving = system, flows, moving
+    def __init__(self, system: System, flows: Sequence[Flow], moving: frozenset[str], counted: frozenset[str]) -> None:
+        self._system, self._flows, self._moving, self._counted = system, flows, moving, counted
+        self.needs_fraction = any(
+            name_of(term.target) in counted and not term.value.is_Integer for term in system.driven_by("poisson")
+        )
         processes = enumerate(system.of_kind("poisson"), len(flows))
         self._processes = {q.name: Channel(k, q.indices, q.value, (), q.span) for k, q in processes}
         self.channels = flow_channels(system, flows) + list(self._processes.values())
@@ -129,7 +154,7 @@ class Jumps:
             later = [rewrite(self._rate(c, True), self._moving, self._at_end) for c in self.channels]
             statements += self._sum(_LATER_SPEED, later)
             wait = 2 * CLOCK / (_SPEED + sp.sqrt(_SPEED**2 + 2 * CLOCK * (_LATER_SPEED - _SPEED) / (LENGTH - ELAPSED)))
-        due = sp.And(ELAPSED + WAIT <= UNTIL, self._mean_speed < INFINITY)
+        due = sp.And(ELAPSED + WAIT <= UNTIL, self._mean_speed < INFINITY, _FIRED < _MAX_EVENTS)
         return [*statements, assign(WAIT, wait), assign(FIRING, indicator(due))]
 
     @property
@@ -142,6 +167,7 @@ class Jumps:
         statements.append(assign(PICK, Where(FIRING > 0, PICK * _SPEED, -1)))
         statements.append(assign(ELAPSED, Where(FIRING > 0, ELAPSED + WAIT, ELAPSED)))
         statements.append(assign(CLOCK, Where(FIRING > 0, NEW_CLOCK, CLOCK)))
+        statements.append(assign(_FIRED, _FIRED + FIRING))
         if self._follow_time:
             statements += [assign(c.kept("rate"), self._rate(c, bounded=False)) for c in self.channels]
         statements.append(assign(_UPPER, 0))
@@ -150,6 +176,8 @@ class Jumps:
             statements.append(
                 Loop(c.loops, ((_LOWER, _UPPER), (_UPPER, _UPPER + c.kept("rate")), (c.kept("hit"), chosen)))
             )
+        if self._follow_time:
+            statements += halt_where(sp.And(FIRING > 0, _exceeds_bound(_UPPER)), BrokenBound())
         change = Field(self._effects())
         touched = [x for x in self._system.variables if role or x.name in change.names]
         return statements + [assign(beside(role, x) if role else x.ref, x.ref + change(x.ref)) for x in touched]
@@ -161,11 +189,23 @@ class Jumps:
         for term in self._system.driven_by("poisson"):
             channel = self._processes[name_of(term.driver)]
             hit = renamed(channel.kept("hit"), channel.loops, subscripts_of(term.driver))
-            effects.append(Term(term.loops, term.target, Where(hit > 0, term.value.xreplace(drawn), 0)))
+            size = guarded_term(term, self._system).value.xreplace(drawn)
+            if name_of(term.target) in self._counted:
+                size = rounded_jump(size)
+            effects.append(Term(term.loops, term.target, Where(hit > 0, size, 0)))
         return effects
+
+    def check(self) -> list[Loop]:
+        """After the rounds. A bound that is too low may never fire, so it is also tried halfway to the step's end."""
+        statements = fail_where(indicator(self._mean_speed < INFINITY) < 1, BadRate())
+        statements += halt_where(_FIRED >= _MAX_EVENTS, TooManyEvents())
+        if self._follow_time:
+            halfway = {T: (T + TIME + LENGTH) / 2}
+            statements += self._sum(_UPPER, [self._rate(c, bounded=False).xreplace(halfway) for c in self.channels])
+            statements += halt_where(_exceeds_bound(_UPPER), BrokenBound())
+        return statements
 
     def finish(self) -> list[Loop]:
         """Runs the clocks down to the end of the step."""
         spent = self._mean_speed * (LENGTH - ELAPSED)
-        broken = fail_where(indicator(self._mean_speed < INFINITY) < 1, BadRate())
-        return [*broken, assign(CLOCK, Most(CLOCK - spent, 1e-300)), assign(ELAPSED, 0)]
+        return [assign(CLOCK, Most(CLOCK - spent, 1e-300)), assign(ELAPSED, 0)]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sdec.compiler.codegen import events, jumps
+from sdec.compiler.codegen.counts import FRACTION, Transfers
 from sdec.compiler.codegen.events import Tracker
-from sdec.compiler.codegen.failures import CAUSE, FAILED_AT
+from sdec.compiler.codegen.failures import CAUSE, FAILED_AT, HALTED
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.module import Module
 from sdec.compiler.codegen.scheme import Scheme
@@ -27,8 +28,9 @@ from sdec.compiler.codegen.statements import (
     beside_entry,
     line,
 )
+from sdec.compiler.codegen.streams import JUMPS, STREAMS, draw_uniform
 from sdec.compiler.codegen.timing import line_of, stepwise
-from sdec.compiler.codegen.wiener import JUMPS, STREAMS, Step
+from sdec.compiler.codegen.wiener import Step
 from sdec.compiler.indexed import Expr, name_of, rewrite
 from sdec.compiler.system import System, T
 from sdec.dsl.source import Span
@@ -50,8 +52,9 @@ class Kernel:
     """Source, and where things are in its work array, in rows.
 
     `state` holds the variables and then the parameters that events set. `book` holds the time and the cause of a
-    failure, and then each variable's boundary hits. `tracked` holds a time and a height for each tracker. `presets`
-    lists the other rows that do not start at 0, and `arguments` what goes into `p`.
+    failure, and then each variable's boundary hits. `last_state` holds a time and the state then, from just before that
+    failure. `tracked` holds a time and a height for each tracker. `presets` lists the other rows that do not start at
+    0, and `arguments` what goes into `p`.
     """
 
     source: str
@@ -59,6 +62,7 @@ class Kernel:
     arguments: tuple[Array, ...]
     state: range
     book: range
+    last_state: range
     tracked: range
     streams: tuple[int, ...] = ()
     presets: tuple[tuple[int, float], ...] = ()
@@ -72,29 +76,30 @@ def generate(system: System, scheme: Scheme, trackers: Sequence[Tracker] = (), c
     return _Generator(timed, scheme, [Tracker(stepwise(system, t.expr)) for t in trackers], coupled).kernel()
 
 
-def _reserve_shared(layout: Layout, system: System, trackers: int) -> tuple[range, range, range]:
-    """The rows that the runtime reads: the state, the book and what is tracked. `next` follows the state."""
-    stored = system.recorded
-    state = layout.reserve(quantity.ref for quantity in stored)
-    layout.reserve(beside("next", quantity) for quantity in stored)
-    layout.reserve([ELAPSED])
-    book = layout.reserve([FAILED_AT, CAUSE, *(beside("hits", variable) for variable in system.variables)])
-    layout.reserve(array.ref for signal in system.of_kind("input") for array in line_of(signal))
-    return state, book, layout.reserve(row for k in range(trackers) for row in events.tracked(k))
-
-
 class _Generator:
     def __init__(self, system: System, scheme: Scheme, trackers: Sequence[Tracker], coupled: bool) -> None:
         self._system, self._scheme, self._trackers = system, scheme, trackers
         self._layout = Layout(system)
-        self._streams = tuple(map(self._layout.row, STREAMS))
-        self._state, self._book, self._tracked = _reserve_shared(self._layout, system, len(trackers))
-        self._moving = scheme.moving(system)
-        self._jumps = jumps.Jumps(system, system.flows if scheme.flows == "fire" else (), self._moving)
+        self._reserve_shared()
+        self._moving, self._counted = scheme.moving(system), scheme.counted(system)
+        self._jumps = jumps.Jumps(system, system.flows if scheme.flows == "fire" else (), self._moving, self._counted)
+        self._transfers = Transfers(system, self._counted, self._moving)
         self._has_jumps = bool(self._jumps.channels)
         self._step = Step(system, self._has_jumps, coupled)
         now = TIME + ELAPSED if self._has_jumps else TIME
         self._module = Module(self._layout, lambda expr: expr.xreplace({T: now}))
+
+    def _reserve_shared(self) -> None:
+        """The rows that the runtime reads, in the order that `sdec.runtime.lanes` relies on."""
+        system, layout = self._system, self._layout
+        self._streams = tuple(map(layout.row, STREAMS))
+        self._state = layout.reserve(quantity.ref for quantity in system.recorded)
+        layout.reserve(beside("next", quantity) for quantity in system.recorded)
+        layout.reserve([ELAPSED])
+        self._book = layout.reserve([FAILED_AT, CAUSE, *(beside("hits", variable) for variable in system.variables)])
+        self._last_state = layout.reserve([Array("last_state", shape=(1 + len(self._state),)).ref])
+        layout.reserve(array.ref for signal in system.of_kind("input") for array in line_of(signal))
+        self._tracked = layout.reserve(row for k in range(len(self._trackers)) for row in events.tracked(k))
 
     def kernel(self) -> Kernel:
         system, layout = self._system, self._layout
@@ -106,12 +111,19 @@ class _Generator:
             if name_of(channel.flag(kind)) in layout.offsets
         ]
         presets = [(layout.row(events.was_true(k)), 1.0) for k, e in enumerate(system.events) if e.kind == "when"]
-        stored = system.recorded
-        self._module.keep(ELAPSED, *(q.ref for q in stored), *(beside("next", q) for q in stored))
-        source = self._module.text(f"A kernel generated by sdec, for the method {self._scheme.name}.")
-        shared = self._state, self._book, self._tracked, self._streams, tuple(presets), tuple(flags)
+        self._module.keep(ELAPSED, *(q.ref for q in system.recorded), *(beside("next", q) for q in system.recorded))
         return Kernel(
-            source, layout.sizes[PER_LANE], layout.arguments(), *shared, sum(w.size for w in self._step.in_areas)
+            self._module.text(f"A kernel generated by sdec, for the method {self._scheme.name}."),
+            layout.sizes[PER_LANE],
+            layout.arguments(),
+            self._state,
+            self._book,
+            self._last_state,
+            self._tracked,
+            self._streams,
+            tuple(presets),
+            tuple(flags),
+            area_processes=sum(process.size for process in self._step.in_areas),
         )
 
     def _leaping(self) -> list[jumps.Channel]:
@@ -120,7 +132,9 @@ class _Generator:
     def _admit(self, time: str) -> Line:
         count, first = sum(variable.size for variable in self._system.variables), self._system.variables[0]
         floors = Array("floors", shape=(count,), place=PER_RUN).ref
-        template = f"admit(w, {{}}, {{}}, {count}, offset(p, {{}}), p[{{}}], {{}}, {time}, n)"
+        template = (
+            f"admit(w, {{}}, {{}}, {count}, {len(self._state)}, offset(p, {{}}), p[{{}}], {{}}, s[TIME], {time}, n)"
+        )
         return line(template, first.ref, beside("next", first), floors, POLICY, FAILED_AT)
 
     def _record(self, first: Expr) -> Line:
@@ -142,26 +156,38 @@ class _Generator:
         if self._has_jumps:
             move = [module.routine("move", "Proposes the state at the end of a part of a step.", move)] if move else []
             move = self._rounds(move, settle)
-        finish: list[Statement] = [*self._jumps.finish()] if self._has_jumps else []
-        finish += [*self._step.when_taken, self._admit("s[TIME] + s[LENGTH]")] if self._moving else []
-        leap = self._scheme.leap(system)
-        finish += [*leap, self._admit("s[TIME] + s[LENGTH]")] if leap else []
+        timed = events.timed(system, self._in_next, self._counted)
+        draw = [*self._step.draw(self._layout), *self._transfers.begin(self._step.increments())]
         peek = (
             [*self._interpolate(), self._record(beside("next", first))] if self._moving else [self._record(first.ref)]
         )
-        timed = events.timed(system, self._in_next)
         return {
-            "action >= PEEK": [*move, Nested(line("if action == STEP:"), finish), Nested(line("else:"), peek)],
-            "action == DRAW": self._step.draw(self._layout),
+            "action >= PEEK": [
+                *move,
+                Nested(line("if action == STEP:"), self._finish_step()),
+                Nested(line("else:"), peek),
+            ],
+            "action == DRAW": draw,
             "action == SETTLE": settle,
             "action == SAVE": [self._record(first.ref)],
             "action == EVENT": [*copy, *timed, self._admit("s[TIME]"), *settle] if timed else [],
             "action == START": self._wind_clocks() if self._has_jumps else [],
         }
 
+    def _finish_step(self) -> list[Statement]:
+        admit = self._admit("s[TIME] + s[LENGTH]")
+        statements: list[Statement] = list(self._jumps.finish()) if self._has_jumps else []
+        if self._moving:
+            statements += [*self._step.when_taken, admit]
+        if self._transfers.terms:
+            statements += [*self._transfers.finish(), admit]
+        if leap := self._scheme.leap(self._system):
+            statements += [*leap, admit]
+        return statements
+
     def _settle(self, copy: Sequence[Statement]) -> list[Statement]:
         track = events.track(self._trackers)
-        triggered = events.triggered(self._system, self._in_next, copy, self._admit("s[TIME]"))
+        triggered = events.triggered(self._system, self._in_next, self._counted, copy, self._admit("s[TIME]"))
         body = [*track, *triggered, *(track if triggered else [])]
         return [self._module.routine("settle", "Fires `when` events, and tracks outcomes.", body)] if body else []
 
@@ -177,11 +203,12 @@ class _Generator:
             line("clock_and_pick(w, {}, {}, {}, {}, n)", JUMPS, jumps.NEW_CLOCK, jumps.PICK, firing)
         ]
         for size in system.of_kind("random"):
-            drawn = (jumps.variate(size),) if size.value.gaussian else (Array("unused_clock").ref, jumps.variate(size))
-            call = (
-                "normals_where(w, {}, {}, 1, {}, n)" if size.value.gaussian else "clock_and_pick(w, {}, {}, {}, {}, n)"
-            )
-            fire.append(line(call, JUMPS, *drawn, firing))
+            if size.value.gaussian:
+                fire.append(line("normals_where(w, {}, {}, 1, {}, n)", JUMPS, jumps.variate(size), firing))
+            else:
+                fire.append(draw_uniform(jumps.variate(size), firing))
+        if self._jumps.needs_fraction:
+            fire.append(draw_uniform(FRACTION, firing))
         admit = self._admit("s[TIME]")
         if move:
             only_firing = [
@@ -190,9 +217,13 @@ class _Generator:
             fire += [*step.take_until_jump(self._layout), *move, *only_firing, admit]
         fire += [*self._jumps.fire("next"), admit] if system.driven_by("poisson") else self._jumps.fire("")
         aim = [*(to_end if self._jumps.follow_motion else []), *self._jumps.aim()]
+        sizes = f"{len(system.variable_names)}, {len(self._state)}"
         done = Nested(line("if not any_lane(w, {}, n) or cancelled(control):", firing), [line("break")])
         return [
             Nested(line("while True:"), [*aim, done, *fire, *settle]),
+            *self._jumps.check(),
+            line(f"keep_last_state(w, {{0}}, {{0}}, {sizes}, {{1}}, s[TIME], n)", system.variables[0].ref, FAILED_AT),
+            Nested(line("if any_lane(w, {}, n):", HALTED), [line("control[CANCEL] = 1")]),
             *([] if self._jumps.follow_motion else to_end),
         ]
 

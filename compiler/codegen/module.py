@@ -30,9 +30,10 @@ VECTOR = Target(
     entry_point="@entry_point\ndef kernel(work, p, schedule, out, control):",
     library={
         "sdec.runtime.elementary": "exp floor log maximum minimum sqrt unless_empty where whole_vectors",
-        "sdec.runtime.lanes": "admit any_lane cancelled offset record",
-        "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE LANES LENGTH "
-        "OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME UNTIL",
+        "sdec.runtime.lanes": "admit any_lane cancelled keep_last_state offset record",
+        "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE BROKEN_BOUND CANCEL DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE "
+        "LANES LENGTH MOST_CASCADES OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH "
+        "SETTLE START STEP TIME TOO_MANY_EVENTS UNTIL",
         "sdec.runtime.samplers": "binomial poisson",
         "sdec.runtime.simd": "entry_point routine",
         "sdec.runtime.streams": "clock_and_pick normals normals_where",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from sdec.compiler.calculus import drift_terms
+from sdec.compiler.codegen.counts import counted_variables
 from sdec.compiler.codegen.jumps import Channel, flow_channels
 from sdec.compiler.codegen.statements import Loop
 from sdec.compiler.codegen.wiener import Step
@@ -31,10 +32,19 @@ class Scheme:
     prepare: Callable[[System], System] = lambda system: system
     refusal: Callable[[System], str] = lambda system: ""
 
+    def counted(self, system: System) -> frozenset[str]:
+        """The variables that stay whole."""
+        return frozenset() if self.flows == "drift" else counted_variables(system)
+
     def moving(self, system: System) -> frozenset[str]:
-        """The variables that change between jumps."""
+        """The variables that change continuously between jumps."""
         drift = drift_terms(system) if self.flows == "drift" else system.driven_by("time")
-        return frozenset(name_of(term.target) for term in (*drift, *system.driven_by("wiener")))
+        changed = frozenset(name_of(term.target) for term in (*drift, *system.driven_by("wiener")))
+        return changed - self.counted(system)
+
+    def is_exact(self, system: System) -> bool:
+        """Whether all that happens is jumps at their own times, so that no step is needed."""
+        return self.flows == "fire" and not system.driven_by("time") and not system.driven_by("wiener")
 
     def leaping(self, system: System) -> list[Channel]:
         return leap_channels(system) if self.flows == "leap" else []

@@ -97,6 +97,10 @@ class Size(RealFunction):
 class Least(RealFunction):
     """The smallest argument, or NaN if there is one."""
 
+    @classmethod
+    def eval(cls, *values: Expr) -> Expr:
+        return values[0] if len(values) == 1 else None
+
 
 class Most(RealFunction):
     """The largest argument, or NaN if there is one."""

@@ -89,14 +89,12 @@ def _power(base: Expr, exponent: Expr) -> Bounds:
         low, high = _product(_bounds(exponent), _function(sp.log(T), *zip(_bounds(base))))
         return sp.exp(low), sp.exp(high)
     low, high = _bounds(base)
-    if exponent.is_even:
-        low, high = Most(low, -high, 0), Most(-low, high)
-    elif not exponent.is_integer:
-        low = Most(low, 0)
-    least, most = Least(low**exponent, high**exponent), Most(low**exponent, high**exponent)
-    if exponent.is_odd and exponent.is_negative:
-        return Where(low * high < 0, -INFINITY, least), Where(low * high < 0, INFINITY, most)
-    return least, most
+    # A power is monotonic on either side of 0. Below 0 it has a value only if its exponent is whole.
+    low = Where(sp.Eq(sp.floor(exponent), exponent), low, Most(low, 0))
+    nearest_zero = Least(Most(low, 0), high)
+    corners = low**exponent, high**exponent, nearest_zero**exponent
+    has_pole = sp.false if exponent.is_even else sp.And(exponent < 0, low < 0, high >= 0)
+    return Where(has_pole, -INFINITY, Least(*corners)), Most(*corners)
 
 
 def _choice(pieces: tuple[Expr, ...]) -> Bounds:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from sdec.compiler.codegen.emptiness import guarded_term
 from sdec.compiler.codegen.jumps import FIRING, WAIT
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.statements import (
@@ -29,16 +30,13 @@ from sdec.compiler.codegen.statements import (
     line,
     positive_part,
 )
+from sdec.compiler.codegen.streams import JUMPS, NOISE
 from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import Expr, Ref, name_of, ref, standard, subscripts_of
 from sdec.compiler.system import Quantity, System, Term
 
 Pair = tuple[Quantity, Quantity]
 
-_STREAM_ROWS = 7  # as in `sdec.runtime.protocol`, which the compiler does not import
-NOISE, JUMPS, LEAPS = STREAMS = tuple(
-    Array(f"{use}_stream", shape=(_STREAM_ROWS,)).ref for use in ("noise", "jump", "leap")
-)
 PIECES, TERMS, TAIL = (Array(role, place=PER_RUN).ref for role in ("pieces", "terms", "tail"))
 _WEIGHT, _PART = Array("weight").ref, Array("part").ref
 
@@ -73,6 +71,12 @@ class Step:
         if self._jumps or self._coupled:
             return self._kept("dw" if self._jumps else "rest", process)
         return ROOT_LENGTH * self._kept("z", process)
+
+    def increments(self) -> list[tuple[Ref, Expr]]:
+        """Each process, with its increment over the whole step. These hold just after `draw`."""
+        if self._jumps or self._coupled:
+            return [(process.ref, beside("rest", process)) for process in self.processes]
+        return [(process.ref, self.dw(process.ref)) for process in self.processes]
 
     def area(self, first: Ref, second: Ref) -> Expr:
         """Half of the integral of W_first dW_second - W_second dW_first. Only areas that are asked for are drawn."""
@@ -174,7 +178,8 @@ def _normals(arrays: Sequence[Ref], layout: Layout, even: bool = False) -> list[
 
 def noise_terms(step: Step) -> list[Term]:
     """Each Wiener term, times its increment."""
-    return [replace(term, value=term.value * step.dw(term.driver)) for term in step.system.driven_by("wiener")]
+    terms = (guarded_term(term, step.system) for term in step.system.driven_by("wiener"))
+    return [replace(term, value=term.value * step.dw(term.driver)) for term in terms]
 
 
 def noise(step: Step) -> Field:

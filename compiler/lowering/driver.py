@@ -182,7 +182,7 @@ class _Lowering:
             return system
         with self._reporter.guard(NOWHERE):
             system = noise.decorrelated(shaken)
-            return noise.from_stratonovich(system) if system.stratonovich else system
+            return noise.from_stratonovich(system, self._reporter) if system.stratonovich else system
         return system
 
     def warn_of_unused(self) -> None:

@@ -62,7 +62,8 @@ def _response(system: System, name: str, field: Field, reach: dict[str, frozense
             if other in names_in(write_out(system, slope, reach[other])):
                 raise Fault("E018", span, f"`{name}` multiplies `{other}`, which is perturbed too, {where}")
         for more, driver, size in split(field.derivative(value), span):
-            yield term(drift.loops + more, drift.target, size, driver, span)
+            shaken = term(drift.loops + more, drift.target, size, driver, span)
+            yield replace(shaken, is_written=False, drains=drift.drains)
 
 
 def _warn_of_reach(system: System, names: frozenset[str], acts: bool, span: Span, reporter: Reporter) -> None:
@@ -115,5 +116,11 @@ def _root(square: Expr, terms: int) -> Expr:
     return sp.sqrt(sp.Max(square, 0) if terms > 1 or square.is_number else square)
 
 
-def from_stratonovich(system: System) -> System:
+def from_stratonovich(system: System, reporter: Reporter) -> System:
+    terms = system.driven_by("wiener")
+    for one in terms:
+        shaken = {name_of(other.target) for other in terms if name_of(other.driver) == name_of(one.driver)}
+        if any(names_in(step) & shaken for step in one.value.atoms(sp.core.relational.Relational, sp.floor)):
+            message = "this noise switches on a variable that it moves, and its law is wrong if it jumps there"
+            reporter.add("W007", one.span, message, "smooth the switch, as with `tanh`, or write the Itô form")
     return replace(system, terms=system.terms + tuple(ito_correction(system)))

@@ -9,11 +9,14 @@ are conserved only to that order. The other variables take Euler's step.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import sympy as sp
 
 from sdec.compiler.algebra import expand, vanishes
 from sdec.compiler.calculus import any_entry, column, drift_terms
+from sdec.compiler.codegen.emptiness import guarded_term
+from sdec.compiler.codegen.rates import affordable_shares, scaled_flows, with_stored_rates
 from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import Loop, Where, assign, beside
 from sdec.compiler.codegen.wiener import Step, noise
@@ -25,18 +28,37 @@ SMALLEST = sp.Rational(1, 10**300)  # a positive value stops here, short of wher
 
 
 def move(step: Step) -> Iterator[Loop]:
-    system = step.system
-    f, g_dw = Field(drift_terms(system)), noise(step)
-    for variable in system.variables:
+    given = step.system
+    rates, stored = with_stored_rates(given)
+    limits, shares = affordable_shares(given, stored, step.h)
+    yield from rates + limits
+    f, g_dw = Field(drift_terms(scaled_flows(stored, shares))), noise(step)
+    inflow, per_head = _split_drift(scaled_flows(given, shares))
+    for variable in given.variables:
         x, after = variable.ref, beside("next", variable)
-        if not is_proportional(variable, system):
-            yield assign(after, x + f(x) * step.h + g_dw(x))
+        plain = x + f(x) * step.h + g_dw(x)
+        if not is_proportional(variable, given):
+            yield assign(after, plain)
             continue
-        inflow, own = _split(f(x), x)
-        variance = sp.Add(*(total(_per_head(g, x) ** 2, *indices) for g, indices in _columns(system, x)))
-        exponent = (_per_head(own, x) - variance / 2) * step.h + _per_head(g_dw(x), x)
-        yield assign(after, (x + inflow * step.h / 2) * sp.exp(Where(abs(x) > 0, exponent, 0)) + inflow * step.h / 2)
+        variance = sp.Add(*(total(_per_head(g, x) ** 2, *indices) for g, indices in _columns(given, x)))
+        shake = Field(replace(t, value=t.value * step.dw(t.driver)) for t in given.driven_by("wiener"))
+        exponent = (per_head(x) - variance / 2) * step.h + _per_head(shake(x), x)
+        half = inflow(x) * step.h / 2
+        yield assign(after, (x + half) * sp.exp(Where(abs(x) > 0, exponent, 0)) + half)
         yield assign(after, Where(sp.And(x > 0, after >= 0, after < SMALLEST), SMALLEST, after))
+        parts = [Field(drift_terms(given))(x), *(g for g, _ in _columns(given, x))]
+        if exponents := [power.exp for part in parts for power in _open_powers(part, x)]:
+            yield assign(after, Where(sp.And(*(power > 0 for power in exponents)), after, plain))
+
+
+def _split_drift(system: System) -> tuple[Field, Field]:
+    """What flows into each variable from elsewhere, and the rest of its drift for each of its units."""
+    inflows, own = [], []
+    for term in drift_terms(system):
+        inflow, vanishing = _split(term.value, term.target)
+        inflows.append(guarded_term(replace(term, value=inflow), system))
+        own.append(replace(term, value=_per_head(vanishing, term.target)))
+    return Field(inflows), Field(own)
 
 
 def _columns(system: System, x: Ref) -> Iterator[tuple[Expr, tuple[Expr, ...]]]:
@@ -52,10 +74,15 @@ def is_proportional(variable: Quantity, system: System) -> bool:
     return all(_is_zero_at_zero(g, x) for g, _ in _columns(system, x))
 
 
+def _open_powers(expr: Expr, x: Ref) -> list[Expr]:
+    """The powers of `x` whose exponents are not numbers."""
+    return [power for power in sp.ordered(expr.atoms(sp.Pow)) if power.base == x and not power.exp.is_number]
+
+
 def _is_zero_at_zero(expr: Expr, x: Ref) -> bool:
-    """A power with a symbolic exponent counts as 0 at 0."""
-    powers = dict.fromkeys((p for p in expr.atoms(sp.Pow) if p.base == x and not p.exp.is_number), sp.S.Zero)
-    return vanishes(expr.xreplace({**powers, x: sp.S.Zero}))
+    """It takes an exponent that is not a number to be positive. `move` takes Euler's step wherever one is not."""
+    plain = expr.replace(lambda node: isinstance(node, Where), lambda _: sp.Dummy())
+    return vanishes(plain.xreplace({**dict.fromkeys(_open_powers(plain, x), sp.S.Zero), x: sp.S.Zero}))
 
 
 def _split(drift: Expr, x: Ref) -> tuple[Expr, Expr]:

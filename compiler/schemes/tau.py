@@ -66,12 +66,13 @@ def _draw(channel: Channel, system: System) -> Iterator[tuple[Ref, Expr]]:
         yield fired, Poisson(hazard * LENGTH)
         return
     chance, odds = (beside_entry(role, channel.needs[0][0], system) for role in ("chance", "odds"))
-    stocks = [(beside_entry("left", source, system), number) for source, number in channel.needs]
-    most, *others = (sp.floor(left / number) for left, number in stocks)
+    most, *others = (sp.floor(beside_entry("left", source, system) / number) for source, number in channel.needs)
     yield fired, Binomial(most, Where(odds <= hazard * chance, 1, hazard * chance / odds))
     yield fired, Where(hazard <= 0, 0, Least(fired, *others))
     yield odds, odds - hazard * chance
-    yield from ((left, left - number * fired) for left, number in stocks)
+    for source, number in channel.takes:
+        left = beside_entry("left", source, system)
+        yield left, left - number * fired
 
 
 def refusal(system: System) -> str:

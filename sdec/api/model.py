@@ -21,7 +21,7 @@ from sdec.data.instance import ModelInstance, SavedModel
 from sdec.dsl.diagnostics import Diagnostic
 from sdec.loading import expressions, instances
 from sdec.simulation.execution import Execution, simulate
-from sdec.simulation.planning import Request
+from sdec.simulation.planning import MAX_EVENTS, Request
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
 from sdec.support.progress import ProgressChoice
@@ -199,9 +199,12 @@ class Model:
         summary: bool = False,
         chunks: PathLike | None = None,
         client: "Client | None" = None,
+        max_events: int = MAX_EVENTS,
     ) -> Run:
         """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
-        request = Request(t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction)
+        request = Request(
+            t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction, max_events
+        )
         record = simulate(self._instance, request, Execution(threads, check_step, progress, summary, chunks, client))
         _warn(record.warnings)
         return Run(record, self._instance, Model)

@@ -31,6 +31,7 @@ def run(
     extinction: o.Extinction = False,
     extinct_when: o.ExtinctWhen = None,
     check_step: Annotated[bool, typer.Option("--check-step", help="Measure the error that the step causes.")] = False,
+    max_events: Annotated[int, typer.Option(min=1, help="Stop if one path fires this many events.")] = 10**8,
     summary: Annotated[bool, typer.Option("--summary", help="Keep statistics only, in fixed memory.")] = False,
     chunks: Annotated[
         Path | None,
@@ -61,6 +62,7 @@ def run(
             summary=summary,
             chunks=chunks,
             client=client,
+            max_events=max_events,
         )
     warn(result.warnings)
     if output:

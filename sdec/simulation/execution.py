@@ -15,7 +15,7 @@ from sdec.simulation.ensemble import ChunkStore, Ensemble
 from sdec.simulation.jobs import Refinement, kernel_for, prepare
 from sdec.simulation.ode import ode_kernel_for, solve_plan
 from sdec.simulation.planning import Plan, Request, plan_run
-from sdec.simulation.problems import check_policy, ledger_problems
+from sdec.simulation.problems import check_policy, explaining_halts, ledger_problems
 from sdec.simulation.records import record_of, record_of_paths
 from sdec.simulation.step_check import check_step
 from sdec.storage import chunks
@@ -46,7 +46,7 @@ def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRe
     if how.chunks is not None:
         plan = _claimed(Path(how.chunks), plan, is_seeded=request.seed is not None)
     is_plain = plan.settings.method == "ode" or (not how.summary and how.chunks is None and how.client is None)
-    with reporting(how.progress, plan.settings.paths) as tell:
+    with reporting(how.progress, plan.settings.paths) as tell, explaining_halts(plan):
         run = execute(plan, threads, tell) if is_plain else _in_chunks(plan, threads, tell, how)
         check_policy(run)
         if how.check_step:

@@ -9,7 +9,6 @@ from sdec.compiler.breaks import break_times, event_times
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.kernel import Kernel, generate
 from sdec.compiler.codegen.wiener import area_arguments
-from sdec.compiler.indexed import name_of
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System
 from sdec.dsl.diagnostics import Error
@@ -53,7 +52,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, J
     schedule = schedule_of(plan, refinement.split)
     start = np.zeros(kernel.rows)
     start[kernel.state] = initial_state(plan)
-    start[[kernel.book[0], *kernel.tracked[::2]]] = np.inf
+    start[[kernel.book[0], kernel.last_state[0], *kernel.tracked[::2]]] = np.inf
     start[kernel.tracked[1::2]] = -np.inf
     for row, value in kernel.presets:
         start[row] = value
@@ -65,6 +64,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, J
         plan.settings.seed,
         state=kernel.state,
         book=kernel.book,
+        last_state=kernel.last_state,
         tracked=kernel.tracked,
         streams=kernel.streams,
         flags=tuple(flag.row for flag in kernel.flags),
@@ -95,6 +95,7 @@ def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> n
         "floor": 0.0 if policy == CLIP else -np.inf,
         "floors": np.maximum(floors(plan.instance.system), -np.finfo(float).max),
         "pieces": pieces,
+        "max_events": plan.max_events,
         **area_arguments(finest_step, kernel.area_processes),
     }
     parts = [plan.instance.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
@@ -102,16 +103,15 @@ def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> n
 
 
 def initial_state(plan: Plan) -> np.ndarray:
-    system, values = plan.instance.system, dict(plan.instance.values)
-    if plan.settings.method in SCHEMES and SCHEMES[plan.settings.method].flows != "drift":
-        fired = {name_of(target) for flow in system.flows for target, _ in flow.changes}
-        counted = fired - SCHEMES[plan.settings.method].moving(system) - {name_of(term.target) for term in system.terms}
-        for x in (x for x in system.variables if x.name in counted):
-            given = np.asarray(values[x.name])
-            values[x.name] = np.round(given)
-            if len(wrong := np.argwhere(np.abs(given - values[x.name]) > 1e-9 + 1e-14 * np.abs(given))):
-                raise Error(
-                    f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
-                    f"but `{plan.settings.method}` counts individuals; give it a whole number, or use `cle` or `ode`"
-                )
+    system, values = plan.instance.structure, dict(plan.instance.values)
+    method = plan.settings.method
+    counted = SCHEMES[method].counted(system) if method in SCHEMES else frozenset()
+    for x in (x for x in system.variables if x.name in counted):
+        given = np.asarray(values[x.name])
+        values[x.name] = np.round(given)
+        if len(wrong := np.argwhere(np.abs(given - values[x.name]) > 1e-9 + 1e-14 * np.abs(given))):
+            raise Error(
+                f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
+                f"but `{method}` counts individuals; give it a whole number, or use `cle` or `ode`"
+            )
     return np.concatenate([np.ravel(values[q.name]) for q in system.recorded])

@@ -31,6 +31,7 @@ else:
     subject = DeferredModule("sdec.compiler.analysis.subject")
 
 POLICIES = ("clip", "allow", "error")
+MAX_EVENTS = 10**8  # in one path
 _OUTPUTS = 200
 _WINDOWS = 1000
 _MOST_STEPS = 10**11
@@ -51,6 +52,7 @@ class Request:
     peak: str | Sequence[str] = ()
     passage: str | Sequence[str] = ()
     extinction: bool | str = False
+    max_events: int = MAX_EVENTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ class Plan:
     end: float
     outputs: np.ndarray
     trackers: Mapping[tuple[str, str], Tracker]
+    max_events: int = MAX_EVENTS
 
 
 def plan_run(instance: ModelInstance, request: Request) -> Plan:
@@ -85,7 +88,8 @@ def plan_run(instance: ModelInstance, request: Request) -> Plan:
         first_path=whole("first_path", request.first_path, 0),
         negative=one_of("negative", request.negative, POLICIES),
     )
-    return Plan(instance, settings, start, end, _outputs(start, end, request.every, dt), trackers)
+    outputs = _outputs(start, end, request.every, dt)
+    return Plan(instance, settings, start, end, outputs, trackers, whole("max_events", request.max_events, 1))
 
 
 def choose_method(system: System, asked: str) -> tuple[str, str]:
@@ -113,7 +117,7 @@ def _step(
     system = instance.system
     if method == "ode":
         return None
-    if method == "ssa" and not SCHEMES[method].moving(system):
+    if SCHEMES[method].is_exact(system):
         # Steps are only windows then: for bounding the rates that vary in time, and for looking at conditions.
         varying = any(varies_within_steps(system, expr) for expr in [*(e for e, _ in system.dynamics()), *watched])
         if not varying:

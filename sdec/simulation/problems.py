@@ -1,6 +1,7 @@
 """Puts into words what went wrong in a run, and what its user should know."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 from sdec.compiler.codegen.kernel import Kernel
 from sdec.data.run import Failure, RunRecord
 from sdec.dsl.diagnostics import Error
-from sdec.runtime.job import Ledger
-from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE
+from sdec.runtime.job import Ledger, RunHalted
+from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, TOO_MANY_EVENTS
+from sdec.simulation.cautions import cautions
 from sdec.simulation.planning import Plan
+from sdec.simulation.undefined import find_undefined
 
 _CAUSES = {BAD_RATE: "a rate became NaN or infinite", ENDLESS_EVENTS: "events set each other off without end"}
 _FLAGS = {
@@ -60,14 +63,35 @@ def ledger_problems(plan: Plan, kernel: Kernel, ledger: Ledger) -> Problems:
 
 def _failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
     names = plan.instance.system.variable_names
-    for path, time, code in ledger.failures.tolist():
+    is_undefined = (ledger.failures[:, 2] >= 0) | (ledger.failures[:, 2] == BAD_RATE)
+    last = np.where(is_undefined[:, None], ledger.last_states, np.nan)
+    reasons = find_undefined(plan.instance, last[:, 0], last[:, 1:], plan.settings.dt or 0.0) if len(last) else []
+    for (path, time, code), reason in zip(ledger.failures.tolist(), reasons, strict=True):
         if code in _CAUSES:
-            yield Failure(int(path), time, None, _CAUSES[code])
+            yield Failure(int(path), time, None, _because(_CAUSES[code], reason))
         elif code >= 0:
-            yield Failure(int(path), time, names[int(code)], not_finite(names[int(code)], ""))
+            yield Failure(int(path), time, names[int(code)], not_finite(names[int(code)], reason))
         else:
             name = names[int(NEGATIVE - code)]
             yield Failure(int(path), time, name, went_negative(name))
+
+
+@contextmanager
+def explaining_halts(plan: Plan) -> Iterator[None]:
+    try:
+        yield
+    except RunHalted as halt:
+        path, time, cause = halt.args
+        if cause == TOO_MANY_EVENTS:
+            raise Error(
+                f"path {path} reached the cap of {plan.max_events:,} events at t = {time:.6g} of {plan.end:g}, so the "
+                "run was stopped. If the model explodes, end it sooner or limit its growth. Otherwise use `tau`, or "
+                "raise the cap with max_events (--max-events)"
+            ) from None
+        raise Error(
+            f"at t = {time:.6g} in path {path}, a rate that depends on time rose above the bound that was derived for "
+            "it, so its events would be too rare; use `tau`, or write the rate in another way"
+        ) from None
 
 
 def problems_from(
@@ -76,7 +100,7 @@ def problems_from(
     """For each variable, `hit_steps` counts the steps that crossed its boundary, and `hit_paths` their paths."""
     names = plan.instance.structure.variable_names
     hits = {names[k]: (int(hit_steps[k]), int(hit_paths[k])) for k in hit_steps.nonzero()[0]}
-    warnings = (*_of_failures(plan, failures), *_of_hits(plan, hits), *more, *_of_the_model(plan))
+    warnings = (*_of_failures(plan, failures), *_of_hits(plan, hits), *more, *cautions(plan))
     return Problems(failures, MappingProxyType({name: steps for name, (steps, _) in hits.items()}), warnings)
 
 
@@ -108,16 +132,3 @@ def _of_hits(plan: Plan, hits: Mapping[str, tuple[int, int]]) -> Iterator[str]:
         if plan.settings.negative == "clip":
             action = "were clipped to 0, where a flow out of them stops and any other loss adds to the totals"
         yield f"compartments {action}: {', '.join(listed)}"
-
-
-def _of_the_model(plan: Plan) -> Iterator[str]:
-    """What does not depend on the paths."""
-    system, method = plan.instance.structure, plan.settings.method
-    for signal in system.of_kind("input"):
-        first, last = signal.value.times[[0, -1]]
-        if first < last and (first >= plan.end or last <= plan.start):
-            yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
-    is_smooth = method in ("ode", "euler", "milstein", "log") and not system.of_kind("poisson")
-    if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
-        advice = 'give extinction a level, such as "I < 1", or use `ssa`'
-        yield f"under `{method}` an infection only tends to 0; {advice}"

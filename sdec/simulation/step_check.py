@@ -22,7 +22,7 @@ def check_step(run: RunRecord, plan: Plan, execute: Callable[[Plan, Refinement],
     if plan.settings.method == "ode":
         return StepCheck("`ode` controls its own error, and has no step to halve.", {})
     scheme = SCHEMES[plan.settings.method]
-    if scheme.flows == "fire" and not scheme.moving(plan.instance.system):
+    if scheme.is_exact(plan.instance.system):
         return StepCheck("`ssa` is exact for this model: there is no discretisation error.", {})
     paths = min(max(plan.settings.paths, 2), MOST_PATHS)
     fewer = replace(plan, settings=replace(plan.settings, paths=paths))

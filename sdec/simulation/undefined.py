@@ -43,29 +43,33 @@ def quoted(system: System, expr: Expr) -> str:
     return f"`{text}`" if len(text) <= _LONGEST_QUOTE else f"`{text[: _LONGEST_QUOTE - 3]}...`"
 
 
-def find_undefined(instance: ModelInstance, times: np.ndarray, states: np.ndarray) -> list[str]:
-    """A reason for each time and row of recorded values, or "" where none is found."""
-    system, reasons = instance.system, [""] * len(times)
+def find_undefined(instance: ModelInstance, times: np.ndarray, states: np.ndarray, step: float = 0.0) -> list[str]:
+    """A reason for each time and row of recorded values, or "" where none is found. A method may also look at the model
+    as far as one `step` later."""
+    reasons = [""] * len(times)
     remaining = np.flatnonzero(~np.isnan(states).all(axis=1))
     for _ in range(_MOST_SEARCHES):
         if not len(remaining):
             break
-        first, remaining = remaining[0], remaining[1:]
-        point = _values_at(instance, times[first], states[first])
-        if culprit := _search(system, point):
-            reasons[first] = _worded(system, culprit, point)
-            if len(remaining):
-                others = _values_at(instance, times[remaining], states[remaining].T)
-                is_alike = np.broadcast_to(~np.isfinite(evaluate(culprit.part, others)), remaining.shape)
-                for k in remaining[is_alike]:
-                    reasons[k] = reasons[first]
-                remaining = remaining[~is_alike]
-        elif (np.abs(states[first]) > _HUGE).any():
-            is_alike = (np.abs(states[remaining]) > _HUGE).any(axis=1)
-            for k in (first, *remaining[is_alike]):
-                reasons[k] = "the solution grew without bound"
-            remaining = remaining[~is_alike]
+        reason, is_alike = _first_reason(instance, times[remaining], states[remaining], step)
+        is_alike[0] = True
+        for k in remaining[is_alike]:
+            reasons[k] = reason
+        remaining = remaining[~is_alike]
     return reasons
+
+
+def _first_reason(
+    instance: ModelInstance, times: np.ndarray, states: np.ndarray, step: float
+) -> tuple[str, np.ndarray]:
+    """The reason for the first row, and which rows it holds for."""
+    for later in (0.0, step / 2, step):
+        point = _values_at(instance, times[0] + later, states[0])
+        if culprit := _search(instance.system, point):
+            everywhere = evaluate(culprit.part, _values_at(instance, times + later, states.T))
+            return _worded(instance.system, culprit, point), ~np.isfinite(np.broadcast_to(everywhere, times.shape))
+    is_huge = (np.abs(states) > _HUGE).any(axis=1)
+    return ("the solution grew without bound", is_huge) if is_huge[0] else ("", np.zeros_like(is_huge))
 
 
 def _values_at(instance: ModelInstance, time: float | np.ndarray, state: np.ndarray) -> Values:
@@ -74,7 +78,10 @@ def _values_at(instance: ModelInstance, time: float | np.ndarray, state: np.ndar
     for quantity in instance.system.recorded:
         values[quantity.name] = state[start : start + quantity.size].reshape((*quantity.shape, *state.shape[1:]))
         start += quantity.size
-    return at_time(instance.system, values, time)
+    values = at_time(instance.system, values, time)
+    if np.ndim(time):
+        values |= {q.name: np.moveaxis(values[q.name], 0, -1) for q in instance.system.of_kind("input")}
+    return values
 
 
 def _formulas(system: System) -> Iterator[_Formula]:
@@ -85,7 +92,7 @@ def _formulas(system: System) -> Iterator[_Formula]:
         yield _Formula(f"the intensity of `{process.name}`", process.value, process.indices, process.span)
     typical = {size.ref: size.value.sample(sp.Rational(1, 2)) for size in system.of_kind("random")}
     for term in system.terms:
-        yield _Formula("the term", term.value.xreplace(typical), term.loops, term.span)
+        yield _Formula("the term", term.value.xreplace(typical), term.loops, term.span, term.drains)
     for event in system.events:
         for assignment in event.assignments:
             yield _Formula("the event", assignment.value, assignment.loops, assignment.span)

@@ -80,6 +80,7 @@ def _stochastic_program(plan: Plan) -> _Program:
         "start": job.start.tolist(),
         "state": (job.state.start, job.state.stop),
         "book": (job.book.start, job.book.stop),
+        "last_state": (job.last_state.start, job.last_state.stop),
         "streams": job.streams,
         "flags": job.flags,
     }
@@ -157,7 +158,7 @@ def _settable(plan: Plan, arguments: Sequence[Array], first_row: int) -> dict[st
     """For each entry: its array and its place there, its range, and whether it must be whole."""
     system, method = plan.instance.system, plan.settings.method
     fixed = _leading(system) | system.names("count")
-    is_counting = method in SCHEMES and SCHEMES[method].flows != "drift"
+    counted = SCHEMES[method].counted(system) if method in SCHEMES else frozenset()
     places = [("arguments", 0, [(array.key, math.prod(array.shape)) for array in arguments])]
     places.append(("start", first_row, [(quantity.name, quantity.size) for quantity in system.recorded]))
     found = {}
@@ -167,6 +168,6 @@ def _settable(plan: Plan, arguments: Sequence[Array], first_row: int) -> dict[st
                 quantity = system.named[name]
                 low, high = (number(end, plan.instance.values) for end in (quantity.limits.low, quantity.limits.high))
                 for k, entry in enumerate(quantity.entry_names()):
-                    found[entry] = (array, place + k, low, high, is_counting and quantity.kind != "param")
+                    found[entry] = (array, place + k, low, high, name in counted)
             place += size
     return found

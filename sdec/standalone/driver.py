@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sdec.runtime.files import replacing
+from sdec.runtime.job import RunHalted
 from sdec.runtime.schedule import Schedule, Signal
 
 BuiltModel = Mapping[str, Any]  # plain data, which `building` writes into the file
@@ -80,7 +81,7 @@ def command_line(simulate: Callable[..., Result]) -> None:
         result = simulate(given.paths, given.seed, values, given.threads)
         if given.output:
             save_csv(result, given.output)
-    except (ValueError, OSError, MemoryError) as problem:
+    except (ValueError, OSError, MemoryError, RunHalted) as problem:
         sys.exit(f"error: {problem}")
     print(f"{given.paths} paths, seed {given.seed}. Means at t = {result.pop('t')[-1]:g}:")
     for name, array in result.items():

@@ -37,6 +37,7 @@ def run_model(
         secrets.randbits(53) if seed is None else seed,
         state=range(*model["state"]),
         book=range(*model["book"]),
+        last_state=range(*model["last_state"]),
         tracked=range(0),
         streams=model["streams"],
         flags=model["flags"],

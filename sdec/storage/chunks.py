@@ -71,7 +71,9 @@ def save(folder: Path, chunk: Chunk, run: RunRecord) -> None:
 def load(folder: Path, paths: range) -> Chunk:
     out = kept_paths(runs.load(_file(folder, paths)).series)
     with np.load(_file(folder, paths)) as arrays:
-        return Chunk(paths, out, Ledger(*(arrays[f"sdec.{name}"] for name in Ledger._fields)))
+        parts = {name: arrays[f"sdec.{name}"] for name in Ledger._fields if f"sdec.{name}" in arrays}
+    parts.setdefault("last_states", np.full((len(parts["failures"]), 1 + out.shape[1]), np.nan))  # which is optional
+    return Chunk(paths, out, Ledger(**parts))
 
 
 def save_summary(folder: Path, run: RunRecord) -> None:

@@ -1,0 +1,50 @@
+"""Warnings about a run that follow from its plan alone, whatever its paths do."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from sdec.compiler.indexed import Expr, is_ref, name_of, names_in
+from sdec.compiler.schemes.registry import SCHEMES
+from sdec.compiler.system import System
+from sdec.simulation.planning import Plan
+
+
+def cautions(plan: Plan) -> Iterator[str]:
+    system, method = plan.instance.structure, plan.settings.method
+    for signal in system.of_kind("input"):
+        first, last = signal.value.times[[0, -1]]
+        if first < last and (first >= plan.end or last <= plan.start):
+            yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
+    is_smooth = method in ("ode", "euler", "milstein", "log") and not system.of_kind("poisson")
+    if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
+        advice = 'give extinction a level, such as "I < 1", or use `ssa`'
+        yield f"under `{method}` an infection only tends to 0; {advice}"
+    if method != "ode":
+        yield from _missed_equalities(plan)
+        yield from (f"line {w.line}: {w.message}" for w in plan.instance.warnings if w.code == "W007")
+
+
+def _missed_equalities(plan: Plan) -> Iterator[str]:
+    """Only `ode` finds where a value is passed, and only a count that moves one by one is sure to take it."""
+    system, method = plan.instance.structure, plan.settings.method
+    conditions = {f"`{text}`": tracker.expr for (_, text), tracker in plan.trackers.items() if not tracker.is_peak}
+    for event in system.events:
+        if event.kind == "when":
+            conditions[f"the condition on line {system.source.position(event.span.start)[0]}"] = event.triggers[0]
+    if not conditions:
+        return
+    scheme = SCHEMES[method]
+    skipping = scheme.moving(system) | (scheme.counted(system) if scheme.flows == "leap" else frozenset())
+    for what, condition in conditions.items():
+        if any(_is_skipped(equality, skipping, system) for equality in condition.atoms(sp.Eq)):
+            yield f"{what} has `==`, but a step of `{method}` can pass a value without taking it; use `>=` or `<=`"
+
+
+def _is_skipped(equality: Expr, skipping: frozenset[str], system: System) -> bool:
+    """A compartment cannot pass 0, and a `floor` or an `if` keeps its value for a while."""
+    for side, other in (equality.args, equality.args[::-1]):
+        if other == 0 and is_ref(side) and name_of(side) in system.names("compartment"):
+            return False
+    steps = dict.fromkeys(equality.atoms(sp.floor, sp.Piecewise), sp.Dummy())
+    return not skipping.isdisjoint(names_in(sp.Tuple(*equality.args).xreplace(steps)))
