@@ -1,16 +1,27 @@
 """The commands that write a model in another form."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sdec.cli import heavy
 from sdec.cli import options as o
 from sdec.cli.opening import open_model
-from sdec.support.files import check_writable, write_text
+from sdec.support.files import check_not_read, check_writable, write_text
+
+if TYPE_CHECKING:
+    from sdec.data.instance import ModelInstance
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+
+
+def _open_for(output: Path, model: str, scenario: str | None, settings: list[str] | None) -> "ModelInstance":
+    """Opens the model, and finds out before the work whether the output can be written."""
+    opened = open_model(model, scenario, settings)
+    check_not_read([output], opened.files)
+    check_writable(output)
+    return opened
 
 
 def _write(path: Path, text: str) -> None:
@@ -31,8 +42,7 @@ def report(
     seconds: o.Seconds = 30,
 ) -> None:
     """Write one self-contained HTML page about a model."""
-    opened = open_model(model, scenario, settings)
-    check_writable(output)
+    opened = _open_for(output, model, scenario, settings)
     ensemble = heavy.planning.Request(t_end, dt, paths=paths, seed=seed, method=method.value)
     _write(output, heavy.page.page(opened, seconds, ensemble))
 
@@ -49,8 +59,9 @@ def build(
     negative: o.Policy = o.Negative.clip,
 ) -> None:
     """Write a standalone simulator that needs only NumPy and Numba."""
+    opened = _open_for(output, model, scenario, settings)
     request = heavy.planning.Request(t_end, dt, every, method=method.value, negative=negative.value)
-    _write(output, heavy.building.build(open_model(model, scenario, settings), request))
+    _write(output, heavy.building.build(opened, request))
 
 
 def convert(
@@ -66,5 +77,5 @@ def convert(
         raise typer.BadParameter("it must end in .sde, .xml or .sbml", param_hint="OUT")
     if not to_sbml and (scenario or settings or without_noise):
         raise typer.BadParameter("--scenario, --set and --without-noise apply only when OUT is SBML")
-    opened = open_model(model, scenario, settings)
+    opened = _open_for(output, model, scenario, settings)
     _write(output, heavy.exporting.to_sbml(opened.system, without_noise) if to_sbml else opened.saved.text)

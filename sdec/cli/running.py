@@ -48,9 +48,9 @@ def run(
     """Simulate a model, and print a summary."""
     opened = open_model(model, scenario, settings)
     if output:
-        heavy.runs.check_can_save(output)
+        heavy.runs.check_can_save(output, opened.files)
     if plot:
-        heavy.figures.check_can_plot(plot)
+        heavy.figures.check_can_plot(plot, opened.files)
     with warnings.catch_warnings(action="ignore", category=sdec.RunWarning), connected(scheduler) as client:
         result = sdec.Model(opened).simulate(
             *(t_end, dt, every, paths, seed, method.value, threads, first_path),

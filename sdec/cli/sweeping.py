@@ -63,10 +63,11 @@ def sweep(
         raise typer.BadParameter("give either --over or --table")
     grid = {name: _values(text) for name, text in o.pairs(over, "--over").items()}
     opened = open_model(model, scenario, settings)
+    inputs = [*opened.files, table] if table else opened.files
     if output:
-        heavy.sweeps.check_can_save(output)
+        heavy.sweeps.check_can_save(output, inputs)
     if plot:
-        heavy.figures.check_can_plot(plot)
+        heavy.figures.check_can_plot(plot, inputs)
     given = {"paths": paths, "t_end": t_end, "dt": dt, "seed": seed, "threads": threads, "peak": peak}
     choices = {"method": method and method.value, "negative": negative and negative.value}
     tracked = {"passage": passage, "extinction": extinct_when or extinction or None}

@@ -57,6 +57,12 @@ class ModelInstance:
         return self.system.title or self.name
 
     @property
+    def files(self) -> list[Path]:
+        """Those that it was read from."""
+        tables = [self.folder / name for name in self.tables] if self.folder else []
+        return [self.path, *tables] if self.path else tables
+
+    @property
     def saved(self) -> SavedModel:
         source = self.system.source
         return SavedModel(source.name, source.text, dict(self.tables), self.changes)

@@ -1,6 +1,7 @@
 """What all figures share: their look, and how they are saved."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdec.dsl.diagnostics import Error
-from sdec.support.files import PathLike, check_writable, writing
+from sdec.support.files import PathLike, check_not_read, check_writable, writing
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 BLUE, INK = "#2a6fb0", "#222222"
 PLAIN: dict[str, Any] = {"parse_math": False}  # users' text is not mathematics
 
 
-def check_can_plot(path: PathLike) -> None:
+def check_can_plot(path: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Before the work. None of the `inputs` may be overwritten."""
     if Path(path).suffix.lower() not in FORMATS:
         raise Error(f"the ending of {path} names no kind of picture: use {', '.join(FORMATS)}")
+    check_not_read([path], inputs)
     check_writable(path)
 
 

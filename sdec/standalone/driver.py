@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sdec.runtime.files import replacing
+from sdec.runtime.files import check_replaceable, is_same_file, replacing
 from sdec.runtime.job import RunHalted
 from sdec.runtime.schedule import Schedule, Signal
 
@@ -78,6 +78,10 @@ def command_line(simulate: Callable[..., Result]) -> None:
     given = parser.parse_args()
     try:
         values = {name.strip(): float(value) for name, _, value in (item.partition("=") for item in given.set)}
+        if given.output:
+            if is_same_file(given.output, Path(__file__)):
+                raise ValueError(f"{given.output} is this simulator, which would be lost")
+            check_replaceable(given.output)
         result = simulate(given.paths, given.seed, values, given.threads)
         if given.output:
             save_csv(result, given.output)

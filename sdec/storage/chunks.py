@@ -17,7 +17,7 @@ from sdec.runtime.chunks import Chunk
 from sdec.runtime.job import Ledger
 from sdec.storage import runs
 from sdec.storage.header import FORMAT_VERSION, Json
-from sdec.support.files import write_text
+from sdec.support.files import check_writable, write_text
 
 _MANIFEST = "run.json"
 
@@ -50,6 +50,7 @@ def claim(folder: Path, wanted: Json, is_seeded: bool) -> int:
     different = [name for name in wanted if found.get(name) != wanted[name] and (is_seeded or name != "seed")]
     if different:
         raise Error(f"{folder} holds a run that differs in its {', '.join(different)}; use another folder")
+    check_writable(folder / runs.SUMMARY_FILE)
     return seed
 
 

@@ -3,7 +3,7 @@
 import csv
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from sdec.data.run import RunRecord
 from sdec.dsl.diagnostics import Error
+from sdec.runtime.files import is_stream
 from sdec.runtime.statistics import Paths
 from sdec.storage import frames
 from sdec.storage.header import Json, columns_of, header_of, read_header, run_of
 from sdec.support.extras import need
-from sdec.support.files import PathLike, check_writable, write_text, writing
+from sdec.support.files import PathLike, check_not_read, check_writable, write_text, writing
 
 _KEY = "sdec.json"  # no model can have this name
 _ROWS_AT_ONCE = 50_000
@@ -30,7 +31,6 @@ def _sidecar(path: Path) -> Path:
 def _write_csv(run: RunRecord, path: Path) -> None:
     """The header goes in a file beside the table, which stays plain enough for any reader."""
     step = max(1, _ROWS_AT_ONCE // len(run.t)) if isinstance(run.series, Paths) else run.settings.paths
-    is_stream = path.exists() and not path.is_file()
     with writing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         for first in range(0, run.settings.paths, step):
@@ -38,7 +38,7 @@ def _write_csv(run: RunRecord, path: Path) -> None:
             if first == 0:
                 writer.writerow(columns)
             writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
-        if not is_stream:
+        if not is_stream(path):
             write_text(_sidecar(path), header_of(run))
 
 
@@ -129,9 +129,14 @@ def _format(path: PathLike) -> _Format:
     return found
 
 
-def check_can_save(path: PathLike) -> None:
-    _format(path)
-    check_writable(path)
+def check_can_save(path: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Before the work. None of the `inputs` may be overwritten."""
+    targets = [Path(path)]
+    if _format(path).write is _write_csv and not is_stream(targets[0]):
+        targets.append(_sidecar(targets[0]))
+    check_not_read(targets, inputs)
+    for target in targets:
+        check_writable(target)
 
 
 def save(run: RunRecord, path: PathLike) -> None:

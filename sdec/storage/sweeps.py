@@ -1,23 +1,26 @@
 """Saves a sweep's table."""
 
 import csv
+from collections.abc import Sequence
 from pathlib import Path
 
 from sdec.data.sweep import Cell, SweepTable
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error
 from sdec.support.extras import need
-from sdec.support.files import PathLike, check_writable, writing
+from sdec.support.files import PathLike, check_not_read, check_writable, writing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def check_can_save(path: PathLike) -> None:
+def check_can_save(path: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Before the work. None of the `inputs` may be overwritten."""
     ending = Path(path).suffix.lower()
     if ending not in (".csv", ".parquet"):
         raise Error(f"the ending of {path} names no format for a sweep: use .csv or .parquet")
     if ending == ".parquet":
         need("pyarrow")
+    check_not_read([path], inputs)
     check_writable(path)
 
 

@@ -1,13 +1,13 @@
 """Reading and writing users' files, with errors that name the file."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from sdec.dsl.diagnostics import Error
 from sdec.dsl.source import Source
-from sdec.runtime.files import replacing
+from sdec.runtime.files import check_replaceable, is_same_file, replacing
 
 PathLike = str | os.PathLike[str]
 
@@ -34,14 +34,26 @@ def read(path: PathLike) -> Source:
 
 
 def check_writable(path: PathLike) -> None:
-    """Fails before the work, and not after it."""
+    """Fails before the work, and not after it. Permissions do not tell all, so it tries to make a file there."""
     target = Path(path)
-    if target.is_dir():
-        raise Error(f"cannot write {path}: it is a folder")
-    if not target.parent.is_dir():
-        raise Error(f"cannot write {path}: there is no folder {target.parent}")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise Error(f"cannot write {path}: permission denied")
+    try:
+        if target.is_dir():
+            raise Error(f"cannot write {path}: it is a folder")
+        if not target.parent.is_dir():
+            raise Error(f"cannot write {path}: there is no folder {target.parent}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise Error(f"cannot write {path}: permission denied")
+        check_replaceable(target)
+    except (OSError, ValueError) as problem:
+        raise Error(f"cannot write {path}: {getattr(problem, 'strerror', None) or problem}") from None
+
+
+def check_not_read(outputs: Iterable[PathLike], inputs: Sequence[PathLike]) -> None:
+    """Refuses an output that is one of the inputs, under any name."""
+    for output in outputs:
+        for source in inputs:
+            if is_same_file(Path(output), Path(source)):
+                raise Error(f"cannot write {output}: this command reads that file, so it would be lost")
 
 
 @contextmanager
