@@ -14,6 +14,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic, register_jitable
 
 WIDTH = 4
@@ -23,7 +24,16 @@ POINTER, REAL, WHOLE, TRUTH = numba.types.CPointer(numba.float64), numba.float64
 routine: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(
     error_model="numpy", no_cfunc_wrapper=True, _nrt=False
 )
-entry_point = numba.cfunc(numba.void(*[POINTER] * 5), error_model="numpy", _nrt=False)
+
+
+def entry_point(kernel: Callable[..., None]) -> CFunc:
+    """Compiles even under NUMBA_DISABLE_JIT, which people set for their own code: a kernel cannot run as Python."""
+    was_disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        return numba.cfunc(numba.void(*[POINTER] * 5), error_model="numpy", _nrt=False)(kernel)
+    finally:
+        numba.config.DISABLE_JIT = was_disabled
+
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 

@@ -25,3 +25,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(cli, tmp_path):
 
 def test_a_processor_without_vector_or_fused_instructions_gives_the_same_bits(cli):
     assert cli(*RUN, NUMBA_CPU_NAME="generic").stdout == cli(*RUN).stdout
+
+
+def test_numba_disable_jit_changes_nothing(cli):
+    assert cli(*RUN, NUMBA_DISABLE_JIT="1").stdout == cli(*RUN).stdout
