@@ -12,7 +12,8 @@ def on_cluster(client: object) -> Iterator[None]:
     distributed = need("distributed")
     if not isinstance(client, distributed.Client):
         raise Error(f"`client` must be a dask.distributed Client, not {type(client).__name__}")
-    lost = distributed.KilledWorker, distributed.CancelledError, distributed.client.ClosedClientError
+    closed = getattr(distributed.client, "ClosedClientError", OSError)  # older versions have no class for it
+    lost = distributed.KilledWorker, distributed.CancelledError, closed
     try:
         yield
     except (*lost, ImportError, OSError) as problem:

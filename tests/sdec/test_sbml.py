@@ -5,7 +5,6 @@ import csv
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
 from pytest import approx
 
 import sdec
@@ -13,7 +12,7 @@ from sdec.sbml.exporting import to_sbml
 
 
 def assert_agrees_with_roadrunner(m, path, end, names=None):
-    peer = roadrunner.RoadRunner(str(path))
+    peer = pytest.importorskip("roadrunner").RoadRunner(str(path))
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-12, 1e-20
     peer.integrator.maximum_num_steps = 10**6
     document = libsbml.readSBML(str(path))
