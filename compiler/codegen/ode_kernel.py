@@ -21,6 +21,7 @@ from sdec.compiler.codegen.statements import (
     Array,
     Loop,
     Nested,
+    Size,
     Statement,
     Where,
     assign,
@@ -165,8 +166,11 @@ class _Generator:
         return statements
 
     def _magnitudes(self) -> list[Loop]:
-        sizes = self._system.with_drift(lambda expr: magnitude(expr, self._system, self._moving))
-        return self._summed("rounding", sizes, is_signed=False)
+        def size(expr: Expr) -> Expr:
+            """Even a constant is rounded when it is added to the others."""
+            return Size(expr) + magnitude(expr, self._system, self._moving)
+
+        return self._summed("rounding", self._system.with_drift(size), is_signed=False)
 
     def _probe_values(self, probes: Sequence[Probe]) -> list[Loop]:
         values = [assign(probe.array("probe").ref, probe.expr) for probe in probes]

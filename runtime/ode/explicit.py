@@ -3,12 +3,14 @@
 import math
 
 from sdec.runtime.ode.memory import DENSE_TERMS, Solver
-from sdec.runtime.ode.points import combine, norm, weigh
+from sdec.runtime.ode.points import combine, interpolate, norm, weigh
 from sdec.runtime.ode.slopes import slope_at
 from sdec.runtime.ode.tables import END_STAGE, STAGES
 from sdec.runtime.scalar import copy, offset
 
 EXPLICIT_ERROR_ORDER = 8
+_MOST_DEFECT = 200.0  # in allowed errors over a step. The curve's own error is about a tenth of its defect.
+_DEFECT_AT = 0.6
 
 
 def explicit_step(s: Solver) -> None:
@@ -32,6 +34,18 @@ def explicit_step(s: Solver) -> None:
                 return
     for term in range(DENSE_TERMS):
         combine(s, offset(s.dense, term * STAGES), STAGES, s.h, offset(s.curve, term * size))
+    s.error = max(s.error, _curve_defect(s) / _MOST_DEFECT)
+
+
+def _curve_defect(s: Solver) -> float:
+    """How far the curve's slope is from the model's. The estimators see only the step's end, and near stiffness the
+    curve is much worse than that."""
+    interpolate(s, _DEFECT_AT)
+    copy(s.velocity, s.stages, s.size)
+    slope_at(s, _DEFECT_AT * s.h)
+    for i in range(s.size):
+        s.slope[i] -= s.stages[i]
+    return s.h * norm(s, s.slope)
 
 
 def _estimate_error(s: Solver) -> None:

@@ -16,7 +16,7 @@ from sdec.runtime.ode.memory import (
 from sdec.runtime.protocol import ACTION, CLIP, ERROR, MAGNITUDE, TIME, UNTIL, Memory
 from sdec.runtime.scalar import call_kernel, copy
 
-_LAST_DIGIT = 2.0**-52
+_LAST_DIGIT, _MOST_LOOSENING = 2.0**-52, 30.0
 LEEWAY = 1000.0  # times the allowed error: anything beyond that is the model's doing, and not the solver's
 
 
@@ -71,9 +71,9 @@ def weigh(s: Solver) -> None:
         size = max(abs(s.y[i]), abs(s.y_new[i]))
         spread = s.h * s.rounding[i] if s.rounding[i] < math.inf else 0.0
         lasting = spread / (1 + s.h * s.damping[i])
-        s.doubt[i] = size + lasting
+        s.doubt[i] = size + lasting + TOLERANCE / ROUNDING * s.least[i]
         relative = TOLERANCE * (size + s.least[i])
-        s.weight[i] = relative + ROUNDING * lasting + min(_LAST_DIGIT * spread, LEEWAY * relative)
+        s.weight[i] = relative + ROUNDING * lasting + min(_LAST_DIGIT * spread, _MOST_LOOSENING * relative)
 
 
 def norm(s: Solver, vector: Memory) -> float:

@@ -73,14 +73,18 @@ def _look(s: Solver, share: float) -> None:
 
 def _has_flipped(s: Solver, k: int) -> bool:
     """Whether a probe has turned since the last sample, or one that marks a place has passed it."""
-    if s.heading[k] < 0 < s.rate[k] or s.rate[k] < 0 < s.heading[k]:
+    if _has_left_side(s.heading[k], s.rate[k]):
         return True
-    return k >= s.switches and s.kind[k] != PEAK and (s.side[k] < 0 < s.value[k] or s.value[k] < 0 < s.side[k])
+    return k >= s.switches and s.kind[k] != PEAK and _has_left_side(s.side[k], s.value[k])
+
+
+def _has_left_side(before: float, now: float) -> bool:
+    return before < 0 <= now or now <= 0 < before
 
 
 def _moves(s: Solver, k: int) -> bool:
     """By more than the solver's own error. A divisor that changes its sign always counts."""
-    if s.kind[k] == DIVISOR and s.side[k] * s.value[k] < 0:
+    if s.kind[k] == DIVISOR and _has_left_side(s.side[k], s.value[k]):
         return True
     return s.h * (abs(s.rate[k]) + abs(s.heading[k])) > NEAR * band_of(s, k)
 
@@ -130,7 +134,7 @@ def _is_stop(s: Solver) -> bool:
                 is_stop |= s.value[k] > s.peak_height[k]
             elif k < s.switches:
                 is_stop |= not is_sliding(s, k) and is_grazing(s, k)
-            elif s.kind[k] == DIVISOR and s.side[k] * s.value[k] < 0 and s.h < _CREEPING * s.span:
+            elif s.kind[k] == DIVISOR and _has_left_side(s.side[k], s.value[k]) and s.h < _CREEPING * s.span:
                 fail(s, POLE, k)
     return is_stop
 

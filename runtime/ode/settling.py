@@ -120,20 +120,29 @@ def note_peaks(s: Solver) -> None:
 
 
 def note_hits(s: Solver) -> None:
-    """Counts the empty compartments that the model still takes from."""
-    is_known = False
+    """Counts the empty compartments that the model would go on taking from, just below 0."""
+    copy(s.level, s.side, s.switches)
+    is_any_empty = False
+    for k in range(s.switches):
+        if _is_empty(s, k):
+            s.x[int(s.guarded[k])], s.level[k], is_any_empty = 0.0, -1.0, True
+    if not is_any_empty:
+        return
+    s.clipping[0] = 0
+    call_model(s, DERIVATIVE)
+    call_model(s, MAGNITUDE)
+    s.clipping[0] = s.policy == CLIP
+    copy(s.side, s.level, s.switches)
+    copy(s.y, s.x, s.size)
     for k in range(s.switches):
         i = int(s.guarded[k])
-        if i >= 0 and s.level[k] <= 0 and not s.is_below[i]:
-            if not is_known:
-                s.clipping[0] = 0
-                shift_levels(s, -1.0)
-                call_model(s, DERIVATIVE)
-                call_model(s, MAGNITUDE)
-                shift_levels(s, 0.0)
-                s.clipping[0], is_known = s.policy == CLIP, True
-            if s.slope[i] < -TOLERANCE * s.rounding[i]:
-                note_hit(s, i)
+        if _is_empty(s, k) and s.slope[i] < -TOLERANCE * s.rounding[i]:
+            note_hit(s, i)
+
+
+def _is_empty(s: Solver, k: int) -> bool:
+    """Whether a switch guards a compartment that is empty, and has not been counted yet."""
+    return s.guarded[k] >= 0 and s.level[k] <= 0 and not s.is_below[int(s.guarded[k])]
 
 
 def _release(s: Solver, k: int) -> None:

@@ -63,13 +63,15 @@ def _first_reason(
     instance: ModelInstance, times: np.ndarray, states: np.ndarray, step: float
 ) -> tuple[str, np.ndarray]:
     """The reason for the first row, and which rows it holds for."""
+    is_huge = (np.abs(states) > _HUGE).any(axis=1)
+    if is_huge[0]:
+        return "the solution grew without bound", is_huge
     for later in (0.0, step / 2, step):
         point = _values_at(instance, times[0] + later, states[0])
         if culprit := _search(instance.system, point):
             everywhere = evaluate(culprit.part, _values_at(instance, times + later, states.T))
             return _worded(instance.system, culprit, point), ~np.isfinite(np.broadcast_to(everywhere, times.shape))
-    is_huge = (np.abs(states) > _HUGE).any(axis=1)
-    return ("the solution grew without bound", is_huge) if is_huge[0] else ("", np.zeros_like(is_huge))
+    return "", np.zeros_like(is_huge)
 
 
 def _values_at(instance: ModelInstance, time: float | np.ndarray, state: np.ndarray) -> Values:

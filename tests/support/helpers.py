@@ -13,6 +13,11 @@ ROOT = Path(__file__).parents[2]
 SIGMAS = 4  # how many standard errors a seeded estimate may be off
 
 
+def model_of(text):
+    """From text in which a semicolon also ends a statement."""
+    return sdec.parse(text.replace("; ", "\n"))
+
+
 def assert_mean(samples, expected, bias=0.0):
     samples = np.asarray(samples)
     error = samples.std(ddof=1) / np.sqrt(len(samples))

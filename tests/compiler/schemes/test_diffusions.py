@@ -80,3 +80,18 @@ def test_check_step_finds_the_bias_of_euler():
     error = run.step_check.errors["X"]
     assert error.bias == pytest.approx(1.02**50 - np.e, rel=0.05) and error.matters
     assert (run["X"] == m.simulate(1, 0.02, paths=5000, seed=9, method="euler")["X"]).all()
+
+
+def test_log_takes_eulers_step_where_an_exponent_is_not_positive():
+    m = sdec.parse("param p = 0\nstate X = 0.1\nwiener B\ndX = X^p*dB")
+    x = m.simulate(1, 0.01, paths=5000, seed=10, method="log")["X"][:, -1]
+    assert stats.kstest(x, stats.norm(0.1).cdf).pvalue > 1e-4
+    x = m.with_values(p=1).simulate(1, 1, paths=5000, seed=10, method="log")["X"][:, -1]
+    assert stats.kstest(np.log(x), stats.norm(np.log(0.1) - 0.5).cdf).pvalue > 1e-4
+
+
+def test_stratonovich_noise_that_switches_on_its_own_variable_draws_a_warning():
+    text = "calculus stratonovich\nstate X = 0, Y = 1\nwiener B\ndX = if({} > 0, 2, 1)*dB"
+    with pytest.warns(sdec.RunWarning, match="line 4: this noise switches"):
+        sdec.parse(text.format("X")).simulate(1)
+    assert not sdec.parse(text.format("Y + t")).simulate(1).warnings
