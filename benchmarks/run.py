@@ -11,6 +11,7 @@ TABLES = {
     "time_to_error": "throughput",
     "strata": "throughput",
     "against_peers": "throughput",
+    "against_roadrunner": "deterministic",
 }
 
 if __name__ == "__main__":
