@@ -145,8 +145,7 @@ def _subtract_known(matrix: Memory, vector: Memory, size: int, i: int, start: in
 
 def _newton(s: Solver) -> int:
     """Finds the rises at the nodes. Returns how many iterations that took, or more than the most if it failed."""
-    for k in range(RADAU_STAGES * s.size):
-        s.stages[k] = 0.0
+    _guess_rises(s)
     before = math.inf
     for iteration in range(1, _MOST_ITERATIONS + 1):
         change = _iterate(s)
@@ -156,6 +155,16 @@ def _newton(s: Solver) -> int:
             break
         before = change
     return _MOST_ITERATIONS + 1
+
+
+def _guess_rises(s: Solver) -> None:
+    """From the last step's curve, if the solution has gone on smoothly from its end."""
+    for node in range(RADAU_STAGES):
+        rises = offset(s.stages, node * s.size)
+        if s.curve_h > 0:
+            interpolate(s, 1 + s.radau_nodes[node] * s.h / s.curve_h)
+        for i in range(s.size):
+            rises[i] = s.x[i] - s.y[i] - s.curve[i] if s.curve_h > 0 else 0.0
 
 
 def _iterate(s: Solver) -> float:

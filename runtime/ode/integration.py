@@ -97,6 +97,7 @@ def _attempt_step(s: Solver) -> None:
     else:
         s.next_h = s.h * (growth if growth > 0.2 else 0.2)
     s.was_rejected = s.reached == 0
+    s.curve_h = s.h if s.is_stiff and s.reached == 1 else 0.0
     if s.reached > 0:
         _advance(s, remaining)
     _check_progress(s)
@@ -140,7 +141,7 @@ def _arrive(s: Solver) -> None:
     """Settles what happens at the new point, and prepares the step from it."""
     s.row[UNTIL] = s.elapsed
     if s.is_unsettled:
-        s.wants_jacobian = 1
+        s.wants_jacobian, s.curve_h = 1, 0.0
         settle(s)
         if s.has_failed:
             return

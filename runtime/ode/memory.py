@@ -132,6 +132,7 @@ class Solver(ctypes.Structure):
     is_jacobian_fresh: int
     wants_jacobian: int
     factored_h: float
+    curve_h: float  # the length of the implicit step that ended here, or 0
     damping: Memory
     jacobian: Memory
     factors: Memory
