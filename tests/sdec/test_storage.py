@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -45,3 +46,11 @@ def test_files_of_format_1_still_open(name):
     run = sdec.load_run(ROOT / "tests/sdec/format_1" / name)
     assert run.mean("I").value[-1] == pytest.approx(5.846087716)
     assert (run.seed, run.model.parameters["beta"], run.model.initial["I"], run.peak().text) == (1, 0.15, 5, "I")
+
+
+def test_a_folder_of_chunks_of_format_1_is_still_finished(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/sdec/format_1/chunks", tmp_path / "chunks")
+    m = sdec.parse(json.loads((folder / "run.json").read_text())["model"]["text"])
+    with pytest.warns(sdec.RunWarning, match="2 of 6 paths failed"):
+        run = m.simulate(1, 0.1, 0.5, paths=6, method="euler", chunks=folder)
+    assert (run.seed, sdec.load_run(folder).mean("X").value[-1]) == (1, pytest.approx(0.83853878))
