@@ -4,7 +4,6 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -147,7 +146,7 @@ def least(formulas: Sequence[Expr], is_nonnegative: Sign = lambda _: False) -> E
     return _extreme(sp.Min, formulas, lambda a, b: is_nonnegative(b - a))
 
 
-def _extreme(function: Any, formulas: Sequence[Expr], beats: Callable[[Expr, Expr], bool]) -> Expr:
+def _extreme(function: Callable[..., Expr], formulas: Sequence[Expr], beats: Callable[[Expr, Expr], bool]) -> Expr:
     kept: list[Expr] = []
     for formula in dict.fromkeys(map(sp.sympify, formulas)):
         if not any(beats(other, formula) for other in kept):

@@ -1,9 +1,9 @@
 """What a result says, apart from how it is shown. One Document becomes text, LaTeX, a notebook cell or a web page."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -19,13 +19,16 @@ class Math(NamedTuple):
     latex: str
 
 
-def math(*parts: Any) -> Math:
+Part: TypeAlias = Math | str | float | Expr
+
+
+def math(*parts: Part) -> Math:
     """Joins expressions, numbers, Math, and signs such as " = " or " <= "."""
     pieces = [_as_math(part) for part in parts]
     return Math("".join(piece.text for piece in pieces), " ".join(piece.latex for piece in pieces))
 
 
-def _as_math(part: Any) -> Math:
+def _as_math(part: Part) -> Math:
     if isinstance(part, Math):
         return part
     if isinstance(part, str):
@@ -49,7 +52,7 @@ def bracketed(expr: Expr) -> Math:
 
 def differential_form(terms: Iterable[tuple[Expr, str]]) -> Math:
     """a*dt + b*dB, from (a, "t") and (b, "B")."""
-    parts: list[Any] = []
+    parts: list[Part] = []
     for value, name in terms:
         if value != 0:
             negative = not value.is_Add and value.could_extract_minus_sign()
@@ -89,12 +92,12 @@ Block = Heading | Paragraph | Display | Table
 Document = list[Block]
 
 
-def say(*words: Any) -> Paragraph:
+def say(*words: Part) -> Paragraph:
     """A paragraph of text, Math, expressions and numbers."""
     return Paragraph([word if isinstance(word, str) else math(word) for word in words])
 
 
-def show(*parts: Any) -> Display:
+def show(*parts: Part) -> Display:
     return Display(math(*parts))
 
 
@@ -194,7 +197,7 @@ class Presentable:
     def _document(self) -> Document:
         raise NotImplementedError
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> Mapping[str, object]:
         raise NotImplementedError
 
     def latex(self) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
 
 import sympy as sp
 
@@ -77,7 +76,7 @@ class Equations(Presentable):
         )
         return [Heading("Itô correction"), say(opening), *(show(x, ": ", value) for x, value in found.items())]
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         c = coefficients(self._system)
         return {
             "states": [x.name for x in c.states],
@@ -118,7 +117,7 @@ class ItoFormula(Presentable):
             show("LV = ", self.generator),
         ]
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         diffusion = dict(zip(self._wiener, self.diffusion, strict=True))
         return {
             "function": self.function,
@@ -185,7 +184,7 @@ class MilsteinTerms(Presentable):
         pairs = ", ".join(f"({self._wiener[j]}, {self._wiener[k]})" for j, k in self.noncommuting)
         return [*document, say(f"The noise does not commute. Lévy areas are drawn for {pairs}.")]
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         terms = [{"j": j, "k": k, "column": list(column)} for (j, k), column in self.terms.items()]
         return {"commutative": self.commutative, "noncommuting": self.noncommuting, "terms": terms}
 

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from decimal import Decimal
-from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
@@ -64,7 +63,7 @@ def _rates_first(product: Expr) -> Expr:
 class _GainsFirst:
     """N - I, and not -I + N."""
 
-    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
         terms = [part for term in expr.as_ordered_terms() for part in _opened(term)]
         return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
@@ -142,12 +141,12 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):
         return str(super()._print_Pow(expr))
 
 
-def to_text(expr: Any) -> str:
+def to_text(expr: Expr) -> str:
     """`expr` as it could be written in a model file."""
     return str(_TextPrinter({"order": "none"}).doprint(_with_decimals(sp.sympify(expr, strict=True))))
 
 
-def to_latex(expr: Any) -> str:
+def to_latex(expr: Expr) -> str:
     return str(
         _LatexPrinter({"ln_notation": True, "order": "none"}).doprint(_with_decimals(sp.sympify(expr, strict=True)))
     )

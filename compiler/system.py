@@ -102,7 +102,7 @@ class Quantity:
     def entry_names(self) -> list[str]:
         return [self.entry_name(position) for position in self.positions()]
 
-    def at(self, subscripts: tuple[Any, ...]) -> Expr:
+    def at(self, subscripts: tuple[Expr | int, ...]) -> Expr:
         """The value of one entry. Where the value is a tuple or an array, the subscripts must be numbers."""
         if isinstance(self.value, sp.Basic):
             return renamed(self.value, self.indices, subscripts)

@@ -72,19 +72,19 @@ def _with_computed(system: System, known: Values, quantities: Iterable[Quantity]
     return at_time(system, values, number(system.horizon.start, values) if system.horizon else 0.0)
 
 
-def at_time(system: System, values: Values, time: Any) -> dict[str, Any]:
+def at_time(system: System, values: Values, time: float | np.ndarray) -> dict[str, Any]:
     """`values` with `t` and the inputs moved to `time`."""
     inputs = {q.name: _interpolate(q.value, time) for q in system.of_kind("input")}
     return {**values, **inputs, T.name: time}
 
 
-def _interpolate(series: Series, time: Any) -> Any:
+def _interpolate(series: Series, time: float | np.ndarray) -> np.ndarray:
     if series.linear:
         return np.apply_along_axis(lambda column: np.interp(time, series.times, column), 0, series.values)
     return series.values[np.maximum(np.searchsorted(series.times, time, side="right") - 1, 0)]
 
 
-def _value_of(quantity: Quantity, values: Values) -> Any:
+def _value_of(quantity: Quantity, values: Values) -> np.ndarray | np.float64:
     if isinstance(quantity.value, np.ndarray):
         return quantity.value
     if isinstance(quantity.value, tuple):

@@ -57,7 +57,7 @@ def _declare(kind: str) -> Any:
     return lambda self, declarations: tuple(replace(d, kind=kind) for d in declarations)
 
 
-def _collect(self: Any, *items: Any) -> tuple[Any, ...]:
+def _collect(self: "Builder", *items: s.Node) -> tuple[s.Node, ...]:
     return items
 
 
@@ -120,7 +120,7 @@ class Builder(Transformer[Token, Any]):
     def bare(self, target: s.Ref, text: str) -> s.Declaration:
         return s.Declaration(target.span, "wiener", target, None, description=text)
 
-    def process(self, target: s.Ref, intensity: s.Expression, loops: Any, text: str) -> s.Declaration:
+    def process(self, target: s.Ref, intensity: s.Expression, loops: tuple[s.Loop, ...], text: str) -> s.Declaration:
         return s.Declaration(target.span, "poisson", target, intensity, loops, description=text)
 
     def draw(self, target: s.Ref, law: s.Expression, text: str) -> s.Declaration:
@@ -129,7 +129,7 @@ class Builder(Transformer[Token, Any]):
     def counter(self, target: s.Ref, *rest: Any) -> s.Count:
         return s.Count(target.span, target, _added(rest[:-1]), rest[-1])
 
-    def assignment(self, target: s.Ref, value: s.Expression, loops: Any) -> s.Assignment:
+    def assignment(self, target: s.Ref, value: s.Expression, loops: tuple[s.Loop, ...]) -> s.Assignment:
         return s.Assignment(target.span.to(value.span), target, value, loops)
 
     def side(self, *items: Any) -> tuple[s.Part, ...]:
@@ -142,7 +142,15 @@ class Builder(Transformer[Token, Any]):
     def model(self, *items: Any) -> s.Header:
         return s.Header(_NOWHERE, str(items[0]) if len(items) > 1 else "", items[-1])
 
-    def flow(self, label: Token | None, sources: Any, sinks: Any, rate: s.Expression, loops: Any, _: str) -> s.Flow:
+    def flow(
+        self,
+        label: Token | None,
+        sources: tuple[s.Part, ...],
+        sinks: tuple[s.Part, ...],
+        rate: s.Expression,
+        loops: tuple[s.Loop, ...],
+        _: str,
+    ) -> s.Flow:
         return s.Flow(_NOWHERE, None if label is None else _name(label), sources, sinks, rate, loops)
 
     def equation(
@@ -166,7 +174,7 @@ class Builder(Transformer[Token, Any]):
     def infections(self, *names: s.Ref) -> s.Names:
         return s.Names(_NOWHERE, "infections", names)
 
-    def assume(self, value: s.Expression, loops: Any) -> s.Claim:
+    def assume(self, value: s.Expression, loops: tuple[s.Loop, ...]) -> s.Claim:
         return s.Claim(_NOWHERE, "assume", value, loops)
 
     def lyapunov(self, value: s.Expression) -> s.Claim:
@@ -175,7 +183,7 @@ class Builder(Transformer[Token, Any]):
     def time(self, *items: Any) -> s.Time:
         return s.Time(_NOWHERE, *items)
 
-    def scenario(self, name: Token, text: str, assignments: Any) -> s.Scenario:
+    def scenario(self, name: Token, text: str, assignments: tuple[s.Assignment, ...]) -> s.Scenario:
         return s.Scenario(_span(name), str(name), text, assignments)
 
     def index(self, name: Token, members: tuple[tuple[str, ...], int | None]) -> s.IndexSet:
@@ -195,8 +203,8 @@ class Builder(Transformer[Token, Any]):
     def at(self, *items: Any) -> s.Event:
         return s.Event(_NOWHERE, "at", items[:-1], items[-1])
 
-    def every(self, period: s.Expression, assignments: Any) -> s.Event:
+    def every(self, period: s.Expression, assignments: tuple[s.Assignment, ...]) -> s.Event:
         return s.Event(_NOWHERE, "every", (period,), assignments)
 
-    def when(self, condition: s.Expression, assignments: Any) -> s.Event:
+    def when(self, condition: s.Expression, assignments: tuple[s.Assignment, ...]) -> s.Event:
         return s.Event(_NOWHERE, "when", (condition,), assignments)

@@ -9,7 +9,7 @@ vector code certain. No fast-math flag is ever set, so vector and scalar code gi
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
@@ -18,6 +18,8 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic, register_jitable
 
 WIDTH = 4
+
+Operand: TypeAlias = "Value | float"
 
 POINTER, REAL, WHOLE, TRUTH = numba.types.CPointer(numba.float64), numba.float64, numba.int64, numba.boolean
 
@@ -38,16 +40,16 @@ def entry_point(kernel: Callable[..., None]) -> CFunc:
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 
 
-def _binary(for_reals: str, for_integers: str = "", swapped: bool = False) -> Callable[["Value", Any], "Value"]:
-    def method(self: "Value", other: Any) -> "Value":
+def _binary(for_reals: str, for_integers: str = "", swapped: bool = False) -> Callable[["Value", Operand], "Value"]:
+    def method(self: "Value", other: Operand) -> "Value":
         operands = (self.ir, self.like(other).ir)[:: -1 if swapped else 1]
         return Value(self.builder, getattr(self.builder, for_reals if self.is_real else for_integers)(*operands))
 
     return method
 
 
-def _comparison(sign: str) -> Callable[["Value", Any], "Value"]:
-    def method(self: "Value", other: Any) -> "Value":
+def _comparison(sign: str) -> Callable[["Value", Operand], "Value"]:
+    def method(self: "Value", other: Operand) -> "Value":
         compare = self.builder.fcmp_ordered if self.is_real else self.builder.icmp_signed
         return Value(self.builder, compare(sign, self.ir, self.like(other).ir))
 
@@ -57,7 +59,7 @@ def _comparison(sign: str) -> Callable[["Value", Any], "Value"]:
 class Value:
     """A float64, a 64-bit word or a truth value, or a vector of them. Words wrap, and shift as unsigned."""
 
-    def __init__(self, builder: Any, value: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.ir = builder, value
         self.width = getattr(value.type, "count", 0)
         self.is_real = getattr(value.type, "element", value.type) == _DOUBLE
@@ -70,14 +72,14 @@ class Value:
     __lshift__, __rshift__ = _binary("", "shl"), _binary("", "lshr")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
 
-    def like(self, other: Any) -> "Value":
+    def like(self, other: Operand) -> "Value":
         """`other`, a Value or a Python number, as a Value of this type."""
         if isinstance(other, Value):
             return other
         number = float(other) if self.is_real else other
         return Value(self.builder, ir.Constant(self.ir.type, [number] * self.width if self.width else number))
 
-    def _cast(self, element: Any) -> "Value":
+    def _cast(self, element: ir.Type) -> "Value":
         return Value(
             self.builder, self.builder.bitcast(self.ir, ir.VectorType(element, self.width) if self.width else element)
         )
@@ -90,7 +92,7 @@ class Value:
     def real(self) -> "Value":
         return self._cast(_DOUBLE)
 
-    def call(self, name: str, *others: Any) -> "Value":
+    def call(self, name: str, *others: Operand) -> "Value":
         """One of LLVM's own functions of floats, such as sqrt or fma."""
         operands = [self.ir, *(self.like(other).ir for other in others)]
         kind = ir.FunctionType(self.ir.type, [self.ir.type] * len(operands))
@@ -98,9 +100,10 @@ class Value:
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.{suffix}")
         return Value(self.builder, self.builder.call(function, operands))
 
-    def choose(self, then: Any, otherwise: Any) -> "Value":
+    def choose(self, then: Operand, otherwise: Operand) -> "Value":
         """`then` where this is true, and `otherwise` elsewhere. One of them must be a Value."""
         model = then if isinstance(then, Value) else otherwise
+        assert isinstance(model, Value)
         return Value(self.builder, self.builder.select(self.ir, model.like(then).ir, model.like(otherwise).ir))
 
     def __invert__(self) -> "Value":
@@ -119,7 +122,7 @@ class Value:
         """This pointer, moved on."""
         return Value(self.builder, self.builder.gep(self.ir, [offset.ir]))
 
-    def _vector_at(self, offset: "Value") -> Any:
+    def _vector_at(self, offset: "Value") -> ir.Value:
         return self.builder.bitcast(self.shifted(offset).ir, ir.VectorType(_DOUBLE, WIDTH).as_pointer())
 
     def __getitem__(self, offset: "Value") -> "Value":
@@ -148,11 +151,13 @@ def vectors(n: Value) -> Iterator[Value]:
     return counting(n, WIDTH)
 
 
-def inline(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def inline(
+    result: numba.types.Type | None, *parameters: numba.types.Type
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorates a function of Values, given the Numba types of its result (None for none) and its parameters."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
             given = zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], parameters, strict=True)
             value = function(*(Value(builder, context.cast(builder, *argument)) for argument in given))
             return context.get_dummy_value() if value is None else value.ir

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Estimate:
     def __float__(self) -> float:
         return float(self.value)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.value, dtype=dtype, copy=copy)
 
     def __getitem__(self, at: Any) -> "Estimate":
@@ -31,7 +32,7 @@ class Estimate:
             return repr(self)
         return f"{self.value:.6g}" + (f" ± {self.stderr:.2g}" if self.stderr > 0 else "")
 
-    def _asdict(self) -> dict[str, Any]:
+    def _asdict(self) -> dict[str, object]:
         return {"value": self.value, "stderr": self.stderr}
 
 
@@ -102,7 +103,7 @@ class Moments:
             return Estimate((self.scale * np.sqrt(variance))[()], (self.scale * stderr)[()])
 
 
-def rank_interval(level: float, count: Any) -> np.ndarray:
+def rank_interval(level: float, count: np.ndarray) -> np.ndarray:
     """`level`, and the levels two standard errors of a sample's rank below and above it."""
     reach = 2 * np.sqrt(level * (1 - level) / np.maximum(count, 1))
     return np.clip([level + 0 * reach, level - reach, level + reach], 0, 1)

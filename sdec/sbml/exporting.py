@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -18,8 +18,14 @@ from sdec.compiler.notation import greek_name, to_text
 from sdec.compiler.system import Event, Flow, Limits, Quantity, Series, System, T, exact
 from sdec.dsl.diagnostics import Error, printable
 from sdec.sbml import NAMESPACE
-from sdec.sbml.mathml import Unsupported, as_number, libsbml, to_tree
+from sdec.sbml.mathml import Unsupported, as_number, to_tree
+from sdec.support.extras import need
 from sdec.support.names import unused
+
+if TYPE_CHECKING:
+    import libsbml
+else:
+    libsbml = need("libsbml")
 
 
 def to_sbml(system: System, without_noise: bool = False) -> str:
@@ -78,7 +84,7 @@ class _Exporter:
     def _id(self, target: Expr) -> str:
         return str(self._ids[target].name)
 
-    def _set(self, holder: Any, expr: Expr) -> None:
+    def _set(self, holder: libsbml.SBase, expr: Expr) -> None:
         holder.setMath(to_tree(expr.xreplace(self._ids)))
 
     def text(self) -> str:
@@ -173,7 +179,7 @@ class _Exporter:
             yield f"scenario {scenario.name}: " + ", ".join(f"{self._id(q.ref)} = {self._text(q.value)}" for q in new)
 
 
-def _made(element: Any, **attributes: Any) -> Any:
+def _made(element: libsbml.SBase, **attributes: object) -> libsbml.SBase:
     for name, value in attributes.items():
         getattr(element, f"set{name}")(value)
     return element

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -17,8 +17,13 @@ from sdec.compiler.system import T
 from sdec.dsl.diagnostics import Error, printable
 from sdec.dsl.source import Source
 from sdec.sbml import ANNOTATED, NAMESPACE
-from sdec.sbml.mathml import libsbml
 from sdec.sbml.network import Item, Network, Reaction, Trigger
+from sdec.support.extras import need
+
+if TYPE_CHECKING:
+    import libsbml
+else:
+    libsbml = need("libsbml")
 
 _SECONDS = 120
 _HARMLESS = {*range(10401, 10405), *range(10801, 10805)}  # faults in annotations and notes
@@ -46,7 +51,7 @@ def to_sde(source: Source) -> Source:
     return within(_SECONDS, work, refuse)
 
 
-def _document(source: Source) -> Any:
+def _document(source: Source) -> libsbml.SBMLDocument:
     if "<!DOCTYPE" in source.text or "\0" in source.text:
         raise Error(f"cannot import {source.name}: SBML has neither a DOCTYPE nor NUL characters")
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", source.text)
@@ -77,7 +82,7 @@ def _flow(reaction: Reaction) -> str:
 
 
 class _Writer:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: libsbml.Model) -> None:
         self._model, self.network = model, Network(model)
         items, events = self.network.items.values(), self.network.events
         self._changing = {x.name for x in items if x.is_species or x.slope is not None}
@@ -179,10 +184,10 @@ class _Writer:
         return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
-def _annotation(model: Any) -> tuple[list[str], dict[str, str]]:
+def _annotation(model: libsbml.Model) -> tuple[list[str], dict[str, str]]:
     """The statements and the parameters' ranges that an export from sdec left in the file."""
 
-    def children(node: Any) -> list[Any]:
+    def children(node: libsbml.XMLNode | None) -> list[libsbml.XMLNode]:
         return [node.getChild(k) for k in range(node.getNumChildren())] if node else []
 
     ours = [node for part in children(model.getAnnotation()) if part.getURI() == NAMESPACE for node in children(part)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -11,7 +11,11 @@ from sdec.compiler.lowering import arithmetic
 from sdec.compiler.system import NOWHERE, T, exact
 from sdec.support.extras import need
 
-libsbml = need("libsbml")
+if TYPE_CHECKING:
+    import libsbml
+else:
+    libsbml = need("libsbml")
+
 RateOf = sp.Function("rateOf", real=True)
 
 
@@ -100,7 +104,7 @@ def as_condition(value: Expr) -> Expr:
     return sp.Ne(value, 0) if isinstance(value, sp.Expr) else value
 
 
-def to_sympy(node: Any, meanings: Mapping[str, Expr], model: Any) -> Expr:
+def to_sympy(node: libsbml.ASTNode, meanings: Mapping[str, Expr], model: libsbml.Model) -> Expr:
     """`meanings` says what each id stands for. Calls of the model's function definitions are written out."""
     if node is None:
         raise Unsupported("a missing formula")
@@ -133,7 +137,7 @@ def _piecewise(parts: list[Expr]) -> Expr:
     return sp.Piecewise(*pieces, (as_number(parts[::2][-1]), True))
 
 
-def _call(definition: Any, name: str, arguments: list[Expr], model: Any) -> Expr:
+def _call(definition: libsbml.FunctionDefinition, name: str, arguments: list[Expr], model: libsbml.Model) -> Expr:
     if definition is None or definition.getNumArguments() != len(arguments):
         raise Unsupported(f"the call of `{name}`, which has no matching definition")
     annotation = definition.getAnnotationString()
@@ -155,14 +159,14 @@ _NODES = {
 }
 
 
-def _node(kind: str, *children: Any) -> Any:
+def _node(kind: str, *children: libsbml.ASTNode) -> libsbml.ASTNode:
     node = libsbml.ASTNode(getattr(libsbml, f"AST_{kind}"))
     for child in children:
         node.addChild(child)
     return node
 
 
-def to_tree(expr: Expr) -> Any:
+def to_tree(expr: Expr) -> libsbml.ASTNode:
     """The names of the symbols must be SBML ids."""
     if expr.is_Symbol:
         node = _node("NAME_TIME" if expr == T else "NAME")

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import sympy as sp
 
@@ -13,7 +13,15 @@ from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.system import exact
 from sdec.dsl.diagnostics import Fault
 from sdec.sbml.mathml import RateOf, Unsupported, as_condition, as_number, to_sympy
+from sdec.support.extras import need
 from sdec.support.names import unused
+
+if TYPE_CHECKING:
+    import libsbml
+else:
+    libsbml = need("libsbml")
+
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ class Trigger:
 class Network:
     """`problems` names all that was refused. `remarks` are for the reader of the converted file."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: libsbml.Model) -> None:
         self._model = model
         self.problems: list[str] = []
         self.remarks: list[str] = []
@@ -69,15 +77,15 @@ class Network:
         self.constraints = self._each(model.getListOfConstraints(), lambda c: [as_condition(self._math(c))])
 
     @contextmanager
-    def _reading(self, element: Any) -> Iterator[None]:
+    def _reading(self, element: libsbml.SBase) -> Iterator[None]:
         try:
             yield
         except (Unsupported, Fault) as problem:
-            name = f" `{element.getId()}`" * bool(element.getId())
+            name = f" `{element.getId()}`" if element.getId() else ""
             self.problems.append(f"{element.getElementName()}{name}: {getattr(problem, 'message', problem)}")
 
-    def _each(self, elements: Any, read: Any) -> list[Any]:
-        found = []
+    def _each(self, elements: Iterable[libsbml.SBase], read: Callable[[libsbml.SBase], list[R]]) -> list[R]:
+        found: list[R] = []
         for element in elements:
             with self._reading(element):
                 found += read(element)
@@ -99,7 +107,7 @@ class Network:
         self._reserved |= {name, f"d{name}"}
         return name
 
-    def _size(self, compartment: Any) -> Expr:
+    def _size(self, compartment: libsbml.Compartment) -> Expr:
         """A compartment that always has size 1, or that has no size, is left out of the formulas."""
         name = compartment.getId()
         is_fixed = name not in self._rules and name not in self._set and not self._model.getInitialAssignment(name)
@@ -126,7 +134,7 @@ class Network:
         rates = {r.getId(): symbol(f"#{r.getId()}") for r in self._model.getListOfReactions()}
         return numbers | {x: symbol(name) / self._scale(x) for x, name in self._names.items()} | self._sizes | rates
 
-    def _math(self, holder: Any, local: Mapping[str, Expr] | None = None) -> Expr:
+    def _math(self, holder: libsbml.SBase, local: Mapping[str, Expr] | None = None) -> Expr:
         expr = to_sympy(holder and holder.getMath(), self._meanings | dict(local or {}), self._model)
         rates = {x: self._rate(self._model.getReaction(x.name[1:])) for x in expr.free_symbols if x.name[0] == "#"}
         expr = expr.xreplace(rates).replace(RateOf, self._rate_of)
@@ -161,7 +169,7 @@ class Network:
         others = sorted(x for x in set(targets) if x not in self._names or m.getReaction(x))
         self.problems += [f"an assignment to `{x}`, which is no species, compartment or parameter" for x in others]
 
-    def _declare(self, element: Any) -> None:
+    def _declare(self, element: libsbml.SBase) -> None:
         name, rule = element.getId(), self._rules.get(element.getId())
         if self._sizes.get(name) == 1:
             return
@@ -178,7 +186,7 @@ class Network:
         description = element.getName() if element.getName() != name else ""
         self.items[self._names[name]] = Item(self._names[name], description, is_species, start, value, slope)
 
-    def _start(self, element: Any) -> Expr | None:
+    def _start(self, element: libsbml.SBase) -> Expr | None:
         if assignment := self._model.getInitialAssignment(element.getId()):
             return self._scale(element.getId()) * as_number(self._math(assignment))
         if element.getId() in self._sizes:
@@ -189,7 +197,7 @@ class Network:
             return value * self._sizes.get(element.getCompartment(), 1)
         return _finite(element.getInitialAmount() if element.isSetInitialAmount() else None)
 
-    def _sides(self, reaction: Any) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    def _sides(self, reaction: libsbml.Reaction) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """Reactants and products, less the boundary species, which a reaction does not change."""
         sides: tuple[Counter[str], Counter[str]] = Counter(), Counter()
         for side, references in enumerate((reaction.getListOfReactants(), reaction.getListOfProducts())):
@@ -204,7 +212,7 @@ class Network:
                     sides[side ^ bool(number < 0)][self._names[species.getId()]] += abs(number)
         return dict(sides[0]), dict(sides[1])
 
-    def _rate(self, reaction: Any) -> Expr:
+    def _rate(self, reaction: libsbml.Reaction) -> Expr:
         if (law := reaction.getKineticLaw()) is None:
             raise Unsupported("no kinetic law")
         local = {}
@@ -218,7 +226,7 @@ class Network:
             local[parameter.getId()] = symbol(self._names[key])
         return as_number(self._math(law, local))
 
-    def _reaction(self, reaction: Any) -> list[Reaction]:
+    def _reaction(self, reaction: libsbml.Reaction) -> list[Reaction]:
         """A reversible reaction whose law is a difference becomes two flows, so that each can fire as an event."""
         if reaction.getFast():
             raise Unsupported("a fast reaction")
@@ -232,8 +240,8 @@ class Network:
             return [Reaction(name, description, sources, sinks, both[0]), back]
         return [Reaction(name, description, sources, sinks, rate)]
 
-    def _in_order_of_priority(self) -> list[Any]:
-        def rank(event: Any) -> float:
+    def _in_order_of_priority(self) -> list[libsbml.Event]:
+        def rank(event: libsbml.Event) -> float:
             with self._reading(event):
                 if not (
                     priority := self._math(event.getPriority()) if event.isSetPriority() else sp.S.Zero
@@ -244,7 +252,7 @@ class Network:
 
         return sorted(self._model.getListOfEvents(), key=rank)
 
-    def _event(self, event: Any) -> list[Trigger]:
+    def _event(self, event: libsbml.Event) -> list[Trigger]:
         if event.isSetDelay() and self._math(event.getDelay()) != 0:
             raise Unsupported("a delay")
         targets = {a.getVariable(): a for a in event.getListOfEventAssignments() if a.getVariable() in self._names}
@@ -256,7 +264,7 @@ class Network:
         name = re.sub(r"\s+", " ", event.getName() or event.getId())
         return [Trigger(name, condition, not event.getTrigger().getInitialValue(), values)] * bool(values)
 
-    def _check_independent(self, event: Any, values: Mapping[str, Expr]) -> None:
+    def _check_independent(self, event: libsbml.Event, values: Mapping[str, Expr]) -> None:
         """Events that fire together see one another's effects here, which SBML allows only if they ask for it."""
         read = {x.name for value in values.values() for x in value.free_symbols}
         twins = (
