@@ -154,6 +154,8 @@ def counts_by_interval(out: np.ndarray, counts: range) -> None:
 
 def outcome_samples(tracked: np.ndarray) -> np.ndarray:
     """A ledger's times and heights as samples at one time, in three rows each: whether, when and how high."""
+    if not len(tracked):
+        return np.empty((1, 0, tracked.shape[1]))
     times, heights = tracked[::2], np.where(np.isinf(tracked[1::2]), np.nan, tracked[1::2])
     happened = np.where(np.isnan(times), np.nan, times < np.inf)
     rows = [happened, *(np.where(happened == 1, x, np.nan) for x in (times, heights))]

@@ -80,6 +80,8 @@ class Schedule:
     @cached_property
     def stops(self) -> np.ndarray:
         """The start, each distinct break and event time, and the end."""
+        if not (len(self.breaks) or len(self.events) or self.signals):
+            return np.array([self.start, self.end], dtype=float)
         times = np.sort(np.concatenate([self.breaks, self.events[:, 0], *(signal.times for signal in self.signals)]))
         times = times[(times > self.start + self.tolerance) & (times < self.end - self.tolerance)]
         return np.concatenate([[self.start], times[np.diff(times, prepend=-np.inf) > self.tolerance], [self.end]])
@@ -119,7 +121,7 @@ class Schedule:
         """A row for the step from each knot, with no action yet. The last has no length, and looks just beyond it."""
         rows = np.zeros((len(knots), self.width))
         rows[:, TIME] = knots
-        rows[:-1, LENGTH] = rows[:-1, UNTIL] = np.diff(knots)
+        rows[:-1, LENGTH] = rows[:-1, UNTIL] = knots[1:] - knots[:-1]
         rows[:, ROOT_LENGTH] = np.sqrt(rows[:, LENGTH])
         rows[:, INSIDE] = knots + rows[:, LENGTH] / 2
         rows[-1, INSIDE] += 2 * self.tolerance

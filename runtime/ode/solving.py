@@ -82,11 +82,14 @@ def solve(
 
 
 class _Scratch(NamedTuple):
-    """Where each of the solver's arrays lies in one block of memory, whose first part starts as `fresh`."""
+    """Where each of the solver's arrays lies in one block of memory, whose first part starts as `fresh`. `fields`
+    and `offsets` say the same for the Solver seen as whole numbers: which of them points how many bytes into it."""
 
     places: dict[str, slice]
     size: int
     fresh: np.ndarray
+    fields: np.ndarray
+    offsets: np.ndarray
 
 
 @lru_cache(maxsize=64)
@@ -127,7 +130,8 @@ def _scratch_for(equations: Equations, width: int, has_jacobian: bool) -> _Scrat
     fresh = np.zeros(sum(cleared.values()))
     for name, value in _FRESH_VALUES.items():
         fresh[places[name]] = value
-    return _Scratch(places, end, fresh)
+    fields = np.array([getattr(Solver, name).offset // 8 for name in places])
+    return _Scratch(places, end, fresh, fields, 8 * np.array([place.start for place in places.values()]))
 
 
 def _count_switches(equations: Equations) -> int:
@@ -182,9 +186,7 @@ class _Call:
         }
         for name, array in self._arrays.items():
             setattr(s, name, array.ctypes.data)
-        first = self._arrays["scratch"].ctypes.data
-        for name, place in scratch.places.items():
-            setattr(s, name, first + 8 * place.start)
+        np.frombuffer(memoryview(s), np.int64)[scratch.fields] = scratch.offsets + s.scratch
 
     def run(self, integrate: Callable[[int], None], tell: Callable[[float], None] | None) -> int:
         s = self._solver

@@ -1,9 +1,8 @@
 """What a run found, and how it was made."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -65,14 +64,10 @@ class RunRecord:
     def names(self) -> tuple[str, ...]:
         return tuple(name for quantity in self.columns for name in quantity.entry_names())
 
-    @cached_property
+    @property
     def places(self) -> Mapping[str, Place]:
         """Of each entry, and of each whole array."""
-        places = {name: Place(slice(k, k + 1), ()) for k, name in enumerate(self.names)}
-        ends = itertools.accumulate(quantity.size for quantity in self.columns)
-        for quantity, end in zip(self.columns, ends, strict=True):
-            places[quantity.name] = Place(slice(end - quantity.size, end), quantity.shape)
-        return places
+        return _places_of(self.columns)
 
     @property
     def outcomes(self) -> tuple[Outcome, ...]:
@@ -85,3 +80,14 @@ class RunRecord:
     def is_ensemble(self) -> bool:
         """Whether there are several paths that differ."""
         return self.settings.paths > 1 and self.settings.method != "ode"
+
+
+@lru_cache(maxsize=64)
+def _places_of(columns: tuple[Quantity, ...]) -> Mapping[str, Place]:
+    places: dict[str, Place] = {}
+    start = 0
+    for quantity in columns:
+        places |= {name: Place(slice(k, k + 1), ()) for k, name in enumerate(quantity.entry_names(), start)}
+        places[quantity.name] = Place(slice(start, start + quantity.size), quantity.shape)
+        start += quantity.size
+    return places

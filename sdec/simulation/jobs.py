@@ -1,5 +1,6 @@
 """Joins a compiler's kernel to a Plan's values, as a Job for the runtime."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -31,6 +32,13 @@ class Refinement:
 @lru_cache(maxsize=64)
 def kernel_for(structure: System, method: str, trackers: tuple[Tracker, ...] = (), coupled: bool = False) -> Kernel:
     return generate(structure, SCHEMES[method], trackers, coupled)
+
+
+def flattened(parts: Sequence[float | np.ndarray]) -> np.ndarray:
+    """Numbers and arrays, one after another."""
+    if all(isinstance(part, float) for part in parts):
+        return np.array(parts)
+    return np.concatenate([np.ravel(part) for part in parts], dtype=float)
 
 
 def floors(system: System) -> np.ndarray:
@@ -99,7 +107,7 @@ def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> n
         **area_arguments(finest_step, kernel.area_processes),
     }
     parts = [plan.instance.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
-    return np.concatenate([np.ravel(part) for part in [*parts, 0.0]], dtype=float)
+    return flattened([*parts, 0.0])
 
 
 def initial_state(plan: Plan) -> np.ndarray:
@@ -114,4 +122,4 @@ def initial_state(plan: Plan) -> np.ndarray:
                 f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
                 f"but `{method}` counts individuals; give it a whole number, or use `cle` or `ode`"
             )
-    return np.concatenate([np.ravel(values[q.name]) for q in system.recorded])
+    return flattened([values[quantity.name] for quantity in system.recorded])

@@ -13,7 +13,7 @@ from sdec.data.run import RunRecord
 from sdec.runtime import native, protocol
 from sdec.runtime.job import counts_by_interval
 from sdec.runtime.ode.solving import CompiledModel, Equations, Solutions, solve
-from sdec.simulation.jobs import count_rows, floors, initial_state, schedule_of
+from sdec.simulation.jobs import count_rows, flattened, floors, initial_state, schedule_of
 from sdec.simulation.ode_problems import ode_problems
 from sdec.simulation.planning import POLICIES, Plan
 from sdec.simulation.records import record_of_paths
@@ -47,7 +47,7 @@ def compiled_model(structure: System, trackers: tuple[Tracker, ...], with_jacobi
 
 
 def ode_arguments(plan: Plan, kernel: OdeKernel) -> np.ndarray:
-    return np.hstack([*(np.ravel(plan.instance.values[array.key]) for array in kernel.arguments), 0.0], dtype=float)
+    return flattened([plan.instance.values[array.key] for array in kernel.arguments])
 
 
 def solve_plan(plan: Plan, tell: Callable[[float], None] | None = None) -> RunRecord:

@@ -5,6 +5,7 @@ import numbers
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -134,7 +135,12 @@ def _outputs(start: float, end: float, every: float | None, dt: float | None) ->
     if every is None:
         every = choice.round_down((end - start) / _OUTPUTS)
         every = every if dt is None else dt * max(1, round(every / dt))
-    count = (end - start) / positive("every", every)
+    return _output_times(float(start), end, positive("every", every)).copy()
+
+
+@lru_cache(maxsize=1)
+def _output_times(start: float, end: float, every: float) -> np.ndarray:
+    count = (end - start) / every
     check_fits(8 * 4 * count, f"{count:.3g} output times")
     times = start + every * np.arange(max(1, math.ceil(count - 1e-9)))
     decimals = 14 - math.floor(math.log10(max(abs(start), abs(end))))

@@ -32,7 +32,11 @@ def record_of_paths(plan: Plan, out: np.ndarray, tracked: np.ndarray, problems: 
     """Every path is kept. The one path of `ode` stands for all."""
 
     def for_all(array: np.ndarray) -> Paths:
-        return Paths(np.broadcast_to(array, (*array.shape[:2], plan.settings.paths)))
+        if array.shape[2] != plan.settings.paths:
+            return Paths(np.broadcast_to(array, (*array.shape[:2], plan.settings.paths)))
+        view = array.view()
+        view.flags.writeable = False
+        return Paths(view)
 
     return record_of(plan, for_all(out), for_all(outcome_samples(tracked)), problems)
 
