@@ -110,7 +110,9 @@ def as_text(document: Document) -> str:
     for block in document:
         match block:
             case Heading():
-                lines += [""] * bool(lines) + [printable(block.text)]
+                if lines:
+                    lines.append("")
+                lines.append(printable(block.text))
             case Paragraph():
                 lines += textwrap.wrap(
                     plain(block.words),

@@ -178,7 +178,8 @@ class MilsteinTerms(Presentable):
                     f"L^{a} g_{b} [{x}]",
                     rf"\left(L^{{{latex_name(a)}}} g_{{{latex_name(b)}}}\right)_{{{latex_name(x.name)}}}",
                 )
-                document += [show(label, " = ", value)] if value != 0 else []
+                if value != 0:
+                    document.append(show(label, " = ", value))
         if self.commutative:
             return [*document, say("The noise commutes, so no Lévy areas ", math("A"), " are needed.")]
         pairs = ", ".join(f"({self._wiener[j]}, {self._wiener[k]})" for j, k in self.noncommuting)

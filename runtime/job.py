@@ -90,16 +90,16 @@ class Batch:
     @property
     def progress(self) -> float:
         """How many paths' worth of work is done."""
-        return self._span[0] * self.paths + self._span[1] * self._control[PROGRESS] / max(
-            self._control[SCHEDULE_ROWS], 1
-        )
+        before, share = self._span
+        return before * self.paths + share * self._control[PROGRESS] / max(self._control[SCHEDULE_ROWS], 1)
 
     def run(self, kernel: Callable[..., None]) -> Ledger:
         job, work = self._job, self._fresh_work()
-        for rows, *span in job.schedule.chunks():
+        for rows, before, share in job.schedule.chunks():
             if self._control[CANCEL]:
                 break
-            self._control[[SCHEDULE_ROWS, PROGRESS]], self._span = (len(rows), 0), (span[0], span[1])
+            self._control[[SCHEDULE_ROWS, PROGRESS]] = len(rows), 0
+            self._span = before, share
             kernel(*(array.ctypes.data for array in (work, job.arguments, rows, self._out, self._control)))
 
         return self._ledger(work)

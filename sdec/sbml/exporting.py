@@ -117,7 +117,7 @@ class _Exporter:
             element = _made(
                 model.createParameter(), Id=name, Constant=q.kind == "param" and q not in self._system.switched
             )
-        if label := q.description or q.name * (q.name != name):
+        if label := q.description or (q.name if q.name != name else ""):
             element.setName(printable(label))
         if q.kind in ("let", "input"):
             rule = _made(model.createAssignmentRule(), Variable=name)

@@ -94,8 +94,10 @@ class _Writer:
         formulas += [e for event in events for e in (event.condition, *event.assignments.values())]
         needed = {x.name for formula in formulas for x in formula.free_symbols} | self._changing
         for x in (x for x in items if x.start is None and x.rule is None):
-            found = self.network.problems if x.name in needed else self.network.remarks
-            found.append(f"`{x.name}` has no finite value" + ", and is not used." * (x.name not in needed))
+            if x.name in needed:
+                self.network.problems.append(f"`{x.name}` has no finite value")
+            else:
+                self.network.remarks.append(f"`{x.name}` has no finite value, and is not used.")
         self._events = [] if self.network.problems else [line for event in events for line in self._event(event)]
 
     def _without_rules(self, expr: Expr) -> Expr:
@@ -132,7 +134,8 @@ class _Writer:
         def line(head: str, guard: Expr = sp.true) -> str:
             guarded = {x: sp.Piecewise((v, guard), (symbol(x), True)) for x, v in event.assignments.items()}
             settings = ", ".join(f"{name} = {to_text(value)}" for name, value in guarded.items())
-            return f"{head}: {settings}" + f"  # {printable(event.name)}" * bool(event.name)
+            comment = f"  # {printable(event.name)}" if event.name else ""
+            return f"{head}: {settings}{comment}"
 
         parts = sp.And.make_args(event.condition)
         instants = [part for part in parts if part.is_Equality or len(parts) == 1]
@@ -179,7 +182,7 @@ class _Writer:
             [f"d{x.name}/dt = {to_text(x.slope)}" for x in items if x.slope is not None],
             self._events,
             [*(f"assume {to_text(constraint)}" for constraint in network.constraints), *statements],
-            ["time 0 to 100  # SBML holds no time span, so this one is a placeholder"] * (not has_time),
+            [] if has_time else ["time 0 to 100  # SBML holds no time span, so this one is a placeholder"],
         ]
         return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 

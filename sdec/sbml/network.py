@@ -262,7 +262,7 @@ class Network:
         condition = as_condition(self._math(event.getTrigger()))
         self._check_independent(event, values)
         name = re.sub(r"\s+", " ", event.getName() or event.getId())
-        return [Trigger(name, condition, not event.getTrigger().getInitialValue(), values)] * bool(values)
+        return [Trigger(name, condition, not event.getTrigger().getInitialValue(), values)] if values else []
 
     def _check_independent(self, event: libsbml.Event, values: Mapping[str, Expr]) -> None:
         """Events that fire together see one another's effects here, which SBML allows only if they ask for it."""
