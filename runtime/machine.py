@@ -3,12 +3,9 @@
 import os
 import re
 import threading
-from collections.abc import Callable
 from functools import cache
 
 import llvmlite.binding as llvm
-
-from sdec.runtime.translator import translate
 
 ENTRY = "sdec_kernel"  # the one function that a piece of machine code exports
 LLVM_LOCK = threading.RLock()  # LLVM is not safe to enter from two threads
@@ -26,25 +23,11 @@ def processor() -> tuple[str, str]:
     return name, os.environ.get("NUMBA_CPU_FEATURES", features)
 
 
-def target_machine() -> llvm.TargetMachine:
+def target_machine(effort: int = 3) -> llvm.TargetMachine:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     relocation = "static" if re.match("x86", target.name) else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
-
-
-def scalar_object_code(entry: Callable[..., object]) -> bytes:
-    """For a function that `translator` takes."""
-    with LLVM_LOCK:
-        machine = target_machine()
-        module = llvm.parse_assembly(str(translate(entry, ENTRY)))
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        module.verify()
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_unrolling = options.loop_interleaving = options.loop_vectorization = False
-        builder = llvm.create_pass_builder(machine, options)
-        builder.getModulePassManager().run(module, builder)
-        return bytes(machine.emit_object(module))
+    return target.create_target_machine(name, features, opt=effort, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
 def link(object_code: bytes) -> int:

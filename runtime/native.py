@@ -1,7 +1,7 @@
 """Turns kernel source into a function that runs without the GIL.
 
-Numba compiles the kernels of the stochastic methods, and `translator` those of `ode`. The machine code is cached as an
-object file. A later process loads that with llvmlite alone, and so never pays for importing or starting a compiler.
+Numba compiles the source, and the machine code is cached as an object file. A later process loads that with llvmlite
+alone, and so never pays for importing Numba or for starting its compiler.
 """
 
 import ctypes
@@ -11,6 +11,7 @@ import linecache
 import os
 import sys
 import types
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,8 +20,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from sdec.runtime.cache import cached
-from sdec.runtime.machine import ENTRY, LLVM_LOCK, link, processor, scalar_object_code, target_machine
-from sdec.runtime.ode.integration import integrate
+from sdec.runtime.machine import ENTRY, LLVM_LOCK, link, processor, target_machine
 from sdec.runtime.protocol import Native
 
 if TYPE_CHECKING:
@@ -42,20 +42,15 @@ def load(source: str) -> Native:
 def _link(source: str) -> int:
     if os.name != "posix":  # the C library's symbols may not be visible, so Numba keeps the code, and nothing is cached
         return int(compile_with_numba(source).address)
-    return link(cached(_environment() + source, lambda: _object_code(source)))
+    return cached_code(source, lambda: _object_code(source))
 
 
-@cache
-def ode_kernel_address(source: str) -> int:
-    return link(cached(_environment() + source, lambda: scalar_object_code(_as_module(source).kernel)))
+def cached_code(name: str, make: Callable[[], bytes]) -> int:
+    """The address of the object code that `make` returns, which `name` must determine."""
+    return link(cached(_environment() + name, make))
 
 
-@cache
-def ode_solver_address() -> int:
-    return link(cached(_environment() + "the solver of ode", lambda: scalar_object_code(integrate)))
-
-
-def _as_module(source: str) -> types.ModuleType:
+def as_module(source: str) -> types.ModuleType:
     module = types.ModuleType(f"sdec_kernel_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
     sys.modules[module.__name__] = module
     file = f"{module.__name__}.py"
@@ -65,7 +60,7 @@ def _as_module(source: str) -> types.ModuleType:
 
 
 def compile_with_numba(source: str) -> "CFunc":
-    return _as_module(source).kernel
+    return as_module(source).kernel
 
 
 def optimised_ir(source: str) -> llvm.ModuleRef:

@@ -1,5 +1,7 @@
 """The solver of the method `ode`: compiled once for all models, and given each model's kernel by its address.
 
+loading       compiled code, through the cache
+compiling     from scalar Python to machine code
 solving       what Python calls: a problem in, its solutions out
 integration   the compiled loop over stops and steps
 explicit      a step of order 8, for models that are not stiff

@@ -13,19 +13,23 @@ from sdec.runtime.job import Job
 from sdec.runtime.threads import Progress, available_cores, run_paths
 from sdec.simulation.ensemble import ChunkStore, Ensemble
 from sdec.simulation.jobs import Refinement, kernel_for, prepare
-from sdec.simulation.ode import ode_kernel_for, solve_plan
 from sdec.simulation.planning import Plan, Request, plan_run
 from sdec.simulation.problems import check_policy, explaining_halts, ledger_problems
 from sdec.simulation.records import record_of, record_of_paths
 from sdec.simulation.step_check import check_step
 from sdec.storage import chunks
 from sdec.support.arguments import whole
+from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
 from sdec.support.memory import check_fits
 from sdec.support.progress import ProgressChoice, reporting
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from sdec.simulation import ode
+else:
+    ode = DeferredModule("sdec.simulation.ode")  # the solver, and llvmlite's builder
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ def execute(plan: Plan, threads: int, tell: Progress | None = None, refinement: 
     """On this machine, keeping every path."""
     settings = plan.settings
     if settings.method == "ode":
-        return solve_plan(plan, tell)
+        return ode.solve_plan(plan, tell)
     kernel, job = prepare(plan, refinement)
     _check_room(job, settings.paths)
     out, ledger = run_paths(job, native.load(job.source), settings.first_path, settings.paths, threads, tell)
@@ -69,7 +73,7 @@ def execute(plan: Plan, threads: int, tell: Progress | None = None, refinement: 
 
 
 def kernel_source(structure: System, method: str) -> str:
-    return (ode_kernel_for(structure) if method == "ode" else kernel_for(structure, method)).source
+    return (ode.ode_kernel_for(structure) if method == "ode" else kernel_for(structure, method)).source
 
 
 def _claimed(folder: Path, plan: Plan, is_seeded: bool) -> Plan:

@@ -10,8 +10,9 @@ from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.ode_kernel import OdeKernel, generate_ode
 from sdec.compiler.system import System
 from sdec.data.run import RunRecord
-from sdec.runtime import native, protocol
+from sdec.runtime import protocol
 from sdec.runtime.job import counts_by_interval
+from sdec.runtime.ode.loading import kernel_address, solver_address
 from sdec.runtime.ode.solving import CompiledModel, Equations, Solutions, solve
 from sdec.simulation.jobs import count_rows, flattened, floors, initial_state, schedule_of
 from sdec.simulation.ode_problems import ode_problems
@@ -43,7 +44,7 @@ def equations_of(kernel: OdeKernel, structure: System) -> Equations:
 @lru_cache(maxsize=64)
 def compiled_model(structure: System, trackers: tuple[Tracker, ...], with_jacobian: bool) -> CompiledModel:
     kernel = ode_kernel_for(structure, trackers, with_jacobian)
-    return CompiledModel(native.ode_kernel_address(kernel.source), equations_of(kernel, structure), with_jacobian)
+    return CompiledModel(kernel_address(kernel.source), equations_of(kernel, structure), with_jacobian)
 
 
 def ode_arguments(plan: Plan, kernel: OdeKernel) -> np.ndarray:
@@ -55,7 +56,7 @@ def solve_plan(plan: Plan, tell: Callable[[float], None] | None = None) -> RunRe
     kernel, start = ode_kernel_for(structure, trackers, False), initial_state(plan)
     check_fits(8 * len(plan.outputs) * len(start), f"a path at {len(plan.outputs):,} times")
     found = solve(
-        native.ode_solver_address(),
+        solver_address(),
         lambda with_jacobian: compiled_model(structure, trackers, with_jacobian),
         schedule_of(plan),
         ode_arguments(plan, kernel)[None],

@@ -94,7 +94,7 @@ def _ode_program(plan: Plan) -> _Program:
         *_sources("sdec.runtime", *_ODE_LIBRARY),
         kernel.source,
         *_sources("sdec.runtime", *_JOBS),
-        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "integration", "solving"),
+        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "integration", "solving", "compiling"),
         *_sources("sdec.standalone", "driver", "ode_driver"),
     ]
     data = {

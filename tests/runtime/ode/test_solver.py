@@ -11,8 +11,8 @@ from helpers import model_of
 from pytest import approx
 
 import sdec
-from sdec.runtime import native
 from sdec.runtime.ode import tables
+from sdec.runtime.ode.loading import solver_address
 from sdec.runtime.ode.solving import solve
 from sdec.simulation.jobs import initial_state, schedule_of
 from sdec.simulation.ode import compiled_model, ode_arguments, ode_kernel_for
@@ -78,7 +78,7 @@ def test_many_sets_of_values_are_solved_at_once():
     plans = [plan_run(model._instance, Request(t_end=10)) for model in models]
     kernel = ode_kernel_for(m._instance.structure)
     found = solve(
-        native.ode_solver_address(),
+        solver_address(),
         lambda with_jacobian: compiled_model(m._instance.structure, (), with_jacobian),
         schedule_of(plans[0]),
         np.array([ode_arguments(plan, kernel) for plan in plans]),
