@@ -134,7 +134,8 @@ class Batch:
         )
 
     def _fresh_work(self) -> np.ndarray:
-        """The work array, in blocks that start on a cache line."""
+        """The work array, in blocks that start on a cache line. Spare lanes repeat the last path, so that nothing
+        happens in them that does not happen to it."""
         job, blocks = self._job, -(-self.paths // LANES)
         size = blocks * len(job.start) * LANES
         memory = np.empty(size + 8)
@@ -142,6 +143,7 @@ class Batch:
         work[:] = job.start[:, None]
         for stream, row in enumerate(job.streams):
             states = stream_states(job.seed, stream, self._first_path, blocks * LANES)
+            states[:, self.paths :] = states[:, self.paths - 1, None]
             work.view(np.uint64)[:, row : row + 4] = states.reshape(4, blocks, LANES).transpose(1, 0, 2)
         return work
 

@@ -21,7 +21,7 @@ from sdec.data.instance import ModelInstance, SavedModel
 from sdec.dsl.diagnostics import Diagnostic
 from sdec.loading import expressions, instances
 from sdec.simulation.execution import Execution, simulate
-from sdec.simulation.planning import MAX_EVENTS, Request
+from sdec.simulation.planning import Request
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
 from sdec.support.progress import ProgressChoice
@@ -199,7 +199,7 @@ class Model:
         summary: bool = False,
         chunks: PathLike | None = None,
         client: "Client | None" = None,
-        max_events: int = MAX_EVENTS,
+        max_events: int | None = None,
     ) -> Run:
         """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
         request = Request(

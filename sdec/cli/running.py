@@ -31,7 +31,7 @@ def run(
     extinction: o.Extinction = False,
     extinct_when: o.ExtinctWhen = None,
     check_step: Annotated[bool, typer.Option("--check-step", help="Measure the error that the step causes.")] = False,
-    max_events: Annotated[int, typer.Option(min=1, help="Stop if one path fires this many events.")] = 10**8,
+    max_events: Annotated[int | None, typer.Option(min=1, help="Stop if one path fires this many events.")] = None,
     summary: Annotated[bool, typer.Option("--summary", help="Keep statistics only, in fixed memory.")] = False,
     chunks: Annotated[
         Path | None,

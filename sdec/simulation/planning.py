@@ -32,7 +32,7 @@ else:
     subject = DeferredModule("sdec.compiler.analysis.subject")
 
 POLICIES = ("clip", "allow", "error")
-MAX_EVENTS = 10**8  # in one path
+_MAX_EVENTS, _EVENTS_PER_HEAD = 10**8, 1000  # in one path
 _OUTPUTS = 200
 _WINDOWS = 1000
 _MOST_STEPS = 10**11
@@ -53,7 +53,7 @@ class Request:
     peak: str | Sequence[str] = ()
     passage: str | Sequence[str] = ()
     extinction: bool | str = False
-    max_events: int = MAX_EVENTS
+    max_events: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Plan:
     end: float
     outputs: np.ndarray
     trackers: Mapping[tuple[str, str], Tracker]
-    max_events: int = MAX_EVENTS
+    max_events: int = _MAX_EVENTS
 
 
 def plan_run(instance: ModelInstance, request: Request) -> Plan:
@@ -90,7 +90,7 @@ def plan_run(instance: ModelInstance, request: Request) -> Plan:
         negative=one_of("negative", request.negative, POLICIES),
     )
     outputs = _outputs(start, end, request.every, dt)
-    return Plan(instance, settings, start, end, outputs, trackers, whole("max_events", request.max_events, 1))
+    return Plan(instance, settings, start, end, outputs, trackers, _cap(instance, method, request.max_events))
 
 
 def choose_method(system: System, asked: str) -> tuple[str, str]:
@@ -99,6 +99,16 @@ def choose_method(system: System, asked: str) -> tuple[str, str]:
     if asked != "ode" and (reason := SCHEMES[asked].refusal(system)):
         raise Error(f"the method `{asked}` does not suit this model: {reason}")
     return asked, ""
+
+
+def _cap(instance: ModelInstance, method: str, given: int | None) -> int:
+    """On the events in one path. A large population has many without exploding."""
+    if given is not None:
+        return whole("max_events", given, 1)
+    if method != "ssa":
+        return _MAX_EVENTS
+    population = sum(np.sum(instance.values[x.name]) for x in instance.structure.of_kind("compartment"))
+    return int(min(max(_MAX_EVENTS, _EVENTS_PER_HEAD * population), 2**53))
 
 
 def _span(instance: ModelInstance, t_end: float | None) -> tuple[float, float]:

@@ -94,8 +94,9 @@ def test_a_bound_that_is_too_low_stops_the_run(factor, monkeypatch):
         model_of("compartment X = 0; -> X @ 2 + sin(t)").simulate(10, method="ssa", paths=10, seed=6)
 
 
-def test_an_explosion_stops_at_the_cap():
+@pytest.mark.parametrize("paths", [1, 4, 100_000])
+def test_an_explosion_stops_at_the_cap(paths):
     m = model_of("compartment X = 1; X -> 2 X @ X")
     with pytest.raises(sdec.Error, match=r"cap of 10,000 events at t = \d.*max_events"):
-        m.simulate(100, method="ssa", paths=100_000, seed=7, max_events=10_000)
+        m.simulate(100, method="ssa", paths=paths, seed=7, max_events=10_000)
     assert m.simulate(5, method="ssa", paths=100, seed=7, max_events=10_000)["X"].max() > 100
