@@ -142,7 +142,7 @@ class Solver(ctypes.Structure):
     contact: Memory  # for each probe: how far above its surface a switch was found to touch it
     side: Memory
     heading: Memory
-    is_watched: Memory
+    flips_left: Memory
     sliding_level: Memory  # the surface that a switch slides along, or infinity
     was_true: Memory  # for each event
     culprit: int  # the switch that moved last

@@ -23,6 +23,7 @@ from sdec.runtime.scalar import copy
 
 _SAMPLES = 4
 _BISECTIONS = 52
+_MOST_FLIPS = 8  # of one probe between two samples, so that noise in it cannot hold the scan up
 _MOST_RADIANS = 4.0  # in one step, so that the samples see every turn of a sine
 _EDGE = 1e-9  # of a step: what is this close to its end has been seen by the step itself
 _CREEPING = 1e-10  # of the run: a step this short
@@ -46,7 +47,7 @@ def scan(s: Solver) -> None:
         copy(s.rate, s.heading, s.probes)
         _look(s, right)
         for k in range(s.probes):
-            s.is_watched[k] = _has_flipped(s, k) and _moves(s, k)
+            s.flips_left[k] = _MOST_FLIPS if _moves(s, k) else 0
         while _has_changed(s):
             left = _bisect(s, left, right)
             if _is_stop(s):
@@ -99,7 +100,7 @@ def _is_released(s: Solver) -> bool:
 
 def _has_changed(s: Solver) -> bool:
     for k in range(s.probes):
-        if s.is_watched[k] and _has_flipped(s, k):
+        if s.flips_left[k] and _has_flipped(s, k):
             return True
         if k < s.switches and not is_sliding(s, k) and has_crossed(s, k):
             return True
@@ -128,15 +129,24 @@ def _is_stop(s: Solver) -> bool:
             if abs(height(s, k) - s.contact[k]) <= NEAR * band_of(s, k):  # and not through a pole
                 s.contact[k] = height(s, k)
             s.culprit, is_stop = k, True
-        elif s.is_watched[k] and _has_flipped(s, k):
-            s.is_watched[k] = 0
+        elif s.flips_left[k] and _has_flipped(s, k):
+            is_sign_change = _has_left_side(s.side[k], s.value[k])
+            _note_flip(s, k)
             if s.kind[k] == PEAK:
                 is_stop |= s.value[k] > s.peak_height[k]
             elif k < s.switches:
                 is_stop |= not is_sliding(s, k) and is_grazing(s, k)
-            elif s.kind[k] == DIVISOR and _has_left_side(s.side[k], s.value[k]) and s.h < _CREEPING * s.span:
+            elif s.kind[k] == DIVISOR and is_sign_change and s.h < _CREEPING * s.span:
                 fail(s, POLE, k)
     return is_stop
+
+
+def _note_flip(s: Solver, k: int) -> None:
+    s.flips_left[k] -= 1
+    if _has_left_side(s.side[k], s.value[k]):
+        s.side[k] = -s.side[k]
+    if _has_left_side(s.heading[k], s.rate[k]):
+        s.heading[k] = -s.heading[k]
 
 
 def _hides_change(s: Solver, share: float) -> bool:

@@ -114,6 +114,9 @@ def test_a_method_that_can_step_over_an_equality_says_so(method):
         ("exp(-(t^2 - 200*t + 10000))", math.sqrt(math.pi)),
         ("exp(-(log(t + 1) - 5)^2*1e8)", 1e-4 * math.sqrt(math.pi) * math.exp(5 + 0.25e-8)),
         ("max(0, 1 - 100*abs(t - 700))", 0.01),
+        ("max(0, (t - 500)*(501 - t))", 1 / 6),
+        ("max(0, 1001*Clock - Clock^2 - 250500)", 1 / 6),
+        ("max(0, (t - 500)*(501 - t)*(t - 502)*(t - 503))", 2 * 19 / 30),
         ("tanh(1000*(t - 100)) - tanh(1000*(t - 100.1))", 0.2),
         ("1/(1 + (1000*(t - 100))^20)", 0.002 * (math.pi / 20) / math.sin(math.pi / 20)),
         ("cos(pi*t/365 + 1)^10000", 3650 * math.comb(10000, 5000) / 2**10000),
@@ -127,3 +130,14 @@ def test_no_pulse_is_stepped_over(pulse, area):
     assert last(f"compartment X = 0; state Clock = 0; dClock/dt = 1; -> X @ {pulse}", "X", t_end=3650) == approx(
         area, rel=1e-6
     )
+
+
+@pytest.mark.parametrize(("low", "high"), [(22, 24), (18, 24), (26.9, 26.95), (26.9, 40)])
+@pytest.mark.parametrize("form", ["(T - {0})*({1} - T)", "({0} + {1})*T - T^2 - {0}*{1}"])
+def test_a_window_of_temperatures_is_met_twice_a_year(low, high, form):
+    ends = [math.asin(min(1, (level - 15) / 12)) for level in (low, high)]
+    once = (
+        quad(lambda a: (15 + 12 * math.sin(a) - low) * (high - 15 - 12 * math.sin(a)), *ends)[0] * 365 / (2 * math.pi)
+    )
+    text = f"compartment X = 0; let T = 15 + 12*sin(2*pi*t/365); -> X @ max(0, {form.format(low, high)})"
+    assert last(text, "X", t_end=3650) == approx(20 * once, rel=1e-6)
