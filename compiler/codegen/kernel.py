@@ -29,7 +29,7 @@ from sdec.compiler.codegen.statements import (
     line,
 )
 from sdec.compiler.codegen.streams import JUMPS, STREAMS, draw_uniform
-from sdec.compiler.codegen.timing import line_of, stepwise
+from sdec.compiler.codegen.timing import exact_where_undefined, line_of, stepwise
 from sdec.compiler.codegen.wiener import Step
 from sdec.compiler.indexed import Expr, name_of, rewrite
 from sdec.compiler.system import System, T
@@ -72,8 +72,12 @@ class Kernel:
 
 def generate(system: System, scheme: Scheme, trackers: Sequence[Tracker] = (), coupled: bool = False) -> Kernel:
     """No value of a parameter, initial value, step or seed appears in the source."""
-    timed = scheme.prepare(system.mapped(lambda expr: stepwise(system, expr)))
-    return _Generator(timed, scheme, [Tracker(stepwise(system, t.expr)) for t in trackers], coupled).kernel()
+    timed = system.mapped(lambda expr: stepwise(system, expr))
+    if scheme.flows == "drift":
+        timed = timed.with_drift(lambda expr: exact_where_undefined(system, expr))
+    return _Generator(
+        scheme.prepare(timed), scheme, [Tracker(stepwise(system, t.expr)) for t in trackers], coupled
+    ).kernel()
 
 
 class _Generator:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from sdec.compiler.breaks import switches_in
+from sdec.compiler.codegen.emptiness import can_be_undefined
 from sdec.compiler.codegen.statements import INFINITY, INSIDE, LENGTH, PER_STEP, TIME, Array, Least, Most, Where
 from sdec.compiler.indexed import Expr, Ref, Total, name_of, names_in, opened, rewrite, subscripts_of, total
 from sdec.compiler.system import Quantity, System, T
@@ -31,6 +32,15 @@ def stepwise(system: System, expr: Expr) -> Expr:
 
     fixed = {switch: with_lines(switch).xreplace({T: INSIDE}) for switch in switches_in(system, expr)}
     return with_lines(expr.xreplace(fixed))
+
+
+def exact_where_undefined(system: System, stepped: Expr) -> Expr:
+    """For what `stepwise` returns, in a step that reads the model at its start. `if(t > 10, f, 0)` needs no value of f
+    at 10 itself, so where that is not finite, the condition is read as it stands."""
+    branches = [piece.expr for choice in stepped.atoms(sp.Piecewise) if choice.has(INSIDE) for piece in choice.args]
+    if any(branch.has(T) and can_be_undefined(branch, system) for branch in branches):
+        return Where(abs(stepped) < INFINITY, stepped, stepped.xreplace({INSIDE: T}))
+    return stepped
 
 
 def varies_within_steps(system: System, expr: Expr) -> bool:

@@ -140,6 +140,7 @@ class Solver(ctypes.Structure):
 
     # Switches.
     contact: Memory  # for each probe: how far above its surface a switch was found to touch it
+    held_level: Memory
     side: Memory
     heading: Memory
     flips_left: Memory

@@ -6,7 +6,7 @@ a threshold which is passed only briefly is not missed.
 
 from sdec.runtime.ode.memory import POLE, Solver
 from sdec.runtime.ode.points import LEEWAY, call_model, fail, interpolate
-from sdec.runtime.ode.slopes import sliding_slope
+from sdec.runtime.ode.slopes import guarded_slope, sliding_slope
 from sdec.runtime.ode.switches import (
     NEAR,
     SHARE_MARGIN,
@@ -151,7 +151,7 @@ def _note_flip(s: Solver, k: int) -> None:
 
 def _hides_change(s: Solver, share: float) -> bool:
     """Whether the model's slope here is far from the curve's, as where a pulse fell between the step's stages."""
-    sliding_slope(s)
+    guarded_slope(s)
     interpolate(s, share)
     for i in range(s.size):
         if not s.h * abs(s.slope[i] - s.velocity[i]) <= LEEWAY * s.weight[i] * (1 + s.h * s.damping[i]):

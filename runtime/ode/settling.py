@@ -4,7 +4,7 @@ import math
 
 from sdec.runtime.ode.memory import AMBIGUOUS, CASCADE, CHATTER, MOST_SLIDING, ROUNDING, TOLERANCE, Solver
 from sdec.runtime.ode.points import call_model, fail, note_hit, take_state
-from sdec.runtime.ode.slopes import follow_slope, shift_levels, sliding_slope
+from sdec.runtime.ode.slopes import follow_slope, guarded_slope, shift_levels
 from sdec.runtime.ode.switches import (
     NEAR,
     SHARE_MARGIN,
@@ -162,7 +162,7 @@ def _normal(s: Solver, k: int) -> int:
 
 def _rate_at(s: Solver, k: int, level: float, normal: int) -> float:
     s.level[k] = level
-    sliding_slope(s)
+    guarded_slope(s)
     follow_slope(s)
     return s.rate[normal]
 
@@ -170,7 +170,7 @@ def _rate_at(s: Solver, k: int, level: float, normal: int) -> float:
 def _choose_sides(s: Solver) -> None:
     """Until each switch that touches its surface is on the side that the path takes, rests there, or slides."""
     for _ in range(4 * s.switches + 4):
-        sliding_slope(s)
+        guarded_slope(s)
         follow_slope(s)
         k = _first_misplaced(s)
         if k < 0:

@@ -17,6 +17,7 @@ from sdec.simulation.planning import Plan
 from sdec.simulation.undefined import find_undefined
 
 _CAUSES = {BAD_RATE: "a rate became NaN or infinite", ENDLESS_EVENTS: "events set each other off without end"}
+_UNBOUNDED = "a rate has no finite bound over this step, as next to a divisor that is 0; `tau` needs no bound"
 _FLAGS = {
     "blocked": "the rate on line {} does not vanish where its compartment is empty, so the flow was stopped there",
     "negative": "the rate on line {} went negative, and was taken as 0",
@@ -67,7 +68,9 @@ def _failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
     last = np.where(is_undefined[:, None], ledger.last_states, np.nan)
     reasons = find_undefined(plan.instance, last[:, 0], last[:, 1:], plan.settings.dt or 0.0) if len(last) else []
     for (path, time, code), reason in zip(ledger.failures.tolist(), reasons, strict=True):
-        if code in _CAUSES:
+        if code == BAD_RATE and not reason and plan.settings.method == "ssa" and plan.settings.dt:
+            yield Failure(int(path), time, None, _UNBOUNDED)
+        elif code in _CAUSES:
             yield Failure(int(path), time, None, _because(_CAUSES[code], reason))
         elif code >= 0:
             yield Failure(int(path), time, names[int(code)], not_finite(names[int(code)], reason))

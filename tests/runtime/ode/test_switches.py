@@ -8,6 +8,7 @@ from helpers import model_of
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
+from scipy.special import sici
 
 import sdec
 
@@ -141,3 +142,24 @@ def test_a_window_of_temperatures_is_met_twice_a_year(low, high, form):
     )
     text = f"compartment X = 0; let T = 15 + 12*sin(2*pi*t/365); -> X @ max(0, {form.format(low, high)})"
     assert last(text, "X", t_end=3650) == approx(20 * once, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["ode", "euler"])
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        ("if(S + I > 0, I/(S + I), 0)", 75),
+        ("if(S < 36, sqrt(36 - S), 0)", 144),
+        ("if(t > 10, exp(-2*(log(t - 10) - 1)^2)/(t - 10), 0)", math.sqrt(math.pi / 2)),
+        ("if(t > 19, (t - 19)^(-0.25), 0)", 36),
+        ("if(t > 30, sin(t - 30)/(t - 30), 1) + 1", 130 + sici(70)[0]),
+    ],
+)
+def test_a_guarded_formula_needs_no_value_on_its_boundary(method, rate, total):
+    text = f"compartment S = 0, I = 0, X = 0; -> S @ 1; -> I @ 3; -> X @ {rate}; time 0 to 100 step 0.001"
+    assert last(text, "X", method=method) == approx(total, rel=1e-8 if method == "ode" else 1e-3)
+
+
+def test_a_guard_does_not_hide_a_pole():
+    with pytest.warns(sdec.RunWarning, match="failed at t = 10"):
+        model_of("state X = 0; dX/dt = if(t > 10, 1/(t - 10), 0)").simulate(20)
