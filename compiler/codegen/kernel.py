@@ -183,7 +183,7 @@ class _Generator:
         statements: list[Statement] = list(self._jumps.finish()) if self._has_jumps else []
         if self._moving:
             statements += [*self._step.when_taken, admit]
-        if self._transfers.terms:
+        if self._transfers:
             statements += [*self._transfers.finish(), admit]
         if leap := self._scheme.leap(self._system):
             statements += [*leap, admit]

@@ -100,3 +100,19 @@ def test_an_explosion_stops_at_the_cap(paths):
     with pytest.raises(sdec.Error, match=r"cap of 10,000 events at t = \d.*max_events"):
         m.simulate(100, method="ssa", paths=paths, seed=7, max_events=10_000)
     assert m.simulate(5, method="ssa", paths=100, seed=7, max_events=10_000)["X"].max() > 100
+
+
+@pytest.mark.parametrize("method", COUNTING)
+def test_a_compartment_that_only_an_event_fills_is_a_count_too(method):
+    m = model_of("compartment S = 11, I = 0, V = 0; S -> I @ S/10; at 1: S = 0.4*S, V = V + 0.6*S")
+    run = m.simulate(2, 0.1, paths=100, seed=8, method=method)
+    assert_whole(run)
+    assert (run["S + I + V"] == 11).all()
+
+
+@pytest.mark.parametrize("method", COUNTING)
+def test_noise_that_runs_a_flow_backwards_makes_nobody_up(method):
+    m = model_of("param k = 0.1; compartment I = 50, R = 0; I -> R @ k*I; wiener B; perturb k by 0.3*dB")
+    with pytest.warns(sdec.RunWarning, match="`R`"):
+        run = m.simulate(5, 0.01, paths=100, seed=9, method=method)
+    assert (run["I + R"] == 50).all()
