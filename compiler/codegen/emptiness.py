@@ -7,7 +7,7 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand
 from sdec.compiler.codegen.statements import UnlessEmpty
-from sdec.compiler.indexed import Expr, Ref, Total, name_of
+from sdec.compiler.indexed import Expr, Ref, Total, is_ref, name_of
 from sdec.compiler.signs import is_nonnegative
 from sdec.compiler.system import Flow, System, Term
 
@@ -39,9 +39,32 @@ def vanishes_with(expr: Expr, x: Ref) -> bool:
     return isinstance(expr, (Total, UnlessEmpty, sp.Abs, sp.sin, sp.tanh)) and vanishes_with(expr.args[0], x)
 
 
-def can_overdraw(rate: Expr, source: Ref) -> bool:
+def order_at_zero(expr: Expr, system: System) -> float:
+    """The power of their size with which `expr` goes to 0 as all compartments do together, as far as its shape says."""
+    if is_ref(expr):
+        return int(name_of(expr) in system.names("compartment"))
+    if isinstance(expr, sp.Piecewise):
+        return min((order_at_zero(value, system) for value, _ in expr.args if value != 0), default=0)
+    if expr.is_Pow:
+        return order_at_zero(expr.base, system) * float(expr.exp if expr.exp.is_Number else 1)
+    if isinstance(expr, (Total, UnlessEmpty, sp.Abs, sp.sin, sp.tanh)):
+        return order_at_zero(expr.args[0], system)
+    if not isinstance(expr, (sp.Mul, sp.Add, sp.Max, sp.Min)):
+        return 0
+    orders = [order_at_zero(arg, system) for arg in expr.args]
+    if expr.is_Mul:
+        return sum(orders)
+    return max(orders) if isinstance(expr, sp.Min) else min(orders)
+
+
+def is_share_of_pool(rate: Expr, source: Ref, system: System) -> bool:
+    """Whether a rate is like `doses*S/(S + R)`, which vanishes with its source but not with the whole pool."""
+    return vanishes_with(rate, source) and order_at_zero(rate, system) <= 0
+
+
+def can_overdraw(rate: Expr, source: Ref, system: System) -> bool:
     """Whether a flow at this rate may go on taking from its source as that runs out."""
-    return not vanishes_with(rate, source)
+    return not vanishes_with(rate, source) or is_share_of_pool(rate, source, system)
 
 
 def is_harmless(slope: Expr, x: Ref, system: System) -> bool:

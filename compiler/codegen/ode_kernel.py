@@ -8,11 +8,17 @@ import sympy as sp
 
 from sdec.compiler.calculus import mean_drift_terms
 from sdec.compiler.codegen import events
-from sdec.compiler.codegen.emptiness import can_overdraw, drained, is_harmless, without_empty_quotients
+from sdec.compiler.codegen.emptiness import (
+    drained,
+    is_harmless,
+    vanishes_with,
+    without_empty_quotients,
+)
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.magnitudes import magnitude
 from sdec.compiler.codegen.module import SCALAR, Module
+from sdec.compiler.codegen.pools import TRACE, with_soft_pools
 from sdec.compiler.codegen.probes import COMPARISON, LANDMARK, PEAK, Probe, ProbeFinder
 from sdec.compiler.codegen.statements import (
     PER_LANE,
@@ -63,7 +69,7 @@ class OdeKernel:
 
 def generate_ode(system: System, trackers: Sequence[Tracker] = (), with_jacobian: bool = False) -> OdeKernel:
     """The Jacobian changes nothing else in the kernel."""
-    return _Generator(system, trackers).kernel(with_jacobian)
+    return _Generator(with_soft_pools(system), trackers).kernel(with_jacobian)
 
 
 class _Generator:
@@ -102,7 +108,7 @@ class _Generator:
         return sp.And(_CLIPPING > 0, probe.array("switch").at(*subscripts) <= 0)
 
     def _stopped_when_empty(self, flow: Flow, as_given: Flow) -> Flow:
-        sources = [x for x in drained(as_given, self._given) if can_overdraw(as_given.rate, x)]
+        sources = [x for x in drained(as_given, self._given) if not vanishes_with(as_given.rate, x)]
         stopped = sp.Or(*(self._is_stopped(source, flow.span) for source in sources))
         return replace(flow, rate=Where(stopped, Where(flow.rate > 0, 0, flow.rate), flow.rate))
 
@@ -204,6 +210,7 @@ class _Generator:
             **{name: [probe.array(role).ref for probe in probes] for name, role in for_probes.items()},
             "truth": [over("truth", k, ()) for k in range(len(self._conditions))],
             "clipping": [_CLIPPING],
+            "trace": [TRACE],
         }
 
     def kernel(self, with_jacobian: bool) -> OdeKernel:

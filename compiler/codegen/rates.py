@@ -44,7 +44,7 @@ def affordable_shares(given: System, stored: System, h: Expr) -> tuple[list[Loop
     That is 1 unless its rate does not vanish with its compartment. Then, under the policy `clip`, it takes only what
     the compartment holds or gains. `stored` is `given`, as `with_stored_rates` returns it.
     """
-    at_risk = [[x for x in drained(flow, given) if can_overdraw(flow.rate, x)] for flow in given.flows]
+    at_risk = [[x for x in drained(flow, given) if can_overdraw(flow.rate, x, given)] for flow in given.flows]
     demands = Field(
         Term(flow.loops, x, -dict(flow.changes)[x] * positive_part(flow.rate))
         for flow, sources in zip(stored.flows, at_risk, strict=True)

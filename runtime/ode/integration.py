@@ -9,6 +9,7 @@ from sdec.runtime.ode.points import (
     clipped,
     fail,
     interpolate,
+    is_overdrawn,
     take_state,
 )
 from sdec.runtime.ode.scanning import scan
@@ -21,7 +22,7 @@ from sdec.runtime.scalar import copy, offset
 _WORK_PER_CALL = 100_000  # steps times variables, after which Python gets to see Ctrl-C
 _FIRST_STEP, _LONGEST_STEP = 1e-4, 0.04  # of the run
 _SHORTEST_STEP = 1e-290
-_UNRISEN = 1e-15  # of the smallest initial value
+_UNRISEN, _TRACE = 1e-15, 1e-12  # of the smallest initial value
 _DEEPEST = 1e-200
 _VOTES = 25
 _LARGEST_STIFF = 4000  # variables
@@ -62,7 +63,7 @@ def _begin(s: Solver) -> None:
         s.y[i], s.doubt[i] = s.x[i], abs(s.x[i])
         if s.x[i] != 0:
             smallest = min(smallest, abs(s.x[i]))
-    s.unrisen = max(_UNRISEN * smallest, _DEEPEST)
+    s.unrisen, s.trace[0] = max(_UNRISEN * smallest, _DEEPEST), _TRACE * smallest
     for i in range(s.size):
         s.least[i], s.weight[i] = s.unrisen, TOLERANCE * (s.doubt[i] + s.unrisen)
     s.next_event = s.slot = s.has_failed = s.was_rejected = s.attempts = s.trips = 0
@@ -94,6 +95,8 @@ def _attempt_step(s: Solver) -> None:
         s.reached = 1.0
         if s.probes:
             scan(s)
+        if s.reached == 1 and not s.is_unsettled and is_overdrawn(s, s.y_new, 1.0):
+            s.reached = 0.0
     else:
         s.next_h = s.h * (growth if growth > 0.2 else 0.2)
     s.was_rejected = s.reached == 0

@@ -81,7 +81,8 @@ class Solver(ctypes.Structure):
     velocity: Memory
     rounding: Memory
     doubt: Memory
-    clipping: Memory  # one number
+    clipping: Memory  # these two are one number each
+    trace: Memory
     level: Memory  # these four have an entry for each probe
     value: Memory
     rate: Memory

@@ -17,6 +17,7 @@ from sdec.runtime.protocol import ACTION, CLIP, ERROR, MAGNITUDE, TIME, UNTIL, M
 from sdec.runtime.scalar import call_kernel, copy
 
 _LAST_DIGIT, _MOST_LOOSENING = 2.0**-52, 30.0
+_OVERDRAFT = 10.0  # times the allowed error
 LEEWAY = 1000.0  # times the allowed error: anything beyond that is the model's doing, and not the solver's
 
 
@@ -84,6 +85,16 @@ def norm(s: Solver, vector: Memory) -> float:
         if not entry <= largest:
             largest = entry if entry < math.inf else math.inf
     return largest
+
+
+def is_overdrawn(s: Solver, state: Memory, share: float) -> bool:
+    """Whether a compartment that no switch guards has run out by this share of the step, as where a pool is shared out.
+    Clipping it afterwards would make up what was taken, so the next attempt is set to end just before that."""
+    for i in range(s.size):
+        if state[i] < s.floors[i] - _OVERDRAFT * s.weight[i] and s.y[i] > s.weight[i] and s.policy == CLIP:
+            s.next_h = min(s.next_h, 0.99 * share * s.h * s.y[i] / (s.y[i] - state[i]))
+            return True
+    return False
 
 
 def note_hit(s: Solver, i: int) -> None:

@@ -5,7 +5,7 @@ a threshold which is passed only briefly is not missed.
 """
 
 from sdec.runtime.ode.memory import POLE, Solver
-from sdec.runtime.ode.points import LEEWAY, call_model, fail, interpolate
+from sdec.runtime.ode.points import LEEWAY, call_model, fail, interpolate, is_overdrawn
 from sdec.runtime.ode.slopes import guarded_slope, sliding_slope
 from sdec.runtime.ode.switches import (
     NEAR,
@@ -50,6 +50,8 @@ def scan(s: Solver) -> None:
             s.flips_left[k] = _MOST_FLIPS if _moves(s, k) else 0
         while _has_changed(s):
             left = _bisect(s, left, right)
+            if is_overdrawn(s, s.x, left):
+                return
             if _is_stop(s):
                 s.reached, s.is_unsettled = left, 1
                 _move_contacts(s)

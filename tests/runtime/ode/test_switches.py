@@ -163,3 +163,16 @@ def test_a_guarded_formula_needs_no_value_on_its_boundary(method, rate, total):
 def test_a_guard_does_not_hide_a_pole():
     with pytest.warns(sdec.RunWarning, match="failed at t = 10"):
         model_of("state X = 0; dX/dt = if(t > 10, 1/(t - 10), 0)").simulate(20)
+
+
+@pytest.mark.parametrize("births", [0, 300])
+@pytest.mark.parametrize("form", ["1e4*X[a]/pool", "if(pool > 0, 1e4*X[a]/pool, 0)", "if(pool <= 0, 0, 1e4)*X[a]/pool"])
+def test_doses_that_are_shared_in_proportion_end_with_the_pool(form, births):
+    text = f"""index g = 1..3; compartment X[g] = [6e5, 3e5, 1e5], V = 0; let pool = sum(X[b] for b in g)
+        X[a] -> V @ {form} for a in g; -> X[1] @ {births}; time 0 to 365 step 0.01"""
+    for counter in ("0", "if(pool > 0, 1e4, 0)"):
+        run = model_of(f"{text}; state Given = 0; dGiven/dt = {counter}").simulate()
+        assert run["V"][0] == approx(np.minimum(1e4 * run.t, 1e6 + births * run.t), rel=1e-9)
+    assert run["Given"][0] == approx(run["V"][0], rel=1e-9)
+    with pytest.warns(sdec.RunWarning, match="clipped"):
+        assert last(text, "V", method="euler") == approx(1e6 + births * 365, rel=1e-5)
