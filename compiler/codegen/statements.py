@@ -83,7 +83,9 @@ class UnlessEmpty(Selection):
 
     @classmethod
     def eval(cls, value: Expr, stock: Expr) -> Expr:
-        return value if value.is_number else None
+        if value.is_number:
+            return value
+        return -cls(-value, stock) if value.as_coeff_Mul()[0] < 0 else None  # so that both ends of a flow share it
 
 
 class Size(RealFunction):

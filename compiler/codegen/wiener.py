@@ -184,3 +184,8 @@ def noise_terms(step: Step) -> list[Term]:
 
 def noise(step: Step) -> Field:
     return Field(noise_terms(step))
+
+
+def bare_noise(step: Step) -> Field:
+    """As `noise`, for algebra: without what makes the noise on a flow 0 where its compartment is empty."""
+    return Field(replace(term, value=term.value * step.dw(term.driver)) for term in step.system.driven_by("wiener"))

@@ -19,7 +19,7 @@ from sdec.compiler.codegen.emptiness import guarded_term
 from sdec.compiler.codegen.rates import affordable_shares, scaled_flows, with_stored_rates
 from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import Loop, Where, assign, beside
-from sdec.compiler.codegen.wiener import Step, noise
+from sdec.compiler.codegen.wiener import Step, bare_noise, noise
 from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import Expr, Ref, total
 from sdec.compiler.system import Quantity, System
@@ -33,6 +33,7 @@ def move(step: Step) -> Iterator[Loop]:
     limits, shares = affordable_shares(given, stored, step.h)
     yield from rates + limits
     f, g_dw = Field(drift_terms(scaled_flows(stored, shares))), noise(step)
+    shake = bare_noise(step)
     inflow, per_head = _split_drift(scaled_flows(given, shares))
     for variable in given.variables:
         x, after = variable.ref, beside("next", variable)
@@ -41,7 +42,6 @@ def move(step: Step) -> Iterator[Loop]:
             yield assign(after, plain)
             continue
         variance = sp.Add(*(total(_per_head(g, x) ** 2, *indices) for g, indices in _columns(given, x)))
-        shake = Field(replace(t, value=t.value * step.dw(t.driver)) for t in given.driven_by("wiener"))
         exponent = (per_head(x) - variance / 2) * step.h + _per_head(shake(x), x)
         half = inflow(x) * step.h / 2
         yield assign(after, (x + half) * sp.exp(Where(abs(x) > 0, exponent, 0)) + half)

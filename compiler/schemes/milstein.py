@@ -11,11 +11,10 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand, length
 from sdec.compiler.calculus import any_entry, clashing_pairs, column, drift_terms, ito_correction
-from sdec.compiler.codegen.emptiness import guarded_term
 from sdec.compiler.codegen.rates import with_step_rates
 from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import INFINITY, Loop, Where, assign, beside, beside_entry
-from sdec.compiler.codegen.wiener import Step, noise
+from sdec.compiler.codegen.wiener import Step, bare_noise, noise
 from sdec.compiler.derivative import Field, derivative
 from sdec.compiler.indexed import Expr, Ref, name_of, names_in, total
 from sdec.compiler.system import System
@@ -24,18 +23,23 @@ MOST_AREAS = 5000
 
 
 def move(step: Step) -> Iterator[Loop]:
-    rates, system = with_step_rates(step.system, step.h)
-    f, g_dw, correction = Field(drift_terms(system)), noise(step), Field(ito_correction(step.system))
-    may_be_undefined = has_roots(step.system) or any(guarded_term(t, system) != t for t in step.system.terms)
+    given = step.system
+    rates, system = with_step_rates(given, step.h)
+    f, g_dw, correction = Field(drift_terms(system)), noise(step), Field(ito_correction(given))
+    unguarded = bare_noise(step)
+    may_be_undefined = has_roots(given) or system.terms != given.terms
     yield from rates
     yield from (assign(beside("noise", x), g_dw(x.ref)) for x in system.variables if x.name in g_dw.names)
     for x in system.variables:
-        extra = sp.S.Zero
+        change = f(x.ref) * step.h
         if x.name in g_dw.names:
-            curve = derivative(g_dw(x.ref), g_dw.names, lambda target: beside_entry("noise", target, system))
+            curve = derivative(unguarded(x.ref), g_dw.names, lambda target: beside_entry("noise", target, system))
             extra = curve / 2 - correction(x.ref) * step.h + _area_terms(step, x.ref)
-            extra = beside("noise", x) + (Where(abs(extra) < INFINITY, extra, 0) if may_be_undefined else extra)
-        yield assign(beside("next", x), x.ref + f(x.ref) * step.h + extra)
+            if may_be_undefined:
+                yield assign(stored := beside("second_order", x), extra)
+                extra = Where(abs(stored) < INFINITY, stored, 0)
+            change += beside("noise", x) + extra
+        yield assign(beside("next", x), x.ref + change)
 
 
 def _area_terms(step: Step, x: Ref) -> Expr:
