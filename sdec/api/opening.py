@@ -1,10 +1,17 @@
 """The functions that give users a Model or a saved Run."""
 
+from typing import TYPE_CHECKING
+
 from sdec.api.model import Model
 from sdec.api.run import Run
 from sdec.loading import models
-from sdec.storage import runs
+from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
+
+if TYPE_CHECKING:
+    from sdec.storage import runs
+else:
+    runs = DeferredModule("sdec.storage.runs")  # zipfile, and every format
 
 
 def load(model: PathLike) -> Model:

@@ -16,7 +16,6 @@ from sdec.dsl.diagnostics import Error
 from sdec.loading.instances import restore
 from sdec.runtime.statistics import Estimate
 from sdec.simulation import series
-from sdec.storage import frames, runs
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
 
@@ -28,9 +27,12 @@ if TYPE_CHECKING:
     from sdec import analyses
     from sdec.api.model import Model
     from sdec.plots import runs as plots
+    from sdec.storage import frames, runs
 else:
     analyses = DeferredModule("sdec.analyses")  # SciPy and Z3
     plots = DeferredModule("sdec.plots.runs")  # Matplotlib
+    frames = DeferredModule("sdec.storage.frames")  # for pandas and xarray
+    runs = DeferredModule("sdec.storage.runs")  # zipfile, and every format
 
 
 class RunWarning(UserWarning):

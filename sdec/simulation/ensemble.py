@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdec.compiler.codegen.kernel import Kernel
+from sdec.data.run import RunRecord
+from sdec.dsl.diagnostics import Error
 from sdec.runtime import cluster
 from sdec.runtime.chunks import Chunk, Marks, Summaries, chunk_size, cut, run_chunk
 from sdec.runtime.job import Job, Ledger
@@ -16,9 +18,10 @@ from sdec.runtime.protocol import LANES
 from sdec.runtime.summary import MARKS
 from sdec.runtime.threads import Progress
 from sdec.simulation.clusters import on_cluster
+from sdec.simulation.jobs import check_room, prepare
 from sdec.simulation.planning import Plan
 from sdec.simulation.problems import ledger_problems
-from sdec.simulation.records import record_of_paths
+from sdec.simulation.records import record_of, record_of_paths
 from sdec.storage import chunks
 from sdec.support.memory import check_fits
 
@@ -104,3 +107,27 @@ class Ensemble:
     def _report(self, reached: int, more: float) -> None:
         if self.tell:
             self.tell(reached - self.paths.start + more)
+
+
+def claimed(folder: Path, plan: Plan, is_seeded: bool) -> Plan:
+    """The plan for a folder of chunks. An unseeded run takes up the seed that it finds there."""
+    if plan.settings.method == "ode":
+        raise Error("`ode` gives one path, so there is nothing to write in chunks; save the run instead")
+    manifest = chunks.manifest(plan.instance.saved, plan.settings, list(plan.trackers), plan.outputs)
+    return replace(plan, settings=replace(plan.settings, seed=chunks.claim(folder, manifest, is_seeded)))
+
+
+def run_in_chunks(
+    plan: Plan, threads: int, tell: Progress | None, client: "Client | None", folder: Path | None, is_summary: bool
+) -> RunRecord:
+    """With a `folder` to keep the chunks in, the run holds only summaries."""
+    kernel, job = prepare(plan)
+    paths = range(plan.settings.first_path, plan.settings.first_path + plan.settings.paths)
+    store = None if folder is None else ChunkStore(folder, plan, kernel)
+    ensemble = Ensemble(job, paths, threads, tell, client, store)
+    if is_summary or store:
+        (series, outcomes), ledger = ensemble.summarised()
+        return record_of(plan, series, outcomes, ledger_problems(plan, kernel, ledger))
+    check_room(job, len(paths))
+    out, ledger = ensemble.whole()
+    return record_of_paths(plan, out, ledger.tracked, ledger_problems(plan, kernel, ledger))

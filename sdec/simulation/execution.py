@@ -7,28 +7,26 @@ from typing import TYPE_CHECKING
 from sdec.compiler.system import System
 from sdec.data.instance import ModelInstance
 from sdec.data.run import RunRecord
-from sdec.dsl.diagnostics import Error
 from sdec.runtime import native
-from sdec.runtime.job import Job
 from sdec.runtime.threads import Progress, available_cores, run_paths
-from sdec.simulation.ensemble import ChunkStore, Ensemble
-from sdec.simulation.jobs import Refinement, kernel_for, prepare
+from sdec.simulation.jobs import Refinement, check_room, kernel_for, prepare
 from sdec.simulation.planning import Plan, Request, plan_run
 from sdec.simulation.problems import check_policy, explaining_halts, ledger_problems
-from sdec.simulation.records import record_of, record_of_paths
+from sdec.simulation.records import record_of_paths
 from sdec.simulation.step_check import check_step
-from sdec.storage import chunks
 from sdec.support.arguments import whole
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
-from sdec.support.memory import check_fits
 from sdec.support.progress import ProgressChoice, reporting
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from sdec.simulation import ode
+    from sdec.simulation import ensemble, ode
+    from sdec.storage import chunks
 else:
+    chunks = DeferredModule("sdec.storage.chunks")  # zipfile, and every format
+    ensemble = DeferredModule("sdec.simulation.ensemble")  # the same
     ode = DeferredModule("sdec.simulation.ode")  # the solver, and llvmlite's builder
 
 
@@ -47,17 +45,21 @@ class Execution:
 def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRecord:
     plan = plan_run(instance, request)
     threads = available_cores() if how.threads is None else whole("threads", how.threads, 1, 4096)
-    if how.chunks is not None:
-        plan = _claimed(Path(how.chunks), plan, is_seeded=request.seed is not None)
+    folder = None if how.chunks is None else Path(how.chunks)
+    if folder:
+        plan = ensemble.claimed(folder, plan, is_seeded=request.seed is not None)
     is_plain = plan.settings.method == "ode" or (not how.summary and how.chunks is None and how.client is None)
     with reporting(how.progress, plan.settings.paths) as tell, explaining_halts(plan):
-        run = execute(plan, threads, tell) if is_plain else _in_chunks(plan, threads, tell, how)
+        if is_plain:
+            run = execute(plan, threads, tell)
+        else:
+            run = ensemble.run_in_chunks(plan, threads, tell, how.client, folder, how.summary)
         check_policy(run)
         if how.check_step:
             found = check_step(run, plan, lambda again, refinement: execute(again, threads, tell, refinement))
             run = replace(run, step_check=found)
-    if how.chunks is not None:
-        chunks.save_summary(Path(how.chunks), run)
+    if folder:
+        chunks.save_summary(folder, run)
     return run
 
 
@@ -67,36 +69,10 @@ def execute(plan: Plan, threads: int, tell: Progress | None = None, refinement: 
     if settings.method == "ode":
         return ode.solve_plan(plan, tell)
     kernel, job = prepare(plan, refinement)
-    _check_room(job, settings.paths)
+    check_room(job, settings.paths)
     out, ledger = run_paths(job, native.load(job.source), settings.first_path, settings.paths, threads, tell)
     return record_of_paths(plan, out, ledger.tracked, ledger_problems(plan, kernel, ledger))
 
 
 def kernel_source(structure: System, method: str) -> str:
     return (ode.ode_kernel_for(structure) if method == "ode" else kernel_for(structure, method)).source
-
-
-def _claimed(folder: Path, plan: Plan, is_seeded: bool) -> Plan:
-    """The plan for a folder of chunks. An unseeded run takes up the seed that it finds there."""
-    if plan.settings.method == "ode":
-        raise Error("`ode` gives one path, so there is nothing to write in chunks; save the run instead")
-    manifest = chunks.manifest(plan.instance.saved, plan.settings, list(plan.trackers), plan.outputs)
-    return replace(plan, settings=replace(plan.settings, seed=chunks.claim(folder, manifest, is_seeded)))
-
-
-def _in_chunks(plan: Plan, threads: int, tell: Progress | None, how: Execution) -> RunRecord:
-    kernel, job = prepare(plan)
-    paths = range(plan.settings.first_path, plan.settings.first_path + plan.settings.paths)
-    store = None if how.chunks is None else ChunkStore(Path(how.chunks), plan, kernel)
-    ensemble = Ensemble(job, paths, threads, tell, how.client, store)
-    if how.summary or store:
-        (series, outcomes), ledger = ensemble.summarised()
-        return record_of(plan, series, outcomes, ledger_problems(plan, kernel, ledger))
-    _check_room(job, len(paths))
-    out, ledger = ensemble.whole()
-    return record_of_paths(plan, out, ledger.tracked, ledger_problems(plan, kernel, ledger))
-
-
-def _check_room(job: Job, paths: int) -> None:
-    times = len(job.schedule.outputs)
-    check_fits(8 * paths * (times * len(job.state) + len(job.tracked)), f"{paths:,} paths at {times:,} times")

@@ -123,3 +123,9 @@ def initial_state(plan: Plan) -> np.ndarray:
                 f"but `{method}` counts individuals; give it a whole number, or use `cle` or `ode`"
             )
     return flattened([values[quantity.name] for quantity in system.recorded])
+
+
+def check_room(job: Job, paths: int) -> None:
+    """For keeping every path."""
+    times = len(job.schedule.outputs)
+    check_fits(8 * paths * (times * len(job.state) + len(job.tracked)), f"{paths:,} paths at {times:,} times")
