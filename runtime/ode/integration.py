@@ -6,17 +6,18 @@ from sdec.runtime.ode.explicit import EXPLICIT_ERROR_ORDER, explicit_step
 from sdec.runtime.ode.implicit import implicit_step
 from sdec.runtime.ode.memory import CHATTER, FINISHED, NOT_FINITE, STUCK, TOLERANCE, WANTS_JACOBIAN, WORKING, Solver
 from sdec.runtime.ode.points import (
+    call_model,
     clipped,
     fail,
     interpolate,
     is_overdrawn,
     take_state,
 )
-from sdec.runtime.ode.scanning import scan
-from sdec.runtime.ode.settling import note_hits, note_peaks, settle
+from sdec.runtime.ode.scanning import note_peaks, scan
+from sdec.runtime.ode.settling import note_hits, settle
 from sdec.runtime.ode.slopes import slope_at
 from sdec.runtime.ode.tables import RADAU_STAGES
-from sdec.runtime.protocol import CLIP, LENGTH, TIME, UNTIL
+from sdec.runtime.protocol import CLIP, LENGTH, PROBE, TIME, UNTIL
 from sdec.runtime.scalar import copy, offset
 
 _WORK_PER_CALL = 100_000  # steps times variables, after which Python gets to see Ctrl-C
@@ -153,7 +154,8 @@ def _arrive(s: Solver) -> None:
                 _record(s)
         s.is_unsettled = 0
     if s.probes:
-        note_peaks(s)
+        call_model(s, PROBE)
+        note_peaks(s, 0.0)
         note_hits(s)
     if s.elapsed < s.row[LENGTH]:
         s.broken = -1

@@ -4,7 +4,7 @@ Each probe is sampled a few times, and bisection finds where it changes sign or 
 a threshold which is passed only briefly is not missed.
 """
 
-from sdec.runtime.ode.memory import POLE, Solver
+from sdec.runtime.ode.memory import POLE, ROUNDING, Solver
 from sdec.runtime.ode.points import LEEWAY, call_model, fail, interpolate, is_overdrawn
 from sdec.runtime.ode.slopes import guarded_slope, sliding_slope
 from sdec.runtime.ode.switches import (
@@ -18,7 +18,7 @@ from sdec.runtime.ode.switches import (
     surface,
     touches,
 )
-from sdec.runtime.protocol import BAND, DIVISOR, PEAK, PHASE, PROBE, UNTIL
+from sdec.runtime.protocol import BAND, DIVISOR, PEAK, PHASE, PROBE, TIME, UNTIL
 from sdec.runtime.scalar import copy
 
 _SAMPLES = 4
@@ -54,6 +54,7 @@ def scan(s: Solver) -> None:
                 return
             if _is_stop(s):
                 s.reached, s.is_unsettled = left, 1
+                note_peaks(s, left * s.h)  # as it was before any switch turned
                 _move_contacts(s)
                 return
             if _EDGE < left < 1 - _EDGE and _hides_change(s, left):
@@ -63,6 +64,14 @@ def scan(s: Solver) -> None:
         left = right
     s.reached = 1.0
     _move_contacts(s)
+
+
+def note_peaks(s: Solver, ahead: float) -> None:
+    """From the probes' values, which are for a time `ahead` of the solution. A peak is new only if it is higher by more
+    than rounding, so a level stretch is dated by its start."""
+    for k in range(s.switches, s.probes):
+        if s.kind[k] == PEAK and s.value[k] > s.peak_height[k] + ROUNDING * band_of(s, k):
+            s.peak_time[k], s.peak_height[k] = s.row[TIME] + s.elapsed + ahead, s.value[k]
 
 
 def _look(s: Solver, share: float) -> None:

@@ -4,6 +4,7 @@ import math
 
 from sdec.runtime.ode.memory import AMBIGUOUS, CASCADE, CHATTER, MOST_SLIDING, ROUNDING, TOLERANCE, Solver
 from sdec.runtime.ode.points import call_model, fail, note_hit, take_state
+from sdec.runtime.ode.scanning import note_peaks
 from sdec.runtime.ode.slopes import follow_slope, guarded_slope, shift_levels
 from sdec.runtime.ode.switches import (
     NEAR,
@@ -27,7 +28,6 @@ from sdec.runtime.protocol import (
     EVENT,
     MAGNITUDE,
     MOST_CASCADES,
-    PEAK,
     PROBE,
     TIME,
     UNTIL,
@@ -76,7 +76,8 @@ def _read_levels(s: Solver) -> None:
 
 def _fire_triggered(s: Solver) -> bool:
     """Fires each `when` whose condition has turned true. Returns whether there was one."""
-    note_peaks(s)
+    call_model(s, PROBE)
+    note_peaks(s, 0.0)
     call_model(s, CONDITIONS)
     for c in range(s.events, s.conditions):
         if s.truth[c] and s.first_true[c] == math.inf:
@@ -109,14 +110,6 @@ def _fire(s: Solver, event: int) -> None:
         if s.value[k] != s.side[k]:
             _release(s, k)
             s.level[k], s.contact[k] = surface(s, k), 0.0
-
-
-def note_peaks(s: Solver) -> None:
-    """A peak is new only if it is higher by more than rounding, so a level stretch is dated by its start."""
-    call_model(s, PROBE)
-    for k in range(s.switches, s.probes):
-        if s.kind[k] == PEAK and s.value[k] > s.peak_height[k] + ROUNDING * band_of(s, k):
-            s.peak_time[k], s.peak_height[k] = s.row[TIME] + s.elapsed, s.value[k]
 
 
 def note_hits(s: Solver) -> None:

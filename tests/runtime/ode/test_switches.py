@@ -176,3 +176,9 @@ def test_doses_that_are_shared_in_proportion_end_with_the_pool(form, births):
     assert run["Given"][0] == approx(run["V"][0], rel=1e-9)
     with pytest.warns(sdec.RunWarning, match="clipped"):
         assert last(text, "V", method="euler") == approx(1e6 + births * 365, rel=1e-5)
+
+
+def test_a_peak_just_before_a_switch():
+    m = model_of("compartment S = 9990, I = 10; S -> I @ if(S > 8000, 0.3, 0.05)*S*I/1e4; I -> @ 0.1*I")
+    infected = 10 + 1990 + 1e4 / 3 * math.log(8000 / 9990)
+    assert m.simulate(200, peak="if(S > 8000, I, 0)").peak().height.values[0] == approx(infected, rel=1e-9)
