@@ -6,7 +6,7 @@ from functools import cache
 
 import sympy as sp
 
-from sdec.compiler.codegen.statements import Array
+from sdec.compiler.codegen.statements import Array, Size
 from sdec.compiler.indexed import (
     Expr,
     Index,
@@ -106,6 +106,8 @@ class ProbeFinder:
             if gap.could_extract_minus_sign():
                 factor, gap = -factor, -gap
             level = self._level(COMPARISON, gap, shown, span)
+            if isinstance(node, (sp.Eq, sp.Ne)):  # which also holds at the level `BARELY`, of size 1/2
+                return Size(level) < 1 if isinstance(node, sp.Eq) else Size(level) >= 1
             return node.func(level, 0) if factor > 0 else node.func(0, level)
         if isinstance(node, sp.floor) and self._moves(node):
             return self._level(FLOOR_SWITCH, node.args[0], shown, span)

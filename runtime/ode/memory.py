@@ -146,6 +146,7 @@ class Solver(ctypes.Structure):
     heading: Memory
     flips_left: Memory
     sliding_level: Memory  # the surface that a switch slides along, or infinity
+    closed_side: Memory  # the side of it, 1 or -1, that does what the model does on the surface itself
     was_true: Memory  # for each event
     culprit: int  # the switch that moved last
     trips: int

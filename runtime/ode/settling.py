@@ -7,6 +7,7 @@ from sdec.runtime.ode.points import call_model, fail, note_hit, take_state
 from sdec.runtime.ode.scanning import note_peaks
 from sdec.runtime.ode.slopes import follow_slope, guarded_slope, shift_levels
 from sdec.runtime.ode.switches import (
+    BARELY,
     NEAR,
     SHARE_MARGIN,
     band_of,
@@ -118,7 +119,7 @@ def note_hits(s: Solver) -> None:
     is_any_empty = False
     for k in range(s.switches):
         if _is_empty(s, k):
-            s.x[int(s.guarded[k])], s.level[k], is_any_empty = 0.0, -1.0, True
+            s.x[int(s.guarded[k])], s.level[k], is_any_empty = 0.0, -BARELY, True
     if not is_any_empty:
         return
     s.clipping[0] = 0
@@ -199,6 +200,7 @@ def _choose_side(s: Solver, k: int) -> None:
             fail(s, AMBIGUOUS, k)
             return
         s.slider[s.sliders], s.normal[s.sliders], s.sliding_level[k] = k, normal, on
+        s.closed_side[k] = -1.0 if along > 0 else 1.0
         s.sliders += 1
     elif down < 0 < up:
         s.level[k] = above if along > 0 else on - 1

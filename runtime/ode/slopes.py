@@ -8,7 +8,7 @@ import math
 
 from sdec.runtime.ode.memory import Solver
 from sdec.runtime.ode.points import call_model
-from sdec.runtime.ode.switches import true_level
+from sdec.runtime.ode.switches import BARELY, true_level
 from sdec.runtime.protocol import CLIP, COMPARISON, DERIVATIVE, LENGTH, PROBE, TIME, UNTIL
 from sdec.runtime.scalar import copy, offset
 
@@ -94,9 +94,15 @@ def follow_slope(s: Solver) -> None:
 
 
 def shift_level(s: Solver, a: int, side: float) -> None:
-    """Moves slider `a` from its surface to the side above (1) or below (-1). A floor's level is the same above."""
+    """Moves slider `a` from its surface to the side above (1) or below (-1). A floor's level is the same above.
+
+    Under `if(H < 50, a, 0)` the path never truly passes 50, so the time that it spends above is time at which `H == 50`.
+    """
     k = int(s.slider[a])
-    s.level[k] = s.sliding_level[k] + (side if s.kind[k] == COMPARISON else min(side, 0.0))
+    if s.kind[k] != COMPARISON:
+        s.level[k] = s.sliding_level[k] + min(side, 0.0)
+    else:
+        s.level[k] = side * BARELY if side == s.closed_side[k] else side
 
 
 def shift_levels(s: Solver, side: float) -> None:

@@ -113,7 +113,7 @@ def _scratch_for(equations: Equations, width: int, has_jacobian: bool) -> _Scrat
         **dict.fromkeys(("y", "y_slope", "y_new", "least", "weight", "base_slope"), size),
         "stages": STAGES * size,
         "curve": DENSE_TERMS * size,
-        **dict.fromkeys(("held_level", "side", "heading", "flips_left"), probes),
+        **dict.fromkeys(("closed_side", "held_level", "side", "heading", "flips_left"), probes),
         **dict.fromkeys(("slider", "normal", "share"), sliders),
         "extra_slopes": sliders * size,
         "share_matrix": sliders * (sliders + 1),

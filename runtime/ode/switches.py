@@ -13,6 +13,7 @@ from sdec.runtime.scalar import floor
 
 NEAR = 10 * TOLERANCE  # a gap this small, relative to its terms, is 0 as far as the solver can tell
 SHARE_MARGIN = 1e-9
+BARELY = 0.5  # the size of a level that counts as its side, and also as equal
 _GRAZING = 1e-8  # swings about a surface get faster as they die down, and those this small are taken to have ended
 
 

@@ -1,12 +1,12 @@
 """Warnings about a run that follow from its plan alone, whatever its paths do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 import sympy as sp
 
 from sdec.compiler.indexed import Expr, is_ref, name_of, names_in
 from sdec.compiler.schemes.registry import SCHEMES
-from sdec.compiler.system import System
+from sdec.compiler.system import System, T
 from sdec.simulation.planning import Plan
 
 
@@ -35,13 +35,13 @@ def _missed_equalities(plan: Plan) -> Iterator[str]:
     if not conditions:
         return
     scheme = SCHEMES[method]
-    skipping = scheme.moving(system) | (scheme.counted(system) if scheme.flows == "leap" else frozenset())
+    skipping = {T.name} | scheme.moving(system) | (scheme.counted(system) if scheme.flows == "leap" else frozenset())
     for what, condition in conditions.items():
         if any(_is_skipped(equality, skipping, system) for equality in condition.atoms(sp.Eq)):
             yield f"{what} has `==`, but a step of `{method}` can pass a value without taking it; use `>=` or `<=`"
 
 
-def _is_skipped(equality: Expr, skipping: frozenset[str], system: System) -> bool:
+def _is_skipped(equality: Expr, skipping: Set[str], system: System) -> bool:
     """A compartment cannot pass 0, and a `floor` or an `if` keeps its value for a while."""
     for side, other in (equality.args, equality.args[::-1]):
         if other == 0 and is_ref(side) and name_of(side) in system.names("compartment"):

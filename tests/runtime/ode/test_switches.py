@@ -21,7 +21,9 @@ def last(text, name, **options):
     return model_of(text).simulate(**options)[name][0, -1]
 
 
-@pytest.mark.parametrize("guard", ["if(S > 0, 100, 0)", "if(S >= 0, 100, 0)", "if(S <= 0, 0, 100)"])
+@pytest.mark.parametrize(
+    "guard", ["if(S > 0, 100, 0)", "if(S >= 0, 100, 0)", "if(S <= 0, 0, 100)", "if(S == 0, 0, 100)"]
+)
 @pytest.mark.parametrize("births", [0, 10])
 def test_doses_are_given_until_none_are_left_and_then_as_they_come(guard, births):
     run = model_of(f"compartment S = 1000, V = 0; S -> V @ {guard}; -> S @ {births}").simulate(20, every=1)
@@ -182,3 +184,16 @@ def test_a_peak_just_before_a_switch():
     m = model_of("compartment S = 9990, I = 10; S -> I @ if(S > 8000, 0.3, 0.05)*S*I/1e4; I -> @ 0.1*I")
     infected = 10 + 1990 + 1e4 / 3 * math.log(8000 / 9990)
     assert m.simulate(200, peak="if(S > 8000, I, 0)").peak().height.values[0] == approx(infected, rel=1e-9)
+
+
+@pytest.mark.parametrize("is_full", ["H == 50", "H >= 50", "not (H != 50)"])
+def test_an_equality_holds_while_a_guard_keeps_the_path_there(is_full):
+    text = f"compartment H = 0, D = 0; -> H @ if(H < 50, 10, 0); H -> @ 0.1*H; -> D @ if({is_full}, 10, 0)"
+    assert last(text, "D", t_end=100) == approx(5 * (100 - 10 * math.log(2)), rel=1e-9)
+
+
+def test_an_equality_with_a_time_that_an_event_stored():
+    m = model_of("param t0 = -100, n = 0; compartment X = 0; -> X @ 5; when X > 7: t0 = t; when t == t0 + 14: n = t")
+    assert m.simulate(30)["n"][0, -1] == approx(15.4)
+    with pytest.warns(sdec.RunWarning, match="line 5 has `==`"):
+        m.simulate(30, method="ssa")
