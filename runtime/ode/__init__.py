@@ -8,8 +8,9 @@ explicit      a step of order 8, for models that are not stiff
 implicit      a step of order 9, for those that are
 scanning      finds what happens inside a step
 settling      what happens at an instant: switches take sides, and events fire
+slopes        the slope, also on a boundary
+sliding       the slope along switches that hold the path
 switches      where a switch stands
-slopes        the slope, also along a switch that holds the path
 points        evaluating the model, the dense output and the tolerances
 memory        what the solver remembers
 tables        the coefficients of the two methods

@@ -24,7 +24,7 @@ _WORK_PER_CALL = 100_000  # steps times variables, after which Python gets to se
 _FIRST_STEP, _LONGEST_STEP = 1e-4, 0.04  # of the run
 _SHORTEST_STEP = 1e-290
 _UNRISEN, _TRACE = 1e-15, 1e-12  # of the smallest initial value
-_DEEPEST = 1e-200
+_DEEPEST = 1e-280
 _VOTES = 25
 _LARGEST_STIFF = 4000  # variables
 

@@ -6,7 +6,8 @@ a threshold which is passed only briefly is not missed.
 
 from sdec.runtime.ode.memory import POLE, ROUNDING, Solver
 from sdec.runtime.ode.points import LEEWAY, call_model, fail, interpolate, is_overdrawn
-from sdec.runtime.ode.slopes import guarded_slope, sliding_slope
+from sdec.runtime.ode.sliding import sliding_slope
+from sdec.runtime.ode.slopes import guarded_slope
 from sdec.runtime.ode.switches import (
     NEAR,
     SHARE_MARGIN,

@@ -5,7 +5,8 @@ import math
 from sdec.runtime.ode.memory import AMBIGUOUS, CASCADE, CHATTER, MOST_SLIDING, ROUNDING, TOLERANCE, Solver
 from sdec.runtime.ode.points import call_model, fail, note_hit, take_state
 from sdec.runtime.ode.scanning import note_peaks
-from sdec.runtime.ode.slopes import follow_slope, guarded_slope, shift_levels
+from sdec.runtime.ode.sliding import MOST_ENTANGLED, effects_add_up, follow_slope
+from sdec.runtime.ode.slopes import guarded_slope
 from sdec.runtime.ode.switches import (
     BARELY,
     NEAR,
@@ -209,24 +210,16 @@ def _choose_side(s: Solver, k: int) -> None:
 
 
 def _check_sliding(s: Solver) -> None:
-    """The shares decide the path only if the switches' effects add up, and if no other switch that matters is held on
-    its surface by theirs."""
+    """The shares decide the path only if there are not too many to mix, and if no other switch that matters is held on
+    its surface by the sliders."""
     size, own_rate, mixed = s.size, s.side, s.y_new
     copy(s.rate, s.heading, s.switches)
     copy(s.slope, mixed, size)
     copy(s.base_slope, s.slope, size)
     follow_slope(s)
     copy(s.rate, own_rate, s.switches)
-    shift_levels(s, 1.0)
-    call_model(s, DERIVATIVE)
-    shift_levels(s, 0.0)
-    for i in range(size):
-        rest, scale = s.slope[i] - s.base_slope[i], abs(s.base_slope[i])
-        for a in range(s.sliders):
-            rest -= s.extra_slopes[a * size + i]
-            scale += abs(s.extra_slopes[a * size + i])
-        if abs(rest) > NEAR * scale:
-            fail(s, AMBIGUOUS, int(s.slider[s.sliders - 1]))
+    if s.sliders > MOST_ENTANGLED and not effects_add_up(s):
+        fail(s, AMBIGUOUS, int(s.slider[s.sliders - 1]))
     for k in range(s.switches):
         is_held = abs(height(s, k)) <= NEAR * band_of(s, k) and abs(s.heading[k]) < NEAR * abs(own_rate[k])
         if is_held and not is_sliding(s, k):

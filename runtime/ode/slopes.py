@@ -1,15 +1,12 @@
-"""The slope of the solution: the model's own, or that along switches which hold the path.
-
-A switch holds the path if it is pushed back from both sides. It would then turn on and off without end. In the limit,
-it spends the *share* of time above its surface that keeps the path there (Filippov's solution), and is said to slide.
-"""
+"""The slope of the solution at a point, also where a formula has no value on a boundary."""
 
 import math
 
 from sdec.runtime.ode.memory import Solver
 from sdec.runtime.ode.points import call_model
-from sdec.runtime.ode.switches import BARELY, true_level
-from sdec.runtime.protocol import CLIP, COMPARISON, DERIVATIVE, LENGTH, PROBE, TIME, UNTIL
+from sdec.runtime.ode.sliding import sliding_slope
+from sdec.runtime.ode.switches import true_level
+from sdec.runtime.protocol import CLIP, DERIVATIVE, LENGTH, PROBE, TIME, UNTIL
 from sdec.runtime.scalar import copy, offset
 
 _CLEARLY_AHEAD = 1e-12  # of the run: a state this far into a step shows what is wrong by more than rounding
@@ -85,68 +82,3 @@ def _has_limit_in_time(s: Solver, broken: int) -> bool:
     guarded_slope(s)
     s.row[UNTIL] = until
     return _first_broken(s) < 0 and abs(s.slope[broken]) <= _FARTHER / 2 * farther
-
-
-def follow_slope(s: Solver) -> None:
-    """Sets the probes' values, and their rates along `slope`."""
-    copy(s.slope, s.velocity, s.size)
-    call_model(s, PROBE)
-
-
-def shift_level(s: Solver, a: int, side: float) -> None:
-    """Moves slider `a` from its surface to the side above (1) or below (-1). A floor's level is the same above.
-
-    Under `if(H < 50, a, 0)` the path never truly passes 50, so the time that it spends above is time at which `H == 50`.
-    """
-    k = int(s.slider[a])
-    if s.kind[k] != COMPARISON:
-        s.level[k] = s.sliding_level[k] + min(side, 0.0)
-    else:
-        s.level[k] = side * BARELY if side == s.closed_side[k] else side
-
-
-def shift_levels(s: Solver, side: float) -> None:
-    for a in range(s.sliders):
-        shift_level(s, a, side)
-
-
-def sliding_slope(s: Solver) -> None:
-    """Fills `slope` and each slider's `share`."""
-    size, count, width = s.size, s.sliders, s.sliders + 1
-    shift_levels(s, -1.0)
-    call_model(s, DERIVATIVE)
-    copy(s.slope, s.base_slope, size)
-    follow_slope(s)
-    for a in range(count):
-        s.share_matrix[a * width + count] = -s.rate[int(s.normal[a])]
-    for b in range(count):
-        shift_level(s, b, 1.0)
-        call_model(s, DERIVATIVE)
-        shift_level(s, b, -1.0)
-        follow_slope(s)
-        for a in range(count):
-            s.share_matrix[a * width + b] = s.rate[int(s.normal[a])] + s.share_matrix[a * width + count]
-        for i in range(size):
-            s.extra_slopes[b * size + i] = s.slope[i] - s.base_slope[i]
-    shift_levels(s, 0.0)
-    _find_shares(s)
-    copy(s.base_slope, s.slope, size)
-    for b in range(count):
-        for i in range(size):
-            s.slope[i] += s.share[b] * s.extra_slopes[b * size + i]
-
-
-def _find_shares(s: Solver) -> None:
-    """Gauss-Jordan elimination. Each switch acts on its own gap, so the diagonal serves as the pivots."""
-    count, width = s.sliders, s.sliders + 1
-    for a in range(count):
-        pivot_row = offset(s.share_matrix, a * width)
-        for b in range(count):
-            row = offset(s.share_matrix, b * width)
-            if b != a and row[a] != 0:
-                multiplier = row[a] / pivot_row[a]
-                for c in range(a, width):
-                    row[c] -= multiplier * pivot_row[c]
-    for a in range(count):
-        push = s.share_matrix[a * width + count]
-        s.share[a] = push / s.share_matrix[a * width + a] if push != 0 else 0.0

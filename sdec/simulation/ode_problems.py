@@ -17,7 +17,7 @@ from sdec.simulation.undefined import find_undefined, quoted
 _ABOUT_PROBES = {
     CHATTER: "{} switches too often to follow; give it separate thresholds for on and off, or use `euler`",
     AMBIGUOUS: "{} holds the path at its threshold together with another condition, so the path is not determined; "
-    "write one condition for both, or use `euler`",
+    "if they say the same, write them the same way",
     POLE: "the divisor {} passes through 0",
 }
 

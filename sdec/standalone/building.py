@@ -25,7 +25,7 @@ from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
 _STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
 _ODE_LIBRARY = ("protocol", "scalar", "translator", "machine")
 _JOBS = ("files", "seeds", "schedule", "job")
-_ODE_SOLVER = ("memory", "tables", "points", "slopes", "switches", "explicit", "implicit", "scanning", "settling")
+_ODE_SOLVER = ("memory", "tables", "points", "switches", "sliding", "slopes", "explicit", "implicit", "scanning")
 
 _OPENING = '''"""A simulator for one model, built by sdec. It needs only NumPy and Numba, and compiles when it is used.
 
@@ -94,7 +94,7 @@ def _ode_program(plan: Plan) -> _Program:
         *_sources("sdec.runtime", *_ODE_LIBRARY),
         kernel.source,
         *_sources("sdec.runtime", *_JOBS),
-        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "integration", "solving", "compiling"),
+        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "settling", "integration", "solving", "compiling"),
         *_sources("sdec.standalone", "driver", "ode_driver"),
     ]
     data = {

@@ -197,3 +197,13 @@ def test_an_equality_with_a_time_that_an_event_stored():
     assert m.simulate(30)["n"][0, -1] == approx(15.4)
     with pytest.warns(sdec.RunWarning, match="line 5 has `==`"):
         m.simulate(30, method="ssa")
+
+
+@pytest.mark.parametrize("is_empty", ["<= 0", "== 0"])
+def test_three_groups_are_vaccinated_in_turn_while_the_first_two_wane(is_empty):
+    """Once those two are empty, they take 10 and 15 of the 100 doses a day."""
+    run = model_of(f"""compartment So = 2000, Sm = 3000, Sy = 9000, Vo = 0, Vm = 0, Vy = 0
+        So -> Vo @ if(So > 0, 100, 0); Sm -> Vm @ if(So {is_empty} and Sm > 0, 100, 0)
+        Sy -> Vy @ if(So > 0, 0, if(Sm > 0, 0, if(Sy > 0, 100, 0)))
+        Vo -> So @ 0.005*Vo; Vm -> Sm @ 0.005*Vm""").simulate(150, every=30)
+    assert np.diff(run["Vy"][0, 2:]) == approx(30 * 75, rel=1e-9)
