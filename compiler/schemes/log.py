@@ -15,7 +15,7 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand, vanishes
 from sdec.compiler.calculus import any_entry, column, drift_terms
-from sdec.compiler.codegen.emptiness import guarded_term
+from sdec.compiler.codegen.emptiness import can_overdraw, guarded_term
 from sdec.compiler.codegen.rates import affordable_shares, scaled_flows, with_stored_rates
 from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import Loop, Where, assign, beside
@@ -56,6 +56,8 @@ def _split_drift(system: System) -> tuple[Field, Field]:
     inflows, own = [], []
     for term in drift_terms(system):
         inflow, vanishing = _split(term.value, term.target)
+        if term.target in term.drains and can_overdraw(term.value, term.target, system):
+            inflow, vanishing = term.value, sp.S.Zero  # a fixed rate, though a guard may stop it at 0
         inflows.append(guarded_term(replace(term, value=inflow), system))
         own.append(replace(term, value=_per_head(vanishing, term.target)))
     return Field(inflows), Field(own)

@@ -76,3 +76,10 @@ def test_causes_are_kept_in_summaries_and_in_chunks(tmp_path):
         with pytest.warns(sdec.RunWarning):
             run = m.simulate(paths=300, seed=5, chunks=tmp_path / "chunks")
         assert run.failures and all("`sqrt(X)`" in failure.cause for failure in run.failures)
+
+
+@pytest.mark.parametrize("method", ["euler", "log"])
+def test_a_guarded_fixed_rate_makes_nobody_up(method):
+    m = model_of("compartment S = 1000, V = 0; S -> V @ if(S > 0, 50, 0); V -> S @ 0.01*V")
+    with pytest.warns(sdec.RunWarning, match="`S`"):
+        assert m.simulate(200, 0.01, method=method)["S + V"][0, -1] == approx(1000, rel=1e-3)
