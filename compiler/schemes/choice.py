@@ -117,9 +117,15 @@ def _fastest(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, power:
     taken no nearer to 0 than a thousandth of the state's scale, since a square root is infinitely steep there."""
     scale = np.abs(y).max() or 1.0
     y = y if power == 1 else np.where(np.abs(y) < scale / 1000, scale / 1000, y)
+    close, wide = (_spectral_radius(function, y, share * scale) for share in (1e-7, 1e-5))
+    # Across a guard, a difference grows as its width shrinks. That is a jump, and has no time scale.
+    return float(np.float64(close) ** power) if close < 10 * wide else 0.0
+
+
+def _spectral_radius(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, width: float) -> float:
     direction, base, growth = np.cos(np.arange(len(y)) * 2.4), function(y), []
     for _ in range(8):
-        direction = (function(y + 1e-7 * scale * direction) - base) / (1e-7 * scale)
+        direction = (function(y + width * direction) - base) / width
         growth.append(np.abs(direction).max())
         direction = direction / (growth[-1] or 1.0)
-    return float(np.prod(growth[2:]) ** (power / 6))
+    return float(np.prod(growth[2:]) ** (1 / 6))

@@ -95,3 +95,8 @@ def test_stratonovich_noise_that_switches_on_its_own_variable_draws_a_warning():
     with pytest.warns(sdec.RunWarning, match="line 4: this noise switches"):
         sdec.parse(text.format("X")).simulate(1)
     assert not sdec.parse(text.format("Y + t")).simulate(1).warnings
+
+
+def test_a_guard_does_not_shrink_the_chosen_step():
+    m = sdec.parse("compartment S = 1000, V = 0\nS -> V @ if(S > 0, 50, 0)\nV -> S @ 0.01*V")
+    assert m.simulate(200, method="tau", seed=1).dt >= 0.01
