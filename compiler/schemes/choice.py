@@ -119,7 +119,7 @@ def _fastest(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, power:
     y = y if power == 1 else np.where(np.abs(y) < scale / 1000, scale / 1000, y)
     close, wide = (_spectral_radius(function, y, share * scale) for share in (1e-7, 1e-5))
     # Across a guard, a difference grows as its width shrinks. That is a jump, and has no time scale.
-    return float(np.float64(close) ** power) if close < 10 * wide else 0.0
+    return float(np.float64(close) ** power) if close < 2 * wide else 0.0
 
 
 def _spectral_radius(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, width: float) -> float:

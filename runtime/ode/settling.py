@@ -37,6 +37,7 @@ from sdec.runtime.protocol import (
 from sdec.runtime.scalar import copy, offset
 
 _DEEPEST_NESTING = 200
+_HELD = 1e-12  # of a gap's own rate. One that has only just been let go keeps a thousand times as much.
 
 
 def settle(s: Solver) -> None:
@@ -221,7 +222,7 @@ def _check_sliding(s: Solver) -> None:
     if s.sliders > MOST_ENTANGLED and not effects_add_up(s):
         fail(s, AMBIGUOUS, int(s.slider[s.sliders - 1]))
     for k in range(s.switches):
-        is_held = abs(height(s, k)) <= NEAR * band_of(s, k) and abs(s.heading[k]) < NEAR * abs(own_rate[k])
+        is_held = abs(height(s, k)) <= NEAR * band_of(s, k) and abs(s.heading[k]) < _HELD * abs(own_rate[k])
         if is_held and not is_sliding(s, k):
             level = s.level[k]
             _rate_at(s, k, level_above(s, k) if level < level_above(s, k) else surface(s, k) - 1, k)

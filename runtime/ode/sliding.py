@@ -23,7 +23,7 @@ def follow_slope(s: Solver) -> None:
 def shift_level(s: Solver, a: int, side: float) -> None:
     """Moves slider `a` from its surface to the side above (1) or below (-1). A floor's level is the same above.
 
-    Under `if(H < 50, a, 0)` the path never truly passes 50, so the time that it spends above is time at which `H == 50`.
+    Under `if(H < 50, a, 0)` the path never truly passes 50, so its time above is time at which `H == 50`.
     """
     k = int(s.slider[a])
     if s.kind[k] != COMPARISON:
