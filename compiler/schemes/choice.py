@@ -19,6 +19,7 @@ _CHEAP_AREAS = 15
 _FEWEST_STEPS, MOST_STEPS = 1000, 10**7
 _STEPS_PER_TIME_SCALE = 100
 _PILOT_STEPS = 400
+_CREEPING = 1000  # times shorter than the pilot's longest step so far
 
 
 @lru_cache(maxsize=64)
@@ -102,13 +103,16 @@ def _pilot(
     solver = (BDF if len(y) <= 50 else RK23)(
         slopes, t, y, end, rtol=1e-2, atol=1e-3 * smallest, max_step=(end - t) / 40
     )
+    longest = 0.0
     for k in range(_PILOT_STEPS):
         try:
             if solver.status != "running" or solver.step() or not np.isfinite(solver.y).all():
                 return
         except ValueError:  # its Jacobian is not finite
             return
-        if k % 5 == 0:
+        is_creeping = solver.step_size < longest / _CREEPING  # as towards an empty pool, which is no time scale
+        longest = max(longest, solver.step_size)
+        if k % 5 == 0 and not is_creeping:
             yield solver.t, solver.y.copy()
 
 
