@@ -94,3 +94,9 @@ def is_smooth(expr: Expr, moving: Set[str]) -> bool:
     """Whether `expr` is free of kinks and steps in the variables `moving`."""
     rough = [*expr.atoms(sp.Abs, sp.Min, sp.Max, sp.floor), *expr.atoms(sp.core.relational.Relational)]
     return all(moving.isdisjoint(names_in(node)) for node in rough)
+
+
+def names_outside_steps(comparison: Expr) -> frozenset[str]:
+    """The names that its sides read outside a `floor` or an `if`, which keeps its value for a while."""
+    steps = dict.fromkeys(comparison.atoms(sp.floor, sp.Piecewise), sp.Dummy())
+    return names_in(sp.Tuple(*comparison.args).xreplace(steps))

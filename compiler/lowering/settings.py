@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from sdec.compiler.derivative import names_outside_steps
 from sdec.compiler.indexed import names_in
 from sdec.compiler.lowering.declarations import value_from
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
@@ -57,6 +58,5 @@ def warn_of_instants(system: System, reporter: Reporter) -> None:
     """`t == 10` holds for no length of time. `floor(t) == 10` holds for a day."""
     for expr, span in system.dynamics():
         for condition in expr.atoms(sp.Eq, sp.Ne) if T.name in names_in(expr) else ():
-            steps = dict.fromkeys(condition.atoms(sp.floor, sp.Piecewise), sp.Dummy())
-            if T.name in names_in(sp.Tuple(*condition.args).xreplace(steps)):
+            if T.name in names_outside_steps(condition):
                 reporter.add("W004", span, "time has this value for an instant only", "for a sudden change, use `at`")

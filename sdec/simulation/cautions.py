@@ -4,7 +4,8 @@ from collections.abc import Iterator, Set
 
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, is_ref, name_of, names_in
+from sdec.compiler.derivative import names_outside_steps
+from sdec.compiler.indexed import Expr, is_ref, name_of
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System, T
 from sdec.simulation.planning import Plan
@@ -46,5 +47,4 @@ def _is_skipped(equality: Expr, skipping: Set[str], system: System) -> bool:
     for side, other in (equality.args, equality.args[::-1]):
         if other == 0 and is_ref(side) and name_of(side) in system.names("compartment"):
             return False
-    steps = dict.fromkeys(equality.atoms(sp.floor, sp.Piecewise), sp.Dummy())
-    return not skipping.isdisjoint(names_in(sp.Tuple(*equality.args).xreplace(steps)))
+    return not skipping.isdisjoint(names_outside_steps(equality))
