@@ -95,7 +95,6 @@ def _crossings(level: float, slope: float, start: float, end: float, every_integ
 def _bisected(system: System, switch: Expr, values: Values, start: float, end: float, known: np.ndarray) -> np.ndarray:
     def state(times: np.ndarray) -> np.ndarray:
         now = at_time(system, values, times)
-        now |= {q.name: np.moveaxis(now[q.name], 0, -1) for q in system.of_kind("input") if q.shape}
         return np.nan_to_num(np.broadcast_to(evaluate(switch, now), times.shape))
 
     nudge = 1e-12 * max(abs(start), abs(end))

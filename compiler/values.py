@@ -73,8 +73,10 @@ def _with_computed(system: System, known: Values, quantities: Iterable[Quantity]
 
 
 def at_time(system: System, values: Values, time: float | np.ndarray) -> dict[str, Any]:
-    """`values` with `t` and the inputs moved to `time`."""
+    """`values` with `t` and the inputs moved to `time`. With several times, an input has a last axis along them."""
     inputs = {q.name: _interpolate(q.value, time) for q in system.of_kind("input")}
+    if np.ndim(time):
+        inputs = {name: np.moveaxis(value, 0, -1) for name, value in inputs.items()}
     return {**values, **inputs, T.name: time}
 
 

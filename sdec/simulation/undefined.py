@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.codegen.emptiness import drained
-from sdec.compiler.evaluate import Values, evaluate
+from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.expansion import scalar
 from sdec.compiler.indexed import Expr, Index, Ref, Total, is_ref, opened, renamed
 from sdec.compiler.notation import to_text
@@ -80,10 +80,7 @@ def _values_at(instance: ModelInstance, time: float | np.ndarray, state: np.ndar
     for quantity in instance.system.recorded:
         values[quantity.name] = state[start : start + quantity.size].reshape((*quantity.shape, *state.shape[1:]))
         start += quantity.size
-    values = at_time(instance.system, values, time)
-    if np.ndim(time):
-        values |= {q.name: np.moveaxis(values[q.name], 0, -1) for q in instance.system.of_kind("input")}
-    return values
+    return at_time(instance.system, values, time)
 
 
 def _formulas(system: System) -> Iterator[_Formula]:
@@ -111,10 +108,6 @@ def _search(system: System, point: Values) -> _Culprit | None:
     return None
 
 
-def _number(expr: Expr, point: Values) -> float:
-    return float(evaluate(expr, point).item())
-
-
 def _is_division(expr: Expr) -> bool:
     return bool(expr.is_Pow and expr.exp.is_negative)
 
@@ -128,8 +121,8 @@ def _innermost(expr: Expr, point: Values) -> Expr:
     elif isinstance(expr, sp.Piecewise):
         parts = [next(value for value, condition in expr.args if evaluate(condition, point))]
     for part in parts:
-        if not np.isfinite(_number(part, point)):
-            is_own_divisor = expr.is_Mul and _is_division(part) and _number(part.base, point) == 0
+        if not np.isfinite(number(part, point)):
+            is_own_divisor = expr.is_Mul and _is_division(part) and number(part.base, point) == 0
             return expr if is_own_divisor else _innermost(part, point)
     return expr
 
@@ -142,13 +135,13 @@ def _worded(system: System, culprit: _Culprit, point: Values) -> str:
 
 def _fault(system: System, part: Expr, point: Values) -> str:
     factors = sp.Mul.make_args(part)
-    if divisors := [factor for factor in factors if _is_division(factor) and _number(factor.base, point) == 0]:
-        above = _number(sp.Mul(*(factor for factor in factors if factor not in divisors)), point)
+    if divisors := [factor for factor in factors if _is_division(factor) and number(factor.base, point) == 0]:
+        above = number(sp.Mul(*(factor for factor in factors if factor not in divisors)), point)
         return f"{'is 0/0' if above == 0 else 'divides by 0'}, as {quoted(system, divisors[0].base)} is 0"
     if isinstance(part, sp.log):
-        return "is the logarithm of 0" if _number(part.args[0], point) == 0 else "is the logarithm of a negative number"
-    if part.is_Pow and _number(part.base, point) < 0 and np.isnan(_number(part, point)):
+        return "is the logarithm of 0" if number(part.args[0], point) == 0 else "is the logarithm of a negative number"
+    if part.is_Pow and number(part.base, point) < 0 and np.isnan(number(part, point)):
         return "is a root of a negative number"
-    if part.is_Pow and _number(part.base, point) == 0:
+    if part.is_Pow and number(part.base, point) == 0:
         return "divides by 0"
     return "grew beyond the largest number"
