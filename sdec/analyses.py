@@ -9,17 +9,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from sdec.compiler.analysis import critical
 from sdec.compiler.analysis.budget import Unknown, within
-from sdec.compiler.analysis.effective import Effective
-from sdec.compiler.analysis.equilibria import Equilibria, equilibria
-from sdec.compiler.analysis.extinction import Extinction, extinction
-from sdec.compiler.analysis.growth import Growth, growth
-from sdec.compiler.analysis.lyapunov import Lyapunov, lyapunov
-from sdec.compiler.analysis.positivity import Positivity, positivity
-from sdec.compiler.analysis.reproduction import Reproduction, reproduction
-from sdec.compiler.analysis.sensitivity import Sensitivity, sensitivity
+from sdec.compiler.analysis.numbers import critical
+from sdec.compiler.analysis.numbers.effective import Effective
+from sdec.compiler.analysis.numbers.equilibria import Equilibria, equilibria
+from sdec.compiler.analysis.numbers.growth import Growth, growth
+from sdec.compiler.analysis.numbers.reproduction import Reproduction, reproduction
+from sdec.compiler.analysis.numbers.sensitivity import Sensitivity, sensitivity
 from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.theorems.extinction import Extinction, extinction
+from sdec.compiler.analysis.theorems.lyapunov import Lyapunov, lyapunov
+from sdec.compiler.analysis.theorems.positivity import Positivity, positivity
 from sdec.compiler.analysis.wording import Measure, measure_math
 from sdec.compiler.document import Document, Heading, Presentable, document_of, say, show
 from sdec.compiler.evaluate import Values

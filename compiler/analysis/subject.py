@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.kinks import unguarded
+from sdec.compiler.analysis.structure.kinks import unguarded
 from sdec.compiler.analysis.wording import Measure, sentence
 from sdec.compiler.breaks import event_times, switches_in
 from sdec.compiler.evaluate import Values, evaluate, number

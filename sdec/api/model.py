@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from sdec import analyses
-    from sdec.compiler.analysis.equilibria import Equilibria
-    from sdec.compiler.analysis.extinction import Extinction
-    from sdec.compiler.analysis.lyapunov import Lyapunov
-    from sdec.compiler.analysis.positivity import Positivity
-    from sdec.compiler.analysis.reproduction import Reproduction
-    from sdec.compiler.analysis.sensitivity import Sensitivity
+    from sdec.compiler.analysis.numbers.equilibria import Equilibria
+    from sdec.compiler.analysis.numbers.reproduction import Reproduction
+    from sdec.compiler.analysis.numbers.sensitivity import Sensitivity
+    from sdec.compiler.analysis.theorems.extinction import Extinction
+    from sdec.compiler.analysis.theorems.lyapunov import Lyapunov
+    from sdec.compiler.analysis.theorems.positivity import Positivity
     from sdec.compiler.analysis.wording import Measure
     from sdec.sweeps import sweeping
     from sdec.sweeps.points import TableLike

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from sdec.compiler.algebra import factored, tidy
-from sdec.compiler.analysis.pieces import Piece, cut
+from sdec.compiler.analysis.structure.pieces import Piece, cut
 from sdec.compiler.document import Math, Table
 from sdec.compiler.document import math as formula
 from sdec.compiler.evaluate import Values

@@ -26,9 +26,10 @@ from sdec.support.deferred import DeferredModule
 from sdec.support.memory import check_fits
 
 if TYPE_CHECKING:
-    from sdec.compiler.analysis import infected, subject
+    from sdec.compiler.analysis import subject
+    from sdec.compiler.analysis.structure import infected
 else:
-    infected = DeferredModule("sdec.compiler.analysis.infected")  # SciPy
+    infected = DeferredModule("sdec.compiler.analysis.structure.infected")  # SciPy
     subject = DeferredModule("sdec.compiler.analysis.subject")
 
 POLICIES = ("clip", "allow", "error")

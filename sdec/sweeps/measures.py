@@ -8,11 +8,11 @@ import numpy as np
 
 from sdec import analyses
 from sdec.compiler.analysis.budget import within
-from sdec.compiler.analysis.disease_free import disease_free, settle
-from sdec.compiler.analysis.growth import growth
-from sdec.compiler.analysis.linearised import linearise
-from sdec.compiler.analysis.next_generation import split, value_at
-from sdec.compiler.analysis.reproduction import reproduction
+from sdec.compiler.analysis.numbers.growth import growth
+from sdec.compiler.analysis.numbers.next_generation import split, value_at
+from sdec.compiler.analysis.numbers.reproduction import reproduction
+from sdec.compiler.analysis.structure.disease_free import disease_free, settle
+from sdec.compiler.analysis.structure.linearised import linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number

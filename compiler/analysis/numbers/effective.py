@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.disease_free import on_face
-from sdec.compiler.analysis.infected import find
-from sdec.compiler.analysis.jacobian import Jacobian
-from sdec.compiler.analysis.next_generation import Split, radius, split
-from sdec.compiler.analysis.pieces import Piece, is_pool
+from sdec.compiler.analysis.numbers.next_generation import Split, radius, split
+from sdec.compiler.analysis.structure.disease_free import on_face
+from sdec.compiler.analysis.structure.infected import find
+from sdec.compiler.analysis.structure.jacobian import Jacobian
+from sdec.compiler.analysis.structure.pieces import Piece, is_pool
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.indexed import Expr, Index, Total, name_of, names_in, opened, ref, rewrite, subscripts_of, total
 from sdec.compiler.values import at_time

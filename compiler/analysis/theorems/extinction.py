@@ -6,15 +6,16 @@ from typing import Any
 
 import sympy as sp
 
-from sdec.compiler.analysis import global_bound, one_dimension
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt, remaining, within
-from sdec.compiler.analysis.domain import Domain
-from sdec.compiler.analysis.exponent import Simulator
-from sdec.compiler.analysis.growth import Growth, growth
-from sdec.compiler.analysis.infected import find
-from sdec.compiler.analysis.one_dimension import Stationary
-from sdec.compiler.analysis.positivity import positivity, region
+from sdec.compiler.analysis.numbers import one_dimension
+from sdec.compiler.analysis.numbers.exponent import Simulator
+from sdec.compiler.analysis.numbers.growth import Growth, growth
+from sdec.compiler.analysis.numbers.one_dimension import Stationary
+from sdec.compiler.analysis.search import global_bound
+from sdec.compiler.analysis.search.domain import Domain
+from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.theorems.positivity import positivity, region
 from sdec.compiler.analysis.wording import PROVED, REFUTED, UNKNOWN, Measure, paragraphs, sentence, unknown_because
 from sdec.compiler.document import Document, Heading, Math, Presentable, math, say, show
 from sdec.compiler.indexed import symbol

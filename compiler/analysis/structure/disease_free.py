@@ -10,9 +10,9 @@ import sympy as sp
 
 from sdec.compiler.algebra import is_small, tidy, vanishes
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
-from sdec.compiler.analysis.elimination import conserved, eliminate, substituted
-from sdec.compiler.analysis.infected import Infection, Kind, find
-from sdec.compiler.analysis.jacobian import Jacobian, packed, unpacked
+from sdec.compiler.analysis.structure.elimination import conserved, eliminate, substituted
+from sdec.compiler.analysis.structure.infected import Infection, Kind, find
+from sdec.compiler.analysis.structure.jacobian import Jacobian, packed, unpacked
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.evaluate import Values
 from sdec.compiler.indexed import Expr, names_in, rewrite

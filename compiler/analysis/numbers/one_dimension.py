@@ -8,12 +8,12 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from sdec.compiler.algebra import factored, tidy
-from sdec.compiler.analysis import stationary
-from sdec.compiler.analysis.averages import function_of
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
-from sdec.compiler.analysis.domain import Domain
-from sdec.compiler.analysis.elimination import eliminate
-from sdec.compiler.analysis.linearised import upstream
+from sdec.compiler.analysis.numbers import stationary
+from sdec.compiler.analysis.numbers.averages import function_of
+from sdec.compiler.analysis.search.domain import Domain
+from sdec.compiler.analysis.structure.elimination import eliminate
+from sdec.compiler.analysis.structure.linearised import upstream
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.calculus import coefficients

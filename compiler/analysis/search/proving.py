@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from sdec.compiler.analysis import smt, witnesses
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
-from sdec.compiler.analysis.domain import Domain
-from sdec.compiler.analysis.termwise import upper_bound
+from sdec.compiler.analysis.search import smt, witnesses
+from sdec.compiler.analysis.search.domain import Domain
+from sdec.compiler.analysis.search.termwise import upper_bound
 from sdec.compiler.analysis.wording import PROVED, REFUTED, UNKNOWN, sentence
 from sdec.compiler.document import math
 from sdec.compiler.indexed import Expr

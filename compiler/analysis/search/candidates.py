@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from sdec.compiler.algebra import expand, least, tidy
-from sdec.compiler.analysis.domain import Domain, gaps
-from sdec.compiler.analysis.monomials import Monomials
+from sdec.compiler.analysis.search.domain import Domain, gaps
+from sdec.compiler.analysis.search.monomials import Monomials
 from sdec.compiler.calculus import averaged, coefficients, continuous_drift
 from sdec.compiler.indexed import Expr
 

@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, least, tidy, vanishes
-from sdec.compiler.analysis import spectral
-from sdec.compiler.analysis.averages import average
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
-from sdec.compiler.analysis.disease_free import disease_free
-from sdec.compiler.analysis.exponent import Simulator, estimate, keeps_signs
-from sdec.compiler.analysis.linearised import Linear, linearise
-from sdec.compiler.analysis.next_generation import radius, split
-from sdec.compiler.analysis.reproduction import imports, matrices, reproduction
+from sdec.compiler.analysis.numbers.averages import average
+from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
+from sdec.compiler.analysis.numbers.next_generation import radius, split
+from sdec.compiler.analysis.numbers.reproduction import imports, matrices, reproduction
+from sdec.compiler.analysis.structure import spectral
+from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.linearised import Linear, linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure, listed, sentence
 from sdec.compiler.calculus import averaged

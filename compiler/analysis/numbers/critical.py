@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from sdec.compiler.algebra import factored
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
-from sdec.compiler.analysis.elimination import eliminate
+from sdec.compiler.analysis.structure.elimination import eliminate
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import evaluate

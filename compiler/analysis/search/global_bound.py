@@ -7,15 +7,16 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, is_small, length, tidy, vanishes
-from sdec.compiler.analysis import spectral, totals
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
-from sdec.compiler.analysis.candidates import applied
-from sdec.compiler.analysis.disease_free import disease_free
-from sdec.compiler.analysis.domain import Cap, Domain
-from sdec.compiler.analysis.growth import least_variance
-from sdec.compiler.analysis.monomials import Monomials
-from sdec.compiler.analysis.proving import where
-from sdec.compiler.analysis.termwise import Bound, upper_bound
+from sdec.compiler.analysis.numbers.growth import least_variance
+from sdec.compiler.analysis.search import totals
+from sdec.compiler.analysis.search.candidates import applied
+from sdec.compiler.analysis.search.domain import Cap, Domain
+from sdec.compiler.analysis.search.monomials import Monomials
+from sdec.compiler.analysis.search.proving import where
+from sdec.compiler.analysis.search.termwise import Bound, upper_bound
+from sdec.compiler.analysis.structure import spectral
+from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.wording import Measure, listed, sentence
 from sdec.compiler.calculus import along, averaged, coefficients
 from sdec.compiler.derivative import partial

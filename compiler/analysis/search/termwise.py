@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, tidy
-from sdec.compiler.analysis.domain import Cap, Domain
-from sdec.compiler.analysis.monomials import Monomials
+from sdec.compiler.analysis.search.domain import Cap, Domain
+from sdec.compiler.analysis.search.monomials import Monomials
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import listed, sentence
 from sdec.compiler.document import math

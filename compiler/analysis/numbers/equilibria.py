@@ -11,16 +11,16 @@ import scipy.linalg
 import sympy as sp
 
 from sdec.compiler.algebra import factored, length, tidy
-from sdec.compiler.analysis import rest_points
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
-from sdec.compiler.analysis.disease_free import disease_free
-from sdec.compiler.analysis.elimination import conserved, eliminate_rates, substituted
-from sdec.compiler.analysis.infected import find
-from sdec.compiler.analysis.jacobian import Jacobian
-from sdec.compiler.analysis.kinks import switches_at
-from sdec.compiler.analysis.pieces import cut
-from sdec.compiler.analysis.reproduction import imports
-from sdec.compiler.analysis.spectral import matrix_blocks
+from sdec.compiler.analysis.numbers import rest_points
+from sdec.compiler.analysis.numbers.reproduction import imports
+from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.elimination import conserved, eliminate_rates, substituted
+from sdec.compiler.analysis.structure.infected import find
+from sdec.compiler.analysis.structure.jacobian import Jacobian
+from sdec.compiler.analysis.structure.kinks import switches_at
+from sdec.compiler.analysis.structure.pieces import cut
+from sdec.compiler.analysis.structure.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import listed, paragraphs, unknown_because
 from sdec.compiler.calculus import mean_drift_terms

@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.disease_free import DiseaseFree, disease_free, on_face
-from sdec.compiler.analysis.infected import Infection, Kind, find
-from sdec.compiler.analysis.jacobian import Jacobian
-from sdec.compiler.analysis.kinks import switches_at
-from sdec.compiler.analysis.pieces import Piece
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, on_face
+from sdec.compiler.analysis.structure.infected import Infection, Kind, find
+from sdec.compiler.analysis.structure.jacobian import Jacobian
+from sdec.compiler.analysis.structure.kinks import switches_at
+from sdec.compiler.analysis.structure.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.evaluate import Values
 

@@ -13,7 +13,7 @@ import sympy as sp
 from scipy.sparse.csgraph import connected_components
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.pieces import Piece, cut
+from sdec.compiler.analysis.structure.pieces import Piece, cut
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, Index, name_of, names_in, subscripts_of, total

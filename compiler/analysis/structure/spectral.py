@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import factored, length
-from sdec.compiler.analysis.infected import blocks
+from sdec.compiler.analysis.structure.infected import blocks
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr, names_in
 

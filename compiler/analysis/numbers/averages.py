@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import by_monomial, factored, is_small
-from sdec.compiler.analysis import stationary
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
-from sdec.compiler.analysis.linearised import upstream
+from sdec.compiler.analysis.numbers import stationary
+from sdec.compiler.analysis.structure.linearised import upstream
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.calculus import Coefficients, generator

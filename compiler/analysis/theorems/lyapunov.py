@@ -9,13 +9,13 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand, greatest, tidy
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
-from sdec.compiler.analysis.candidates import anatomy, applied, families, wholes
-from sdec.compiler.analysis.domain import Domain
-from sdec.compiler.analysis.monomials import Monomials
-from sdec.compiler.analysis.positivity import positivity, region
-from sdec.compiler.analysis.proving import decide, is_positive, where
+from sdec.compiler.analysis.search.candidates import anatomy, applied, families, wholes
+from sdec.compiler.analysis.search.domain import Domain
+from sdec.compiler.analysis.search.monomials import Monomials
+from sdec.compiler.analysis.search.proving import decide, is_positive, where
+from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.termwise import Bound, upper_bound
+from sdec.compiler.analysis.theorems.positivity import positivity, region
 from sdec.compiler.analysis.wording import (
     PROVED,
     REFUTED,

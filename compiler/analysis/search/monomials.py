@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, is_small, least, tidy
-from sdec.compiler.analysis.domain import Domain, gaps
+from sdec.compiler.analysis.search.domain import Domain, gaps
 from sdec.compiler.indexed import Expr, symbol
 
 

@@ -13,11 +13,11 @@ from typing import Any
 import sympy as sp
 
 from sdec.compiler.algebra import expand, tidy
-from sdec.compiler.analysis import totals
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
-from sdec.compiler.analysis.domain import Domain, gaps, is_limit, is_plain
-from sdec.compiler.analysis.pieces import is_pool
-from sdec.compiler.analysis.proving import Decision, decide
+from sdec.compiler.analysis.search import totals
+from sdec.compiler.analysis.search.domain import Domain, gaps, is_limit, is_plain
+from sdec.compiler.analysis.search.proving import Decision, decide
+from sdec.compiler.analysis.structure.pieces import is_pool
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import PROVED, REFUTED, UNKNOWN, paragraphs, point, sentence, unknown_because
 from sdec.compiler.calculus import along, any_entry, coefficients, column, continuous_drift, drift_terms

@@ -11,12 +11,12 @@ import scipy.linalg
 import sympy as sp
 
 from sdec.compiler.algebra import factored, greatest
-from sdec.compiler.analysis import spectral
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
-from sdec.compiler.analysis.disease_free import DiseaseFree, disease_free
-from sdec.compiler.analysis.jacobian import packed, slices
-from sdec.compiler.analysis.next_generation import Split, radius, split
-from sdec.compiler.analysis.pieces import Piece
+from sdec.compiler.analysis.numbers.next_generation import Split, radius, split
+from sdec.compiler.analysis.structure import spectral
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free
+from sdec.compiler.analysis.structure.jacobian import packed, slices
+from sdec.compiler.analysis.structure.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import R0, Measure, listed, paragraphs, point, unknown_because
 from sdec.compiler.document import Document, Heading, Presentable, Table, math, say, show

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from sdec.compiler.algebra import expand, greatest, least, tidy, vanishes
-from sdec.compiler.analysis.domain import Cap, Domain
-from sdec.compiler.analysis.elimination import conserved
-from sdec.compiler.analysis.infected import blocks
-from sdec.compiler.analysis.monomials import Monomials
-from sdec.compiler.analysis.termwise import upper_bound
+from sdec.compiler.analysis.search.domain import Cap, Domain
+from sdec.compiler.analysis.search.monomials import Monomials
+from sdec.compiler.analysis.search.termwise import upper_bound
+from sdec.compiler.analysis.structure.elimination import conserved
+from sdec.compiler.analysis.structure.infected import blocks
 from sdec.compiler.analysis.wording import sentence
 from sdec.compiler.calculus import along, coefficients, generator
 from sdec.compiler.document import math

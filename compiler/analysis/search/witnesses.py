@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.analysis.domain import Domain, gaps
+from sdec.compiler.analysis.search.domain import Domain, gaps
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean

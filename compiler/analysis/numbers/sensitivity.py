@@ -8,13 +8,13 @@ import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.algebra import factored, length
-from sdec.compiler.analysis import critical
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
-from sdec.compiler.analysis.disease_free import settle
-from sdec.compiler.analysis.growth import growth
-from sdec.compiler.analysis.infected import find
-from sdec.compiler.analysis.next_generation import value_at
-from sdec.compiler.analysis.reproduction import reproduction
+from sdec.compiler.analysis.numbers import critical
+from sdec.compiler.analysis.numbers.growth import growth
+from sdec.compiler.analysis.numbers.next_generation import value_at
+from sdec.compiler.analysis.numbers.reproduction import reproduction
+from sdec.compiler.analysis.structure.disease_free import settle
+from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure, paragraphs, unknown_because
 from sdec.compiler.calculus import mean_drift_terms

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from sdec.compiler.analysis import averages
 from sdec.compiler.analysis.budget import Unknown, uninterrupted
-from sdec.compiler.analysis.linearised import Linear
+from sdec.compiler.analysis.numbers import averages
+from sdec.compiler.analysis.structure.linearised import Linear
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.calculus import averaged
 from sdec.compiler.derivative import partial

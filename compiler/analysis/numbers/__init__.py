@@ -1,0 +1,1 @@
+"""R0, equilibria, sensitivity and growth rates: formulas and estimates, each marked as which."""

@@ -1,0 +1,1 @@
+"""Looks for proofs and for counterexamples. Nothing here is trusted."""

@@ -1,0 +1,1 @@
+"""What a model is: the infected, the disease-free state and the linearisation there."""
