@@ -13,8 +13,7 @@ import sympy as sp
 from sdec.compiler.algebra import factored, length, tidy
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
 from sdec.compiler.analysis.numbers import rest_points
-from sdec.compiler.analysis.numbers.reproduction import imports
-from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.disease_free import disease_free, imports
 from sdec.compiler.analysis.structure.elimination import conserved, eliminate_rates, substituted
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.jacobian import Jacobian

@@ -12,9 +12,9 @@ from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
 from sdec.compiler.analysis.numbers.averages import average
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
 from sdec.compiler.analysis.numbers.next_generation import radius, split
-from sdec.compiler.analysis.numbers.reproduction import imports, matrices, reproduction
+from sdec.compiler.analysis.numbers.reproduction import matrices, reproduction
 from sdec.compiler.analysis.structure import spectral
-from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.disease_free import disease_free, imports
 from sdec.compiler.analysis.structure.linearised import Linear, linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure, listed, sentence

@@ -14,13 +14,12 @@ from sdec.compiler.algebra import factored, greatest
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
 from sdec.compiler.analysis.numbers.next_generation import Split, radius, split
 from sdec.compiler.analysis.structure import spectral
-from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports
 from sdec.compiler.analysis.structure.jacobian import packed, slices
 from sdec.compiler.analysis.structure.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import R0, Measure, listed, paragraphs, point, unknown_because
 from sdec.compiler.document import Document, Heading, Presentable, Table, math, say, show
-from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, name_of, names_in, symbol
 from sdec.compiler.system import Quantity, T
 
@@ -161,13 +160,6 @@ def _shares(chosen: Split, f: np.ndarray, v: np.ndarray) -> dict[str, Measure]:
     infected = chosen.infection.infected
     totals = {f"through {x.name}": float(shares[at].sum()) for x, at in zip(infected, slices(infected), strict=True)}
     return {name: Measure(None, share) for name, share in totals.items() if share}
-
-
-def imports(state: DiseaseFree) -> list[str]:
-    """The infected variables that gain even when there is no infection."""
-    names = state.infection.names
-    pieces = (p for p in state.infection.pieces if p.target in names and not p.vanishes_with(names))
-    return list(dict.fromkeys(p.target for p in pieces if evaluate(p.term.value, state.values, p.term.loops).any()))
 
 
 def _jumping(state: DiseaseFree) -> Iterator[tuple[Quantity, Expr]]:

@@ -14,7 +14,7 @@ from sdec.compiler.analysis.structure.elimination import conserved, eliminate, s
 from sdec.compiler.analysis.structure.infected import Infection, Kind, find
 from sdec.compiler.analysis.structure.jacobian import Jacobian, packed, unpacked
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.evaluate import Values
+from sdec.compiler.evaluate import Values, evaluate
 from sdec.compiler.indexed import Expr, names_in, rewrite
 from sdec.compiler.system import Quantity
 
@@ -200,3 +200,10 @@ def _as_whole(subject: Subject, infection: Infection, value: Expr) -> Expr:
     divisors = sp.ordered({p.base for p in powers if p.exp == -1 and p.base.is_Symbol})
     sizes = (n for n in divisors if names_in(n) <= subject.system.names("param"))
     return next((n for n in sizes if subject.number(n) == float(value)), value)
+
+
+def imports(state: DiseaseFree) -> list[str]:
+    """The infected variables that gain even when there is no infection."""
+    names = state.infection.names
+    pieces = (p for p in state.infection.pieces if p.target in names and not p.vanishes_with(names))
+    return list(dict.fromkeys(p.target for p in pieces if evaluate(p.term.value, state.values, p.term.loops).any()))

@@ -11,8 +11,7 @@ import sympy as sp
 
 from sdec.compiler.algebra import factored, vanishes
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.numbers.reproduction import imports
-from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.disease_free import disease_free, imports
 from sdec.compiler.analysis.structure.kinks import switches_at
 from sdec.compiler.analysis.structure.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
