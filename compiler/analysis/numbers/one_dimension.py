@@ -1,5 +1,6 @@
 """A model that comes down to one equation for I: the level that its path keeps crossing, and its stationary law."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,6 @@ from sdec.compiler.algebra import factored, tidy
 from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
 from sdec.compiler.analysis.numbers import stationary
 from sdec.compiler.analysis.numbers.averages import function_of
-from sdec.compiler.analysis.search.domain import Domain
 from sdec.compiler.analysis.structure.elimination import eliminate
 from sdec.compiler.analysis.structure.linearised import upstream
 from sdec.compiler.analysis.subject import Subject
@@ -53,20 +53,13 @@ class Line:
     high: float
 
 
-def reduced(domain: Domain, x: sp.Symbol) -> Line | None:
-    """The equation for x, where a conserved total removes the only other variable that it depends on."""
-    subject = domain.subject
+def reduced(subject: Subject, x: sp.Symbol, others: Mapping[sp.Symbol, Expr], high: float) -> Line | None:
+    """The equation for x, which stays below `high`, if it reads no variables but `others`, which are functions of x."""
     c = upstream(coefficients(subject.held), {x})
-    others = {
-        y: (cap.bound - (cap.total - w * y)) / w
-        for cap in domain.totals
-        for y, w in cap.weights
-        if cap.exact and y != x and cap.total.free_symbols == {x, y}
-    }
     if c.jumps or subject.varies or not set(c.states) <= {x, *others}:
         return None
     variance = sp.Add(*(g.get(x, sp.S.Zero) ** 2 for g in c.columns.values())).xreplace(others)
-    return Line(subject, x, c.drift[x].xreplace(others), variance, subject.number(domain.high(x)))
+    return Line(subject, x, c.drift[x].xreplace(others), variance, high)
 
 
 def level(line: Line) -> Measure | None:

@@ -151,7 +151,7 @@ def _with_global(subject: Subject, result: Extinction) -> Extinction:
     is_sound = stays.status == PROVED and REFUTED not in found.unverified.values()
     if bound and is_sound and _is_negative(subject, bound.measure):
         return replace(result, verdict="extinct")
-    line = one_dimension.reduced(domain, xs[0]) if len(xs) == 1 and is_sound else None
+    line = _line(domain, xs[0]) if len(xs) == 1 and is_sound else None
     if line and result.growth_rate and result.growth_rate.value > 0 and line.variance != 0:
         law = attempt(2 * FORMULA_SECONDS, lambda: one_dimension.stationary_law(line))
         return replace(result, xi=one_dimension.level(line), stationary=law)
@@ -167,3 +167,14 @@ def _is_negative(subject: Subject, measure: Measure) -> bool:
 def _proviso(status: str, variable: str | None) -> str:
     fault = f"{variable} need not" if status == REFUTED else "that was not proved"
     return sentence(f"The bounds on ln/t hold only while the compartments stay positive, and {fault}.")
+
+
+def _line(domain: Domain, x: sp.Symbol) -> one_dimension.Line | None:
+    """The equation for x, where a conserved total removes the only other variable that it depends on."""
+    others = {
+        y: (cap.bound - (cap.total - w * y)) / w
+        for cap in domain.totals
+        for y, w in cap.weights
+        if cap.exact and y != x and cap.total.free_symbols == {x, y}
+    }
+    return one_dimension.reduced(domain.subject, x, others, domain.subject.number(domain.high(x)))
