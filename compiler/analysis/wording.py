@@ -6,30 +6,51 @@ from typing import Any
 
 from sdec.compiler.document import Document, Math, Paragraph, math, plain, say
 from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.laws import Mean
 
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
+EXACT, ENCLOSED, ESTIMATED = "exact", "enclosed", "estimated"
 R0 = Math("R0", "R_0")
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A number, its formula if it has one, and its standard error, which is 0 unless it was estimated."""
+    """A number, and its formula if it has one. It is exact if it is the value of a formula in closed form; enclosed if
+    it is proved to lie in `enclosure`; and otherwise estimated. `stderr` is 0 unless it comes from a simulation.
+    `conditions` say where it holds, if that is only at the current values or at one time."""
 
     expr: Expr | None
     value: float
     stderr: float = 0.0
+    enclosure: tuple[float, float] | None = None
+    conditions: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        if self.enclosure is not None:
+            return ENCLOSED
+        return EXACT if self.expr is not None and not self.expr.has(Mean) and not self.stderr else ESTIMATED
 
     def __float__(self) -> float:
         return self.value
 
     def _asdict(self) -> dict[str, Any]:
-        return {"expr": self.expr, "value": self.value, "stderr": self.stderr}
+        return {**vars(self), "kind": self.kind}
 
     def _math(self) -> Math:
         if self.stderr:
-            return math(float(f"{self.value:.5g}"), Math(" ± ", r"\pm"), float(f"{self.stderr:.2g}"))
-        has_formula = self.expr is not None and not self.expr.is_Rational
-        return math(*([self.expr, " = "] if has_formula else []), self.value)
+            figures = math(float(f"{self.value:.5g}"), Math(" ± ", r"\pm"), float(f"{self.stderr:.2g}"))
+        elif self.expr is None or self.expr.is_Rational:
+            figures = math(self.value)
+        else:
+            figures = math(self.expr, " = ", self.value)
+        if self.enclosure is not None:
+            return math(figures, _remark("enclosed in [{:.7g}, {:.7g}]".format(*self.enclosure)))
+        return math(figures, _remark(ESTIMATED)) if self.kind == ESTIMATED else figures
+
+
+def _remark(text: str) -> Math:
+    return Math(f" ({text})", rf"\;\text{{({text})}}")
 
 
 def measure_math(measure: Measure) -> Math:
