@@ -1,7 +1,10 @@
-"""Time limits. SymPy can run for ever on a small input, and has no limit of its own.
+"""Limits on work. The one limit in time is on a whole analysis, and running out of it gives only "unknown".
 
-A watcher thread raises an exception in the thread that is over its time. Unlike a signal, that works in any thread and
-on any platform; unlike a child process, it needs nothing to be pickled.
+Inside an analysis, work is limited by counts: sizes, degrees, and Z3's own count of its steps. So an answer does not
+depend on how fast or how busy the machine is.
+
+SymPy has no time limit of its own, so a watcher thread raises an exception in the thread that is over its time. Unlike
+a signal, that works in any thread and on any platform; unlike a child process, it needs nothing to be pickled.
 """
 
 import ctypes
@@ -15,6 +18,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+from numpy.linalg import LinAlgError
 from sympy.polys.polyerrors import BasePolynomialError
 
 from sdec.dsl.diagnostics import Error
@@ -22,14 +26,17 @@ from sdec.dsl.diagnostics import Error
 R = TypeVar("R")
 
 SECONDS = 30.0  # for a whole analysis, unless the user says otherwise
-FORMULA_SECONDS = 3.0  # for one try at a closed form
 
-# How SymPy, SciPy and NumPy give up, as on a pole, a singular matrix or a comparison with 0/0.
-_BREAKDOWNS = (ArithmeticError, BasePolynomialError, NotImplementedError, TypeError, ValueError)
+# How SymPy says that 0/0, infinity or the root of a negative number has come into a comparison.
+_INCOMPARABLE = ("Invalid NaN comparison", "Invalid comparison of non-real", "is not comparable")
 
 
 class Unknown(Error):
     """An analysis cannot go on. The message completes "unknown, because ..."."""
+
+
+class TooMuchWork(Unknown):
+    """A piece of algebra was not begun, because it is larger than its limit."""
 
 
 class _OutOfTime(BaseException):
@@ -44,16 +51,27 @@ class _Clock:
 _clocks: dict[int, _Clock] = {}
 
 
-def remaining() -> float:
+def _remaining() -> float:
     return _clocks.get(threading.get_ident(), _Clock()).deadline - time.monotonic()
 
 
-def attempt(seconds: float, work: Callable[[], R]) -> R | None:
-    """The result of `work`, or None if it takes longer than `seconds` or its algebra fails. Attempts nest."""
+def attempt(work: Callable[[], R]) -> R | None:
+    """The result of `work`, or None if that is too much work or its algebra breaks down."""
     try:
-        return _timed(seconds, work)
-    except _BREAKDOWNS:
+        return work()
+    except TooMuchWork:
         return None
+    except Exception as failure:
+        if _is_breakdown(failure):
+            return None
+        raise
+
+
+def _is_breakdown(failure: Exception) -> bool:
+    """Whether the mathematics gave up, as on a pole or a singular matrix. Anything else is a fault of our own."""
+    if isinstance(failure, (ArithmeticError, BasePolynomialError, LinAlgError)):
+        return True
+    return isinstance(failure, (TypeError, ValueError)) and any(words in str(failure) for words in _INCOMPARABLE)
 
 
 def _timed(seconds: float, work: Callable[[], R]) -> R | None:
@@ -61,7 +79,7 @@ def _timed(seconds: float, work: Callable[[], R]) -> R | None:
         with _watched() as clock, _until(clock, min(clock.deadline, time.monotonic() + seconds)):
             return work()
     except _OutOfTime:
-        if remaining() < 0:
+        if _remaining() < 0:
             raise
         return None
 
@@ -72,10 +90,12 @@ def within(seconds: float, work: Callable[[], R], unknown: Callable[[str], R]) -
         result = _timed(seconds, work)
     except Unknown as reason:
         return unknown(str(reason))
-    except _BREAKDOWNS as failure:
-        return unknown(f"its algebra broke down ({type(failure).__name__}: {str(failure).strip()[:100]})")
     except RecursionError:
         return unknown("the model's expressions are nested too deeply")
+    except Exception as failure:
+        if not _is_breakdown(failure):
+            raise
+        return unknown(f"its algebra broke down ({type(failure).__name__}: {str(failure).strip()[:100]})")
     return unknown(f"it was not done within its budget of {seconds:g} s") if result is None else result
 
 

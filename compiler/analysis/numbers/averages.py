@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import by_monomial, factored, is_small
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.numbers import stationary
 from sdec.compiler.analysis.structure.linearised import upstream
 from sdec.compiler.analysis.subject import Subject
@@ -25,13 +25,13 @@ def average(subject: Subject, environment: Coefficients, expr: Expr) -> Measure 
     c = upstream(environment, expr.free_symbols)
     if not c.states:
         return subject.measure(expr)
-    formula = attempt(FORMULA_SECONDS, lambda: _closed(subject, c, expr))
+    formula = attempt(lambda: _closed(subject, c, expr))
     if formula is not None:
         return subject.measure(formula)
     value = _by_quadrature(subject, c, expr)
     if not np.isfinite(value):
         return None
-    formula = attempt(FORMULA_SECONDS, lambda: _by_identities(c, expr))
+    formula = attempt(lambda: _by_identities(c, expr))
     is_right = formula is not None and np.isclose(subject.number(formula), value, 1e-6, 1e-9)
     return subject.measure(formula) if is_right else Measure(None, value)
 

@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from sdec.compiler.algebra import factored
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
+from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.structure.elimination import eliminate
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
@@ -41,7 +41,7 @@ def from_formula(subject: Subject, name: str, gap: Expr) -> Measure | None:
         root = brentq(lambda v: np.nan_to_num(function(np.array(v))), *grid[k : k + 2], (), 1e-300, 1e-15, disp=False)
         is_root = abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max()
         if is_root and (root or heights[k] * heights[k + 1] < 0):
-            return Measure(attempt(FORMULA_SECONDS / 6, partial(_solved, subject, name, gap, root)), root)
+            return Measure(attempt(partial(_solved, subject, name, gap, root)), root)
     return None
 
 

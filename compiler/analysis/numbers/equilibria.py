@@ -11,7 +11,7 @@ import scipy.linalg
 import sympy as sp
 
 from sdec.compiler.algebra import factored, length, tidy
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
+from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.numbers import rest_points
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports
 from sdec.compiler.analysis.structure.elimination import conserved, eliminate_rates, substituted
@@ -109,8 +109,8 @@ def equilibria(subject: Subject) -> Equilibria:
     if all(equilibrium.kind == "disease-free" for equilibrium in found):
         none = "no other" if found else "none"
         notes.append(f"A search from many starts found {none}. That does not prove that there is none.")
-    found = [attempt(min(FORMULA_SECONDS, remaining() / 2), partial(flow.with_formulas, e)) or e for e in found]
-    found = [replace(e, stable_if=attempt(min(1, remaining() / 2), partial(flow.hurwitz, e))) for e in found]
+    found = [attempt(partial(flow.with_formulas, e)) or e for e in found]
+    found = [replace(e, stable_if=attempt(partial(flow.hurwitz, e))) for e in found]
     return Equilibria(tuple(found), tuple(notes))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, least, tidy, vanishes
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
+from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.numbers.averages import average
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
 from sdec.compiler.analysis.numbers.next_generation import radius, split
@@ -173,7 +173,7 @@ def _shifted_threshold(block: Linear, correction: sp.MatrixBase) -> Measure | No
         parts = [spectral.radius_formula(k.extract(part, part)) for part in spectral.strains(k)]
         return None if None in parts else greatest(parts)
 
-    found = attempt(FORMULA_SECONDS, formula) if ends[0] else None
+    found = attempt(formula) if ends[0] else None
     return Measure(found if found is not None and np.isclose(block.subject.number(found), value) else None, value)
 
 

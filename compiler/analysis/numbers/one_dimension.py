@@ -9,7 +9,7 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from sdec.compiler.algebra import factored, tidy
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.numbers import stationary
 from sdec.compiler.analysis.numbers.averages import function_of
 from sdec.compiler.analysis.structure.elimination import eliminate
@@ -73,7 +73,7 @@ def level(line: Line) -> Measure | None:
     if len(turns) != 1 or signs[0] <= 0:
         return None
     value = float(brentq(lambda z: function(np.array(z)), *grid[turns[0] : turns[0] + 2], rtol=1e-15, xtol=1e-300))
-    chain = attempt(FORMULA_SECONDS, lambda: eliminate([drift], [x], lambda e: subject.number(e, {x.name: value})))
+    chain = attempt(lambda: eliminate([drift], [x], lambda e: subject.number(e, {x.name: value})))
     return Measure(_simplified_root(chain[x]) if chain else None, value)
 
 
@@ -87,9 +87,7 @@ def stationary_law(line: Line) -> Stationary | None:
     if law is None:
         return None
     mean = law.mean(lambda z: z)
-    return Stationary(
-        x.name, attempt(FORMULA_SECONDS, lambda: _density(line)), mean, law.mean(lambda z: (z - mean) ** 2), law
-    )
+    return Stationary(x.name, attempt(lambda: _density(line)), mean, law.mean(lambda z: (z - mean) ** 2), law)
 
 
 def _density(line: Line) -> Expr | None:

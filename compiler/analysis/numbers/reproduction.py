@@ -11,7 +11,7 @@ import scipy.linalg
 import sympy as sp
 
 from sdec.compiler.algebra import factored, greatest
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
+from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.numbers.next_generation import Split, radius, split
 from sdec.compiler.analysis.structure import spectral
 from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports
@@ -84,7 +84,7 @@ def reproduction(subject: Subject) -> Reproduction:
             raise Unknown(f"jumps move {x.name} and a rate is not linear in it, so its mean will not do")
     f, v = chosen.matrices(state.values)
     value, formulas = float(radius(f, v)), matrices(subject)
-    expr, routes = formulas and attempt(2 * FORMULA_SECONDS, lambda: _formula(subject, *formulas)) or (None, {})
+    expr, routes = formulas and attempt(lambda: _formula(subject, *formulas)) or (None, {})
     if expr is None or not np.isclose(subject.number(expr), value, 1e-6, 1e-12):
         expr, routes = None, {}
     names = [name for x in subject.states for name in x.entry_names()]
@@ -108,7 +108,7 @@ def matrices(subject: Subject) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix] 
     chosen = split(subject)
     if not subject.is_flat:
         return None
-    both = attempt(FORMULA_SECONDS, lambda: [_at_rest(subject, j.matrix()) for j in (chosen.f, chosen.v)])
+    both = attempt(lambda: [_at_rest(subject, j.matrix()) for j in (chosen.f, chosen.v)])
     return None if not both or any(m is None for m in both) else (both[0], both[1])
 
 

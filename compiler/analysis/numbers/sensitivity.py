@@ -8,7 +8,7 @@ import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.algebra import factored, length
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt, remaining
+from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.numbers import critical
 from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.numbers.next_generation import value_at
@@ -67,7 +67,7 @@ def sensitivity(subject: Subject) -> Sensitivity:
     formulas = {q.name: _elasticity(r0.expr, q) for q in free}
     found = {name: subject.number(formula) + 0.0 for name, formula in formulas.items()}
     found |= {q.name: _by_differences(subject, q) for q in parameters if q not in free}
-    rate = attempt(min(FORMULA_SECONDS, remaining() / 2), lambda: _stochastic_rate(subject))
+    rate = attempt(lambda: _stochastic_rate(subject))
     notes = ["For an array, all its entries change together."] * any(q.shape for q in parameters)
     return Sensitivity(
         {q.name: found[q.name] for q in parameters},
@@ -80,7 +80,7 @@ def sensitivity(subject: Subject) -> Sensitivity:
 
 def _elasticity(r0: Expr, parameter: Quantity) -> Expr:
     formula = parameter.ref * partial(r0, parameter.ref) / r0
-    shorter = attempt(0.2, lambda: factored(formula)) if length(formula) < 60 else None
+    shorter = attempt(lambda: factored(formula)) if length(formula) < 60 else None
     return formula if shorter is None else shorter
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, is_small, length, tidy, vanishes
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.numbers.growth import least_variance
 from sdec.compiler.analysis.search import totals
 from sdec.compiler.analysis.search.candidates import applied
@@ -95,7 +95,7 @@ def of_sum(domain: Domain, function: Expr) -> GlobalBound | None:
     opening = sentence("By Itô's formula, the drift of ", sp.log(function), " is at most ", tidy(drift), ".")
     return _finished(
         domain,
-        attempt(FORMULA_SECONDS, lambda: upper_bound(domain, drift, True, wholes=[function] * function.is_Add)),
+        attempt(lambda: upper_bound(domain, drift, True, wholes=[function] * function.is_Add)),
         opening,
     )
 
@@ -227,11 +227,11 @@ def best(domain: Domain, infected: list[sp.Symbol]) -> GlobalBound | None:
     if len(infected) == 1:
         found = [
             of_sum(late, infected[0]),
-            *(attempt(FORMULA_SECONDS, lambda: list(corrected(domain, infected[0]))) or ()),
+            *(attempt(lambda: list(corrected(domain, infected[0]))) or ()),
         ]
     else:
         found = [
-            attempt(2 * FORMULA_SECONDS, lambda: by_comparison(late, infected)),
+            attempt(lambda: by_comparison(late, infected)),
             of_sum(late, sp.Add(*infected)),
             _each(late, infected),
         ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.search import smt, witnesses
 from sdec.compiler.analysis.search.domain import Domain
 from sdec.compiler.analysis.search.termwise import upper_bound
@@ -66,7 +66,7 @@ def _at_current_values(domain: Domain, conditions: Iterable[Expr]) -> list[Expr]
 
 
 def _termwise(domain: Domain, gap: Expr, sharp: bool, wholes: Iterable[Expr]) -> Decision | None:
-    bound = attempt(FORMULA_SECONDS, lambda: upper_bound(domain, -gap, sharp, wholes=wholes))
+    bound = attempt(lambda: upper_bound(domain, -gap, sharp, wholes=wholes))
     if bound is None:
         return None
     last = sentence("What is left, ", bound.constant, ", is not positive.")

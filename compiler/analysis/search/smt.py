@@ -13,7 +13,6 @@ from typing import Any
 import sympy as sp
 import z3
 
-from sdec.compiler.analysis.budget import remaining
 from sdec.compiler.indexed import Expr
 
 SECONDS = 2.0
@@ -30,7 +29,7 @@ _RELATIONS = {
 def satisfy(conditions: Iterable[Expr]) -> dict[str, float] | bool | None:
     """A point, or False if there is none, or None if Z3 cannot tell in time."""
     translator = _Translator()
-    solver, seconds = z3.Solver(ctx=translator.context), max(0.05, min(SECONDS, remaining()))
+    solver, seconds = z3.Solver(ctx=translator.context), max(0.05, min(SECONDS()))
     solver.set("timeout", int(1000 * seconds))
     solver.add(*[translator(condition) for condition in conditions], *translator.lemmas)
     answers: list[Any] = []

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import is_small, tidy, vanishes
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.structure.elimination import conserved, eliminate, substituted
 from sdec.compiler.analysis.structure.infected import Infection, Kind, find
 from sdec.compiler.analysis.structure.jacobian import Jacobian, packed, unpacked
@@ -40,7 +40,7 @@ class DiseaseFree:
     def formulas(self) -> Mapping[sp.Symbol, Expr]:
         """For as many variables as have one."""
         zeros = {x.ref: sp.S.Zero for x in self.infection.infected}
-        return zeros | (attempt(FORMULA_SECONDS, lambda: _formulas(self)) or {}) if self.subject.is_flat else {}
+        return zeros | (attempt(lambda: _formulas(self)) or {}) if self.subject.is_flat else {}
 
     @cached_property
     def depends_on_start(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt, remaining, within
+from sdec.compiler.analysis.budget import attempt, within
 from sdec.compiler.analysis.numbers import one_dimension
 from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import Growth, growth
@@ -92,7 +92,7 @@ def _limit(what: Math) -> Math:
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
     doubts = find(subject).notes
     failures: list[str] = []
-    rates = within(remaining() / 2, lambda: growth(subject, simulate), lambda why: failures.append(why) or Growth(None))  # type: ignore[func-returns-value]
+    rates = within(15, lambda: growth(subject, simulate), lambda why: failures.append(why) or Growth(None))  # type: ignore[func-returns-value]
     result = Extinction(
         UNKNOWN,
         rates.rate,
@@ -102,7 +102,7 @@ def extinction(subject: Subject, simulate: Simulator) -> Extinction:
         conditions=(*subject.time_notes, *doubts, *rates.notes),
     )
     if subject.is_flat:
-        result = attempt(remaining() * 0.9, lambda: _with_global(subject, result)) or result
+        result = attempt(lambda: _with_global(subject, result)) or result
     if result.verdict != UNKNOWN:
         return result
     local = _local_verdict(rates)
@@ -153,7 +153,7 @@ def _with_global(subject: Subject, result: Extinction) -> Extinction:
         return replace(result, verdict="extinct")
     line = _line(domain, xs[0]) if len(xs) == 1 and is_sound else None
     if line and result.growth_rate and result.growth_rate.value > 0 and line.variance != 0:
-        law = attempt(2 * FORMULA_SECONDS, lambda: one_dimension.stationary_law(line))
+        law = attempt(lambda: one_dimension.stationary_law(line))
         return replace(result, xi=one_dimension.level(line), stationary=law)
     return result
 

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from sdec.compiler.algebra import expand, greatest, tidy
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, attempt
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.search.candidates import anatomy, applied, families, wholes
 from sdec.compiler.analysis.search.domain import Domain
 from sdec.compiler.analysis.search.monomials import Monomials
@@ -130,7 +130,7 @@ def _check(domain: Domain, v: Expr, constant: Expr, rate: Expr) -> Lyapunov:
 
 
 def _readable(lv: Expr) -> Expr:
-    shorter = attempt(1.0, lambda: tidy(lv))
+    shorter = attempt(lambda: tidy(lv))
     return lv if shorter is None else shorter
 
 
@@ -155,7 +155,7 @@ def _bounded(domain: Domain, v: Expr) -> Lyapunov | None:
     lv, shape, sums = applied(domain, v), anatomy(domain, v), list(filter(domain.moves, wholes(v)))
     for sharp in (False, True):
         keep = list(shape.weights) if shape else []
-        bound = attempt(FORMULA_SECONDS, lambda: upper_bound(domain, lv, sharp, keep, sums))  # noqa: B023
+        bound = attempt(lambda: upper_bound(domain, lv, sharp, keep, sums))  # noqa: B023
         if bound is not None:
             rate, constant, last = _against_v(bound, shape) if bound.kept else (sp.S.Zero, bound.constant, ())
             return Lyapunov(

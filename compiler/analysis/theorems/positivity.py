@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 
 from sdec.compiler.algebra import expand, tidy
-from sdec.compiler.analysis.budget import FORMULA_SECONDS, Unknown, attempt
+from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.search import totals
 from sdec.compiler.analysis.search.domain import Domain, gaps, is_limit, is_plain
 from sdec.compiler.analysis.search.proving import Decision, decide
@@ -97,7 +97,7 @@ def region(subject: Subject) -> Region:
     pools = [pool for pool in _pools(subject) if not any(pool.lhs in gaps(fact) for fact in assumed)]
     while True:
         base = Domain(subject, (*assumed, *pools))
-        found = attempt(2 * FORMULA_SECONDS, lambda base=base: list(totals.find(base))) or []  # type: ignore[misc]
+        found = attempt(lambda base=base: list(totals.find(base))) or []  # type: ignore[misc]
         domain = replace(base, totals=tuple(cap for cap, _ in found))
         kept = {fact: _invariance(domain, fact) for fact in domain.facts}
         if all(kept[pool].status == PROVED for pool in pools):
