@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.structure.kinks import unguarded
 from sdec.compiler.analysis.wording import Measure, sentence
 from sdec.compiler.breaks import event_times, switches_in
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.expansion import MOST_ENTRIES, derived, entries, written_out
+from sdec.compiler.guards import unguarded
 from sdec.compiler.indexed import Expr, indices_in, name_of, names_in, subscripts_of
 from sdec.compiler.signs import is_nonnegative_in_range
 from sdec.compiler.system import Quantity, System, T, exact
