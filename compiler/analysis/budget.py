@@ -84,18 +84,28 @@ def _timed(seconds: float, work: Callable[[], R]) -> R | None:
         return None
 
 
-def within(seconds: float, work: Callable[[], R], unknown: Callable[[str], R]) -> R:
+def answered(work: Callable[[], R], unknown: Callable[[str], R]) -> R:
     """The result of `work`, or else what `unknown` makes of the reason."""
     try:
-        result = _timed(seconds, work)
+        return work()
     except Unknown as reason:
         return unknown(str(reason))
     except RecursionError:
-        return unknown("the model's expressions are nested too deeply")
+        return unknown("the expressions are nested too deeply")
     except Exception as failure:
         if not _is_breakdown(failure):
             raise
         return unknown(f"its algebra broke down ({type(failure).__name__}: {str(failure).strip()[:100]})")
+
+
+def if_known(work: Callable[[], R]) -> R | None:
+    """The result of `work`, or None if it gives up for any reason."""
+    return answered(work, lambda _: None)
+
+
+def within(seconds: float, work: Callable[[], R], unknown: Callable[[str], R]) -> R:
+    """As `answered`, where one reason is that the time ran out."""
+    result = _timed(seconds, lambda: answered(work, unknown))
     return unknown(f"it was not done within its budget of {seconds:g} s") if result is None else result
 
 
