@@ -1,0 +1,136 @@
+"""What a certificate holds. All of it is plain data, and none of it is believed until the checker has seen it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import sympy as sp
+
+from sdec.compiler.indexed import symbol
+
+Formula: TypeAlias = sp.Basic
+
+# Stands among the conditions of a proof that used the values of the parameters, and not only inequalities on them.
+CURRENT_VALUES = symbol("the current values")
+
+
+@dataclass(frozen=True)
+class Step:
+    """`left` <= `right`, by one of the laws in `inequalities`, from the steps in `given`."""
+
+    left: Formula
+    right: Formula
+    law: str = "sum"
+    given: tuple["Step", ...] = ()
+    terms: tuple[Formula, ...] = ()
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Conditions on the state. Paths are claimed to meet those in `kept`, for as long as they meet `assumed`."""
+
+    kept: tuple[Formula, ...] = ()
+    assumed: tuple[Formula, ...] = ()
+
+    @property
+    def facts(self) -> tuple[Formula, ...]:
+        return (*self.kept, *self.assumed)
+
+
+@dataclass(frozen=True)
+class Invariance:
+    """Paths keep to the domain."""
+
+    domain: Domain
+
+
+@dataclass(frozen=True)
+class Shape:
+    """No compartment goes negative, as the signs of the terms show for all strata at once."""
+
+
+@dataclass(frozen=True)
+class LyapunovBound:
+    """LV <= constant + rate*V in the domain, where every compartment is positive. `consequence` is "none"; "mean", for
+    a global solution and a bound on the mean of V; or "positive", if that solution stays positive too."""
+
+    domain: Domain
+    v: Formula
+    constant: Formula
+    rate: Formula
+    consequence: str = "none"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """L(function) <= ceiling, which grows no faster than `function` once earlier stages hold their variables."""
+
+    function: Formula
+    ceiling: Formula
+
+
+@dataclass(frozen=True)
+class Balance:
+    """L(total) <= inflow - decay*total."""
+
+    total: Formula
+    inflow: Formula
+    decay: Formula
+
+
+@dataclass(frozen=True)
+class Decline:
+    """limsup ln(size)/t <= bound, because the drift of ln(size) + corrector is at most that.
+
+    `moments` holds the variables of the corrector, and `limits` are totals that end below inflow/decay. The jumps in
+    `logged` enter by the logarithm of their factor, and the others by ln(1 + z) <= z. Where the noise of ln(size) has
+    no bound, `ceiling` bounds the drift with half of the Itô term given back.
+    """
+
+    size: Formula
+    bound: Formula
+    corrector: Formula = sp.S.Zero
+    moments: Balance | None = None
+    limits: tuple[Balance, ...] = ()
+    logged: tuple[str, ...] = ()
+    ceiling: Formula | None = None
+
+
+@dataclass(frozen=True)
+class ExtinctionBound:
+    """limsup ln(sum of `infected`)/t <= bound. Without `stages` it speaks only of the paths that do not explode."""
+
+    domain: Domain
+    stages: tuple[Stage, ...] | None
+    infected: tuple[Formula, ...]
+    parts: tuple[Decline, ...]
+    bound: Formula
+    extinct: bool = False
+
+
+@dataclass(frozen=True)
+class GrowthBounds:
+    """The growth rate of `infected`, linearised where the equations in `rest` hold, is between `lower` and `upper`.
+
+    The evidence is a `right` and a `left` vector, or else the rows of a quadratic `form`.
+    """
+
+    infected: tuple[Formula, ...]
+    rest: tuple[Formula, ...]
+    lower: Formula
+    upper: Formula
+    right: tuple[Formula, ...] = ()
+    left: tuple[Formula, ...] = ()
+    form: tuple[tuple[Formula, ...], ...] = ()
+
+
+Claim = Invariance | Shape | LyapunovBound | ExtinctionBound | GrowthBounds
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`conditions` are on the parameters. `evidence` has the steps for each inequality that is not plain, by label."""
+
+    claim: Claim
+    conditions: tuple[Formula, ...]
+    evidence: Mapping[str, tuple[Step, ...]]

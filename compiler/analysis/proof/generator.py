@@ -1,0 +1,128 @@
+"""What the drift, the noise, the jumps and the events do to a function, and that all of these are defined."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from sdec.compiler.analysis.proof.check import Check, Goal
+from sdec.compiler.analysis.proof.dynamics import Dynamics, support
+from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero, powers
+from sdec.compiler.analysis.proof.region import Region
+from sdec.compiler.analysis.proof.sizes import defined
+from sdec.compiler.calculus import Jump, along, averaged, continuous_drift
+from sdec.compiler.indexed import Expr
+from sdec.compiler.laws import Mean
+from sdec.compiler.system import Event, T
+
+
+def require_defined(check: Check, region: Region) -> None:
+    """No divisor vanishes, every mean is finite, and every law is valid."""
+    model = check.model
+    for formula in model.formulas():
+        check.require_function(formula, set(model.moving))
+        check.require(defined(region, formula), formula, "is defined in the domain")
+    for size in model.system.of_kind("random"):
+        if not model.is_fixed(size.value):
+            for k, condition in enumerate(sp.And.make_args(size.value.validity())):
+                if condition != sp.true:
+                    check.require(condition.is_Relational, f"the law of {size.name} is valid")
+                    check.show(Goal(f"the law of {size.name} is valid ({k + 1})", region, condition.lts, condition.gts))
+    for jump in model.coefficients.jumps:
+        for size in jump.sizes.values():
+            check.require(defined(firing(region, jump), size), size, "is defined in the domain")
+    for event in model.system.events:
+        for assignment in event.assignments:
+            check.require_function(assignment.value, set(model.moving))
+            check.require(defined(region, assignment.value), assignment.value, "is defined in the domain")
+
+
+def require_intensities(check: Check, region: Region) -> None:
+    """A path takes a negative intensity as 0, and then the generator would be another."""
+    for jump in check.model.coefficients.jumps:
+        check.show(Goal(f"the intensity of {jump.name} is not negative", region, sp.S.Zero, jump.intensity))
+
+
+def firing(region: Region, jump: Jump) -> Region:
+    """Where the jump can happen, with the sizes that it can draw there."""
+    laws = (size for size in region.model.system.of_kind("random") if not region.model.is_fixed(size.value))
+    facts = [fact for size in laws for fact in support(size)]
+    if not region.model.is_fixed(jump.intensity):
+        facts.append(above_zero(jump.intensity, strictly=True))
+    for choice in (factor for factor in sp.Mul.make_args(jump.intensity) if isinstance(factor, sp.Piecewise)):
+        if [value == 0 for value, _ in choice.args] == [False, True]:
+            facts.append(choice.args[0].cond)
+    return region.given(*facts)
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """When an event can fire."""
+
+    name: str
+    event: Event
+    region: Region
+
+
+def occasions(region: Region) -> Iterator[Occasion]:
+    model = region.model
+    for number, event in enumerate(model.system.events, 1):
+        if event.kind == "at":
+            for k, time in enumerate(map(model.written_out, event.triggers), 1):
+                name = f"event {number}" if len(event.triggers) == 1 else f"event {number} (time {k})"
+                facts = [sp.Eq(T, time, evaluate=False)] if model.is_fixed(time) else []
+                yield Occasion(name, event, region.given(*facts))
+        else:
+            facts = [_turning(region, event)] if event.kind == "when" else []
+            yield Occasion(f"event {number}", event, region.given(*facts))
+
+
+def _turning(region: Region, event: Event) -> Expr:
+    """A condition turns true on its edge, unless something leaps over that edge."""
+    model, condition = region.model, event.triggers[0]
+    leaping = {x for jump in model.coefficients.jumps for x in jump.sizes} | set(model.symbols("input"))
+    leaping |= {a.target for other in model.system.events if other is not event for a in other.assignments}
+    if not isinstance(condition, (sp.Ge, sp.Gt, sp.Le, sp.Lt)) or condition.free_symbols & leaping:
+        return condition
+    if condition.has(sp.floor, sp.Piecewise) or defined(region.general, condition) is None:
+        return condition
+    return sp.Eq(condition.lhs, condition.rhs, evaluate=False)
+
+
+def require_no_rise(check: Check, region: Region, function: Expr, name: str) -> None:
+    """At any event."""
+    for occasion in occasions(region):
+        if (after := occasion.event.after(function)) != function:
+            step = check.show(Goal(f"{occasion.name} does not raise {name}", occasion.region, after, function))
+            check.note("event does not raise", occasion.name, function, step=step)
+
+
+def noises(model: Dynamics, function: Expr) -> dict[str, Expr]:
+    """The coefficient of each dW in Itô's formula, where that is not 0."""
+    found = {name: along(column, function) for name, column in model.coefficients.columns.items()}
+    return {name: noise for name, noise in found.items() if not is_zero(noise)}
+
+
+def change(region: Region, jump: Jump, function: Expr) -> Expr:
+    """What a jump adds to a function."""
+    after = jump.after(function)
+    return sp.S.Zero if after == function else expanded(split_logs(region, after) - split_logs(region, function))
+
+
+def generator(region: Region, function: Expr) -> Expr:
+    """LV. The function and what it becomes after each jump must be defined."""
+    c = region.model.coefficients
+    jumps = (jump.intensity * averaged(change(region, jump, function), c.sizes) for jump in c.jumps)
+    return sp.Add(continuous_drift(c, function), *jumps)
+
+
+def split_logs(region: Region, expr: Expr) -> Expr:
+    """ln(c*x) as ln(c) + ln(x) for a positive x, so that what a jump leaves unchanged cancels."""
+
+    def parted(argument: Expr) -> Expr:
+        factors = powers(sp.factor_terms(argument))
+        own = {x: power for x, power in factors.items() if x in region.model.states and region.known.get(x)}
+        rest = sp.Mul(*(base**power for base, power in factors.items() if base not in own))
+        return sp.log(rest) + sp.Add(*(power * sp.log(x) for x, power in own.items())) if own else sp.log(argument)
+
+    return expr if expr.has(Mean) else expr.replace(sp.log, parted)

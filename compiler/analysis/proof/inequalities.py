@@ -1,0 +1,119 @@
+"""The laws by which one inequality follows from others. A step is checked on the whole of a region."""
+
+from collections.abc import Callable, Iterator, Set
+
+import sympy as sp
+
+from sdec.compiler.analysis.proof import smt
+from sdec.compiler.analysis.proof.claims import Step
+from sdec.compiler.analysis.proof.polynomials import is_zero, monomials
+from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
+from sdec.compiler.analysis.proof.sizes import defined
+from sdec.compiler.indexed import Expr
+
+
+def follows(region: Region, step: Step, strictly: bool = False) -> Needs:
+    """What it needs for both sides to be defined, and for `step` to hold. Only a sum or Z3 shows a strict one."""
+
+    def parts() -> Iterator[Needs]:
+        yield from (defined(region, formula) for formula in (step.left, step.right, *step.terms))
+        yield from (follows(region, given) for given in step.given)
+        if step.law == "sum":
+            rest = left_over(step, region.model.fixed)
+            yield NOTHING if step.given and not strictly and is_zero(rest) else region.sign(rest, strictly)
+        elif step.law == "solver":
+            yield smt.above(region, step.right - step.left, strictly)
+        elif step.law in _LAWS and not strictly and _LAWS[step.law][:2] == (len(step.given), len(step.terms)):
+            yield from _LAWS[step.law][2](region, step)
+        elif step.law in ("branches", "mean square") and not strictly:
+            yield from _branches(step) if step.law == "branches" else _mean_square(region, step)
+        else:
+            yield None
+
+    return every(parts())
+
+
+def left_over(step: Step, fixed: Set[sp.Symbol]) -> Expr:
+    """What a sum of steps leaves, which must plainly not be negative."""
+    if not step.given:
+        return step.right - step.left
+    rest = sp.Add(step.right, -step.left, *(given.left - given.right for given in step.given))
+    return sp.Add(*(c * monomial for monomial, c in monomials(rest, fixed).items() if not is_zero(c)))
+
+
+def _same(first: Expr, second: Expr) -> Needs:
+    return NOTHING if first == second or is_zero(first - second) else None
+
+
+def _scaled(region: Region, step: Step) -> Iterator[Needs]:
+    """From a <= b and c >= 0: c*a <= c*b."""
+    (factor,), (given,) = step.terms, step.given
+    yield region.sign(factor)
+    yield _same(step.right - step.left, factor * (given.right - given.left))
+
+
+def _product(region: Region, step: Step) -> Iterator[Needs]:
+    """From 0 <= a <= b and 0 <= c <= d: a*c <= b*d."""
+    first, second = step.given
+    yield from (region.sign(first.left), region.sign(second.left))
+    yield from (_same(step.left, first.left * second.left), _same(step.right, first.right * second.right))
+
+
+def _power(region: Region, step: Step) -> Iterator[Needs]:
+    """From 0 <= a <= b and p >= 0: a^p <= b^p."""
+    (power,), (given,) = step.terms, step.given
+    yield from (region.sign(given.left), region.sign(power))
+    yield from (_same(step.left, given.left**power), _same(step.right, given.right**power))
+
+
+def _exponential(_: Region, step: Step) -> Iterator[Needs]:
+    """From a <= b: exp(a) <= exp(b)."""
+    (given,) = step.given
+    yield from (_same(step.left, sp.exp(given.left)), _same(step.right, sp.exp(given.right)))
+
+
+def _logarithm(region: Region, step: Step) -> Iterator[Needs]:
+    """ln z lies below its tangent at h. Both logarithms must be defined."""
+    z, h = step.terms
+    yield from (defined(region, sp.log(z)), defined(region, sp.log(h)))
+    yield _same(step.right - step.left, sp.log(h) + z / h - 1 - sp.log(z))
+
+
+def _tangent(region: Region, step: Step) -> Iterator[Needs]:
+    """z^q lies above its tangent at h, for z >= 0, h >= 0 and q >= 1."""
+    z, h, q = step.terms
+    yield from (region.sign(z), region.sign(h), region.sign(q - 1))
+    yield _same(step.right - step.left, z**q - h**q - q * h ** (q - 1) * (z - h))
+
+
+def _mean_square(region: Region, step: Step) -> Iterator[Needs]:
+    """Cauchy and Schwarz: for weights v > 0 and shares p that sum to 1, the sum of v*p^2 is at least 1/sum(1/v)."""
+    count = len(step.terms) // 2
+    weights, shares = step.terms[:count], step.terms[count:]
+    yield _same(sp.Add(*shares), sp.S.One) if len(weights) == len(shares) else None
+    yield from (region.sign(weight, strictly=True) for weight in weights)
+    squares = sp.Add(*(weight * share**2 for weight, share in zip(weights, shares, strict=True)))
+    yield _same(step.right - step.left, squares - 1 / sp.Add(*(1 / weight for weight in weights)))
+
+
+def _branches(step: Step) -> Iterator[Needs]:
+    """A bound on every value of a `max` or an `if` bounds it, and so does a bound on one value of a `min`."""
+    choice = step.left
+    values = [value for value, _ in choice.args] if isinstance(choice, sp.Piecewise) else choice.args
+    bounded = [some(_same(given.left, value) for given in step.given) for value in values]
+    yield from (_same(given.right, step.right) for given in step.given)
+    if isinstance(choice, sp.Min):
+        yield some(bounded)
+    else:
+        yield every(bounded) if isinstance(choice, (sp.Max, sp.Piecewise)) else None
+
+
+# Each law, with how many steps and how many terms it takes.
+_LAWS: dict[str, tuple[int, int, Callable[[Region, Step], Iterator[Needs]]]] = {
+    "scaled": (1, 1, _scaled),
+    "product": (2, 0, _product),
+    "power": (1, 1, _power),
+    "exponential": (1, 0, _exponential),
+    "logarithm": (0, 2, _logarithm),
+    "tangent": (0, 3, _tangent),
+}

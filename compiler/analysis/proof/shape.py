@@ -1,0 +1,45 @@
+"""Positivity for a model that is too large to write out: signs that can be read off, for all strata at once."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from sdec.compiler.algebra import expand
+from sdec.compiler.analysis.proof.check import Finding
+from sdec.compiler.analysis.proof.dynamics import Rejected, refuse_the_unfamiliar
+from sdec.compiler.calculus import any_entry, column, drift_terms
+from sdec.compiler.derivative import Field
+from sdec.compiler.guards import unguarded
+from sdec.compiler.indexed import Expr, name_of, names_in
+from sdec.compiler.signs import is_nonnegative
+from sdec.compiler.system import System
+
+
+def shape(whole: System) -> Iterator[Finding]:
+    """It finds the divisors that move, which the theorem assumes do not vanish."""
+    refuse_the_unfamiliar(whole)
+    system = unguarded(whole)
+    assignments = [assignment for event in system.events for assignment in event.assignments]
+    for assignment in assignments:
+        target = system.named[name_of(assignment.target)]
+        if is_nonnegative(target.ref, system) and not is_nonnegative(assignment.value, system):
+            raise Rejected(f"an event may make `{target.name}` negative")
+    drift = Field(drift_terms(system))
+    for x in system.of_kind("compartment"):
+        zero = {x.ref: sp.S.Zero}
+        inflows = [drift(x.ref).xreplace(zero)]
+        inflows += [term.value for term in system.driven_by("poisson") if name_of(term.target) == x.name]
+        noises = [column(system, any_entry(w)[0])(x.ref).xreplace(zero) for w in system.of_kind("wiener")]
+        is_inward = all(is_nonnegative(e, system) or is_nonnegative(expand(e), system) for e in inflows)
+        if not is_inward or any(noise != 0 for noise in noises):
+            raise Rejected(f"the shape of the terms does not settle `{x.name}`")
+    moving = system.names("compartment", "state", "input") | {parameter.name for parameter in system.switched}
+    divisors = {divisor for formula, _ in system.dynamics() for divisor in _divisors(formula)}
+    return (Finding("divisor", (divisor,)) for divisor in sp.ordered(divisors) if names_in(divisor) & moving)
+
+
+def _divisors(formula: Expr) -> Iterator[Expr]:
+    for power in formula.atoms(sp.Pow):
+        constant = power.base.as_coeff_Add()[0]
+        if not power.exp.is_positive and not constant.is_positive:
+            yield power.base
