@@ -1,0 +1,86 @@
+"""What a theorem needs: of the parameters, of the start, and of the path."""
+
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+
+from sdec.compiler.algebra import length
+from sdec.compiler.analysis.printing.lines import Line, relation
+from sdec.compiler.analysis.proof.checker import Theorem
+from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Domain, ExtinctionBound, GrowthBounds, Shape
+from sdec.compiler.analysis.proof.invariance import whole_variable
+from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, powers
+from sdec.compiler.analysis.proof.region import Region
+from sdec.compiler.indexed import Expr
+
+_LONGEST_FACTORED = 80
+
+
+def domain_of(theorem: Theorem) -> Domain:
+    claim = theorem.certificate.claim
+    return Domain() if isinstance(claim, (Shape, GrowthBounds)) else claim.domain
+
+
+def is_orthant(theorem: Theorem, fact: Expr) -> bool:
+    return fact in map(above_zero, theorem.parameters.model.symbols("compartment"))
+
+
+def shown_facts(theorem: Theorem, facts: Iterable[Expr]) -> tuple[Expr, ...]:
+    """All but that the compartments are not negative, and that counts are whole."""
+    return tuple(fact for fact in facts if not is_orthant(theorem, fact) and whole_variable(fact) is None)
+
+
+def conditions_of(theorem: Theorem) -> tuple[str, ...]:
+    """What it needs beyond the ranges of the parameters, as sentences."""
+    return tuple(line.sentence() for line in _conditions(theorem))
+
+
+def _conditions(theorem: Theorem) -> Iterator[Line]:
+    claim, domain = theorem.certificate.claim, domain_of(theorem)
+    if isinstance(claim, Shape):
+        yield from (Line("It assumes that {} does not vanish.", finding.about[0]) for finding in theorem.findings)
+        return
+    model = theorem.parameters.model
+    for need in needs_of(theorem):
+        yield Line("It needs {}, which holds at the current values.", relation(need))
+    if CURRENT_VALUES in theorem.certificate.conditions:
+        yield Line("It is proved at the current values of the parameters only.")
+    in_range = [above_zero(q.ref) for q in model.system.switched if q.limits.low.is_nonnegative]
+    for fact in domain.kept:
+        if fact.has(*model.switched) and fact not in in_range:
+            yield Line("It needs {} at the start, as at the current values.", relation(fact))
+    signs = [above_zero(x, strictly) for x in model.symbols("compartment") for strictly in (False, True)]
+    for fact in domain.assumed:
+        if fact not in signs:
+            yield Line("It assumes {}, which was not shown to be invariant.", relation(fact))
+    if isinstance(claim, ExtinctionBound) and any(fact in signs for fact in domain.assumed):
+        yield Line("The bounds on ln/t hold only while the compartments stay positive, which was not proved.")
+    elif isinstance(claim, ExtinctionBound) and claim.stages is None:
+        yield Line("The bounds on ln/t hold only while the solution does not explode, which was not proved.")
+
+
+def needs_of(theorem: Theorem) -> list[Expr]:
+    """The conditions on the parameters, but for the one that makes a bound negative, which is stated by itself."""
+    claim, signs = theorem.certificate.claim, theorem.parameters.general
+    last = above_zero(expanded(-claim.bound), True) if isinstance(claim, ExtinctionBound) and claim.extinct else None
+    needs = (need for need in theorem.certificate.conditions if need not in (last, CURRENT_VALUES))
+    return sorted(sp.ordered({form for need in needs for form in _readable(signs, need)}), key=length)
+
+
+def _readable(signs: Region, need: Expr) -> Iterator[Expr]:
+    """Conditions that imply it: one for each factor whose sign is in doubt, with the negative terms moved across."""
+    strictly, factors = isinstance(need, sp.Gt), {need.lhs: 1}
+    if length(need.lhs) < _LONGEST_FACTORED:
+        parted = powers(sp.factor_terms(sp.together(need.lhs)))
+        if all(signs.model.is_true_now(base, strictly or power < 0) for base, power in parted.items()):
+            factors = parted
+    for base, power in factors.items():
+        if signs.sign(base, strictly and power > 0) is None:
+            terms = sp.Add.make_args(expanded(base))
+            below = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
+            above = sp.Add(*terms) + below
+            yield (
+                above_zero(above, strictly)
+                if below == 0
+                else (sp.Lt if strictly else sp.Le)(below, above, evaluate=False)
+            )
