@@ -1,14 +1,14 @@
 """The small things that every analysis reports with."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from sdec.compiler.document import Document, Math, Paragraph, math, plain, say
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.laws import Mean
 
-PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
+REFUTED, UNKNOWN = "refuted", "unknown"
 EXACT, ENCLOSED, ESTIMATED = "exact", "enclosed", "estimated"
 R0 = Math("R0", "R_0")
 
@@ -17,13 +17,15 @@ R0 = Math("R0", "R_0")
 class Measure:
     """A number, and its formula if it has one. It is exact if it is the value of a formula in closed form; enclosed if
     it is proved to lie in `enclosure`; and otherwise estimated. `stderr` is 0 unless it comes from a simulation.
-    `conditions` say where it holds, if that is only at the current values or at one time."""
+    `conditions` say where it holds, if that is only at the current values or at one time. A rigorous bound has a
+    `certificate`."""
 
     expr: Expr | None
     value: float
     stderr: float = 0.0
     enclosure: tuple[float, float] | None = None
     conditions: tuple[str, ...] = ()
+    certificate: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @property
     def kind(self) -> str:
@@ -45,7 +47,8 @@ class Measure:
         else:
             figures = math(self.expr, " = ", self.value)
         if self.enclosure is not None:
-            return math(figures, _remark("enclosed in [{:.7g}, {:.7g}]".format(*self.enclosure)))
+            low, high = (f"{end:.7g}" for end in self.enclosure)
+            return math(figures, _remark(ENCLOSED if low == high else f"{ENCLOSED} in [{low}, {high}]"))
         return math(figures, _remark(ESTIMATED)) if self.kind == ESTIMATED else figures
 
 

@@ -1,122 +1,134 @@
-"""Lyapunov functions: the usual families, and what can be read off the shape of one."""
+"""Lyapunov functions: the usual families, what can be read off the shape of one, and constants that bound LV."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, least, tidy
-from sdec.compiler.analysis.search.domain import Domain, gaps
+from sdec.compiler.algebra import greatest, least
+from sdec.compiler.analysis.proof.claims import Step
+from sdec.compiler.analysis.proof.generator import generator, split_logs
+from sdec.compiler.analysis.proof.polynomials import expanded, gaps
+from sdec.compiler.analysis.search import steps
+from sdec.compiler.analysis.search.extent import Extent, neat
 from sdec.compiler.analysis.search.monomials import Monomials
-from sdec.compiler.calculus import averaged, coefficients, continuous_drift
+from sdec.compiler.analysis.search.steps import Steps
+from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.indexed import Expr
 
 
-def split_logs(domain: Domain, expr: Expr) -> Expr:
-    """ln(c*x) as ln(c) + ln(x) for a compartment x, so that what a jump leaves unchanged cancels."""
-
-    def parted(argument: Expr) -> Expr:
-        factors = sp.Mul.make_args(sp.factor_terms(argument))
-        own = [f for f in factors if f.as_base_exp()[0].is_Symbol and f.as_base_exp()[0].name in compartments]
-        rest = sp.log(sp.Mul(*(f for f in factors if f not in own)))
-        return (
-            rest + sp.Add(*(f.as_base_exp()[1] * sp.log(f.as_base_exp()[0]) for f in own)) if own else sp.log(argument)
-        )
-
-    compartments = domain.subject.system.names("compartment")
-    return expr.replace(sp.log, parted)
-
-
-def applied(domain: Domain, v: Expr) -> Expr:
-    """LV."""
-    c = coefficients(domain.subject.system)
-    changes = (tidy(split_logs(domain, jump.after(v)) - split_logs(domain, v)) for jump in c.jumps)
-    jumps = (jump.intensity * averaged(change, c.sizes) for jump, change in zip(c.jumps, changes, strict=True))
-    return continuous_drift(c, v) + sp.Add(*jumps)
-
-
-def families(domain: Domain) -> Iterator[Expr]:
+def families(extent: Extent) -> Iterator[Expr]:
     """Each is non-negative. The first ones grow without bound towards every edge of the domain."""
-    xs = [x.ref for x in domain.subject.states if x.kind == "compartment"]
-    free = sp.Add(*(x.ref**2 for x in domain.subject.states if x.kind == "state"))
-    slacks = [gap for fact in domain.facts for gap in gaps(fact) if domain.as_cap(gap)]
+    xs = extent.model.symbols("compartment")
+    free = sp.Add(*(x**2 for x in extent.model.symbols("state")))
+    slacks = [gap for fact in extent.region.facts for gap, strictly in gaps(fact) if strictly and extent.as_cap(gap)]
     edges = [*xs, *slacks]
 
     def entropy(c: Expr) -> Expr:
         return sp.Add(*(x - c - c * sp.log(x / c) for x in edges)) + free
 
     yield entropy(sp.S.One)
-    if xs and (c := _balancing(domain, edges)) is not None:
+    if xs and (c := _balancing(extent, edges)) is not None:
         yield entropy(c)
-    yield sp.Add(*(1 / x for x in edges), *(x for x in xs if domain.high(x) == sp.oo)) + free
+    yield sp.Add(*(1 / x for x in edges), *(x for x in xs if extent.high(x) == sp.oo)) + free
     yield (1 + sp.Add(*xs)) ** 2 + free
     yield sp.Add(*xs) + free
 
 
-def _balancing(domain: Domain, edges: list[Expr]) -> Expr | None:
+def _balancing(extent: Extent, edges: list[Expr]) -> Expr | None:
     """The c at which the losses of the total outweigh c times what each -ln(x) gains without bound."""
-    monomials = Monomials(domain)
-    gains = monomials.of(applied(domain, -sp.Add(*map(sp.log, edges))))
-    losses = monomials.of(-applied(domain, sp.Add(*edges)))
+    monomials = Monomials(extent)
+    gains = monomials.of(generator(extent.region, -sp.Add(*map(sp.log, edges))))
+    losses = monomials.of(-generator(extent.region, sp.Add(*edges)))
     ratios = []
     for m, coefficient in gains.items():
-        gain = sp.Add(
-            *(term for term in sp.Add.make_args(expand(coefficient)) if not domain.subject.is_nonnegative(-term))
-        )
+        gain = sp.Add(*(term for term in sp.Add.make_args(expanded(coefficient)) if not extent.is_nonnegative(-term)))
         if gain != 0 and m in losses and monomials.ceiling(m) is None:
-            ratios.append(tidy(losses[m] / gain))
+            ratios.append(neat(losses[m] / gain))
     c = least(ratios) if ratios else sp.S.Zero
-    return c if domain.subject.is_nonnegative(c) and 0 < domain.subject.number(c) < float("inf") else None
+    return c if extent.is_nonnegative(c) and 0 < extent.number(c) < float("inf") else None
 
 
-@dataclass
-class Anatomy:
-    """V is at least `floor` plus each of `weights` times its monomial, and at least `least`. `blows_at` holds the
-    expressions at whose zeros V is infinite, and `grows_with` the variables with which it grows without bound."""
+@dataclass(frozen=True)
+class Floor:
+    """V is at least `constant` plus each of `weights` times its monomial, as `step` shows."""
 
-    least: Expr = sp.S.Zero
-    floor: Expr = sp.S.Zero
-    weights: dict[Expr, Expr] = field(default_factory=dict)
-    blows_at: set[Expr] = field(default_factory=set)
-    grows_with: set[Expr] = field(default_factory=set)
+    constant: Expr
+    weights: Mapping[Expr, Expr]
+    step: Step
 
 
-def wholes(v: Expr) -> list[Expr]:
-    """The sums that stand under a power or a logarithm."""
-    return list(sp.ordered({node.args[0] for node in v.atoms(sp.Pow, sp.log) if node.args[0].is_Add}))
-
-
-def anatomy(domain: Domain, v: Expr) -> Anatomy | None:
-    """For a sum of non-negative monomials and of terms -b*ln(x), each set against a*x or an upper limit on x."""
-    monomials, subject = Monomials(domain, filter(domain.moves, wholes(v))), domain.subject
-    written = split_logs(domain, v)
-    logs = {f: -tidy(expand(written).coeff(f)) for f in sp.ordered(written.atoms(sp.log)) if domain.moves(f)}
-    rest = written.xreplace(dict.fromkeys(logs, sp.S.Zero))
-    if any(map(domain.moves, logs.values())) or tidy(written - rest + sum(b * f for f, b in logs.items())) != 0:
+def floor_of(extent: Extent, v: Expr, spared: Expr = sp.S.Half) -> Floor | None:
+    """For a sum of non-negative monomials and of terms -b*ln(x), each set against a*x or an upper limit on x. A
+    logarithm leaves the share `spared` of its monomial."""
+    v, monomials = split_logs(extent.region, v), Monomials(extent, _wholes(extent, v))
+    terms = monomials.of(v)
+    constant, given = terms.pop(sp.S.One, sp.S.Zero), []
+    logs = {m.args[0]: -terms.pop(m) for m in list(terms) if isinstance(m, sp.log)}
+    if not all(extent.is_nonnegative(c) and monomials.is_nonnegative(m) for m, c in terms.items()):
         return None
-    terms = monomials.of(rest)
-    constant = terms.pop(sp.S.One, sp.S.Zero)
-    if not all(subject.is_nonnegative(c) and monomials.is_nonnegative(m) for m, c in terms.items()):
-        return None
-    result = Anatomy(constant, constant, {monomials.shown(m): c for m, c in terms.items() if subject.number(c) > 0})
-    for m in result.weights:
-        base, power = m.as_base_exp()
-        if power.is_negative:
-            result.blows_at.add(base)
-        elif power.is_positive and (base.is_Symbol or monomials.is_nonnegative(base) and base.is_polynomial()):
-            result.grows_with |= {t.as_independent(*domain.ranges)[1].as_base_exp()[0] for t in sp.Add.make_args(base)}
-    for f, b in logs.items():
-        x, (scale, m) = f.args[0], next((c, m) for m, c in monomials.of(f.args[0]).items())
-        if not (subject.is_nonnegative(b) and subject.number(b) > 0 and len(monomials.of(x)) == 1):
+    for inside, b in logs.items():
+        own = monomials.of(inside)
+        if len(own) != 1 or not (extent.is_nonnegative(b) and extent.number(b) > 0):
             return None
-        if a := result.weights.get(monomials.shown(m)):
-            result.least += b - b * sp.log(b * scale / a)
-            result.floor += b - b * sp.log(2 * b * scale / a)
-            result.weights[monomials.shown(m)] = a / 2
+        ((m, scale),) = own.items()
+        if m in terms and extent.number(terms[m]) > 0:
+            at = neat(b * scale / (terms[m] * (1 - spared)))
+            constant, terms[m] = constant + b - b * sp.log(at), terms[m] * spared
         elif (high := monomials.ceiling(scale * m)) is not None:
-            result.least, result.floor = result.least - b * sp.log(high), result.floor - b * sp.log(high)
+            at = high.right
+            constant -= b * sp.log(at)
+            given.append(steps.scaled(b / at, high))
         else:
             return None
-        result.blows_at.add(x)
-    result.least, result.floor = (tidy(sp.expand_log(e, force=True)) for e in (result.least, result.floor))
-    return result
+        given.append(steps.scaled(b, steps.logarithm(inside, at)))
+    weights = {monomials.shown(m): c for m, c in terms.items() if c != 0}
+    below = constant + sp.Add(*(c * m for m, c in weights.items()))
+    return Floor(neat(constant), weights, Step(below, v, given=tuple(given)))
+
+
+def _wholes(extent: Extent, v: Expr) -> list[Expr]:
+    """The sums that stand under a power or a logarithm."""
+    sums = {node.args[0] for node in v.atoms(sp.Pow, sp.log) if node.args[0].is_Add}
+    return list(filter(extent.moves, sp.ordered(sums)))
+
+
+@dataclass(frozen=True)
+class Constants:
+    """LV <= constant + rate*v. A `sharp` one took a case that holds at the current values."""
+
+    v: Expr
+    constant: Expr
+    rate: Expr
+    steps: Steps
+    sharp: bool
+
+
+def constants_for(extent: Extent, v: Expr) -> Constants | None:
+    lv, floor = generator(extent.region, v), floor_of(extent, v)
+    keep = [m for m, c in floor.weights.items() if extent.number(c) > 0] if floor else []
+    for sharp in (False, True):
+        if (bound := upper_bound(extent, lv, sharp, keep, _wholes(extent, v))) is not None:
+            if floor is None or not bound.kept:
+                return Constants(v, bound.constant, sp.S.Zero, bound.steps, sharp)
+            return Constants(v, *_against(extent, bound, floor), sharp)
+    return None
+
+
+def _against(extent: Extent, bound: Bound, floor: Floor) -> tuple[Expr, Expr, Steps]:
+    """What the bound has kept is at most a multiple of what V has above its floor."""
+    rate = greatest([expanded(c / floor.weights[m]) for m, c in bound.kept.items()], extent.is_nonnegative)
+    shares = (steps.scaled(m, Step(bound.kept.get(m, sp.S.Zero), rate * w)) for m, w in floor.weights.items())
+    given = (*(step for step in shares if step.left != step.right), steps.scaled(rate, floor.step))
+    kept = sp.Add(*(c * m for m, c in bound.kept.items()))
+    last = Step(kept, rate * (floor.step.right - floor.constant), given=given)
+    return bound.constant - rate * floor.constant, rate, (*bound.steps, last)
+
+
+def implied(extent: Extent, own: Constants, rate: Expr) -> Steps | None:
+    """The steps to a claim with a larger `rate` than our own, which leave a constant."""
+    floor = floor_of(extent, own.v, spared=sp.S.Zero)
+    if floor is None:
+        return None
+    least_value = Step(floor.constant, floor.step.right, given=(floor.step, Step(floor.constant, floor.step.left)))
+    return (*own.steps, steps.scaled(rate - own.rate, least_value))

@@ -1,161 +1,190 @@
-"""An expression as a sum of monomials in what moves, and the greatest value that a monomial takes on a domain."""
+"""An expression as a sum of monomials in what moves, and a bound on a monomial, with the evidence for it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import reduce
 
 import sympy as sp
 
-from sdec.compiler.algebra import expand, factored, greatest, is_small, least, tidy
-from sdec.compiler.analysis.search.domain import Domain, gaps
+from sdec.compiler.algebra import greatest, is_small, least
+from sdec.compiler.analysis.proof.claims import Step
+from sdec.compiler.analysis.proof.polynomials import expanded, gaps, is_zero, monomials, powers
+from sdec.compiler.analysis.search import steps
+from sdec.compiler.analysis.search.extent import Extent, neat
 from sdec.compiler.indexed import Expr, symbol
+
+_ONE = Step(sp.S.One, sp.S.One)
+_LARGEST_WHOLE = 50  # in terms, for a sum to be compared with those that stay whole
 
 
 class Monomials:
-    """Some parts get a symbol of their own, so that they stay whole and have a known sign: the slack in a stated
-    bound, a sum under a power, and the swing of a bounded function above its least value."""
+    """Some parts get a symbol of their own, so that they stay whole and are known not to be negative: the slack in a
+    stated bound, a sum under a power, and the swing of a bounded function above its least value."""
 
-    def __init__(self, domain: Domain, wholes: Iterable[Expr] = ()) -> None:
-        self.domain, self._subject = domain, domain.subject
+    def __init__(self, extent: Extent, wholes: Iterable[Expr] = ()) -> None:
+        self.extent = extent
         self._meanings: dict[sp.Symbol, Expr] = {}
-        self._ranges = {x: (low, domain.high(x)) for x, (low, _) in domain.ranges.items()}
+        self._swings: dict[sp.Symbol, Expr] = {}
         self._sums: dict[Expr, sp.Symbol] = {}
-        for gap in (gap for fact in domain.facts for gap in gaps(fact) if gap.is_Add and domain.moves(gap)):
-            self._sums[gap] = self._stand_in(
-                gap, gap.as_independent(*domain.ranges)[0] if domain.as_cap(gap) else sp.oo
-            )
-        for whole in wholes:
-            if whole not in self._sums and self.is_nonnegative(whole):
-                self._sums[whole] = self._stand_in(whole, self._sum_ceiling(whole))
+        inequalities = (fact for fact in extent.region.facts if not isinstance(fact, sp.Eq))
+        slacks = [gap for fact in inequalities for gap, _ in gaps(fact) if gap.is_Add and self._is_slack(gap)]
+        for whole in (*slacks, *filter(extent.is_nonnegative, wholes)):
+            self._sums.setdefault(whole, self._stand_in(whole))
 
-    def _stand_in(self, meaning: Expr, high: Expr) -> sp.Symbol:
+    def _is_slack(self, gap: Expr) -> bool:
+        """What is left of a whole, as N - I - R is, if the model is written in it."""
+        if not gap.has(*self.extent.model.symbols("compartment")):
+            return False
+        sums = (node for formula in self.extent.model.formulas() for node in formula.atoms(sp.Add))
+        return any(self._ratio(node, gap) is not None for node in sums)
+
+    def _ratio(self, expr: Expr, whole: Expr) -> Expr | None:
+        """The constant that `expr` is a multiple of `whole` by."""
+        fixed = self.extent.model.fixed
+        if expr.free_symbols - fixed != whole.free_symbols - fixed or not is_small(expr, _LARGEST_WHOLE):
+            return None
+        own, other = monomials(expr, fixed), monomials(whole, fixed)
+        if own.keys() != other.keys():
+            return None
+        first = next(sp.ordered(m for m in own if m != 1))
+        ratio = neat(own[first] / other[first])
+        return ratio if is_zero(expr - ratio * whole) else None
+
+    def _stand_in(self, meaning: Expr) -> sp.Symbol:
         known = next((x for x, other in self._meanings.items() if other == meaning), None)
-        x = symbol(f"#{len(self._meanings)}") if known is None else known
-        self._meanings[x], self._ranges[x] = meaning, (sp.S.Zero, high)
+        x = symbol(f"#part {len(self._meanings)}") if known is None else known
+        self._meanings[x] = meaning
         return x
 
     def shown(self, expr: Expr) -> Expr:
-        return expr.xreplace(self._meanings)
-
-    def moves(self, expr: Expr) -> bool:
-        return not expr.free_symbols.isdisjoint(self._ranges)
+        """In the model's own symbols."""
+        return sp.S(expr).xreplace(self._meanings)
 
     def of(self, expr: Expr) -> dict[Expr, Expr]:
         """Each monomial, with its coefficient."""
-        groups: dict[Expr, list[Expr]] = {}
-        for term in sp.Add.make_args(self._spread(self._prepared(expr))):
-            coefficient, monomial = term.as_independent(*self._ranges, as_Add=False)
-            groups.setdefault(monomial, []).append(coefficient)
-        terms = {monomial: tidy(sp.Add(*groups[monomial])) for monomial in sp.ordered(groups)}
+        found = monomials(self._prepared(expr), self.extent.model.fixed)
+        terms = {monomial: neat(found[monomial]) for monomial in sp.ordered(found)}
         return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient != 0}
 
-    def _spread(self, expr: Expr) -> Expr:
-        """Multiplies out what moves, and leaves the inside of any other function alone."""
-        opaque = [*expr.atoms(sp.Function, sp.Max, sp.Min), *(s for s in expr.atoms(sp.Add) if not self.moves(s))]
-        opaque += [power for power in expr.atoms(sp.Pow) if not power.exp.is_Integer and not power.base.is_Symbol]
-        hidden = {part: sp.Dummy() for part in opaque}
-        return expand(expr.xreplace(hidden)).xreplace({dummy: part for part, dummy in hidden.items()})
-
     def _prepared(self, expr: Expr) -> Expr:
-        if not self.moves(expr) or expr.is_Relational:
+        if not self.extent.moves(expr) or expr in self._meanings:
             return expr
         if expr.is_Symbol:
-            low, high = self._ranges[expr]
-            return expr if low in (0, -sp.oo) or high == sp.oo else self._swing(expr, low, high)
+            low, high = self.extent.limits(expr)
+            return expr if low in (0, -sp.oo) else self._swing(expr, low, high)
         if isinstance(expr, (sp.sin, sp.cos, sp.tanh)):
             return self._swing(expr, sp.S.NegativeOne, sp.S.One)
         if isinstance(expr, sp.Piecewise):
-            branches, sign = [value for value, _ in expr.args], self._subject.is_nonnegative
-            return (
-                expr
-                if any(map(self.moves, branches))
-                else self._swing(expr, least(branches, sign), greatest(branches, sign))
-            )
-        if expr.is_Add and is_small(expr, 50):
-            for whole, x in self._sums.items():
-                same_movers = expr.free_symbols & self._ranges.keys() == whole.free_symbols & self._ranges.keys()
-                if same_movers and not self.moves(ratio := sp.cancel(expr / whole)):
-                    return ratio * x
-        if expr.is_Pow:
-            return self._prepared(expr.base) ** expr.exp
+            values, sign = [value for value, _ in expr.args], self.extent.is_nonnegative
+            if any(map(self.extent.moves, values)):
+                return expr
+            return self._swing(expr, least(values, sign), greatest(values, sign))
+        for whole, x in self._sums.items() if expr.is_Add else ():
+            if (ratio := self._ratio(expr, whole)) is not None:
+                return ratio * x
+        if expr.is_Pow and expr.exp.is_Rational:
+            base = self._prepared(expr.base)
+            return base**expr.exp if base.is_Symbol or expr.exp.is_Integer and (expr.exp > 0 or base.is_Mul) else expr
         return expr.func(*map(self._prepared, expr.args)) if expr.is_Add or expr.is_Mul else expr
 
     def _swing(self, expr: Expr, low: Expr, high: Expr) -> Expr:
-        return low + self._stand_in(expr - low, high - low)
+        x = self._stand_in(expr - low)
+        if high != sp.oo:
+            self._swings[x] = high - low
+        return low + x
 
     def is_nonnegative(self, expr: Expr) -> bool:
-        """On the whole domain, and for all values of the parameters."""
-        if not self.moves(expr):
-            return self._subject.is_nonnegative(expr)
-        if expr.is_Symbol:
-            return self._subject.is_nonnegative(self._ranges[expr][0])
-        if isinstance(expr, (sp.exp, sp.Abs)) or (expr.is_Pow and expr.exp.is_even):
-            return True
-        if expr.is_Pow or isinstance(expr, sp.floor):
-            return self.is_nonnegative(expr.args[0])
-        if isinstance(expr, sp.Max):
-            return any(map(self.is_nonnegative, expr.args))
-        parts = [value for value, _ in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
-        return isinstance(expr, (sp.Add, sp.Mul, sp.Min, sp.Piecewise)) and all(map(self.is_nonnegative, parts))
+        """On the whole region, and for all values of the parameters."""
+        return self.extent.is_nonnegative(self.shown(expr))
 
-    def ceiling(self, monomial: Expr) -> Expr | None:
+    def ceiling(self, monomial: Expr) -> Step | None:
         """A bound on a product of non-negative factors. Each divisor is first set against what it contains."""
-        result, moving = monomial.as_independent(*self._ranges, as_Add=False)
-        powers = {} if moving == 1 else dict(map(_as_power, sp.Mul.make_args(moving)))
-        if not self._subject.is_nonnegative(result):
-            return None
-        for base in [base for base, power in powers.items() if power < 0]:
-            if (factor := self._cancel(base, powers)) is None:
-                return None
-            result *= factor
-        for base, power in powers.items():
+        factors = powers(monomial)
+        constant = sp.Mul(*(base ** factors.pop(base) for base in list(factors) if not self.extent.moves(base)))
+        bounds = [Step(constant, constant) if self.extent.is_nonnegative(constant) else None]
+        for base in [base for base, power in factors.items() if power < 0]:
+            bounds += self._divided(base, factors)
+        for base, power in factors.items():
             if power > 0:
-                high = self._high(base) if self.is_nonnegative(base) else sp.oo
-                result *= high**power
-                if high == sp.oo:
-                    return None
-        return result if abs(self._subject.number(result)) < float("inf") else None
-
-    def _cancel(self, base: Expr, powers: dict[Expr, Expr]) -> Expr | None:
-        """Removes a divisor from `powers`, with what it dominates. Returns the constant that is left."""
-        meaning = self._meanings[base] if base in self._sums.values() else base
-        if not self.is_nonnegative(meaning):
+                high = self._above(base) if self.is_nonnegative(base) else None
+                bounds.append(None if high is None else steps.power(high, power))
+        known = [bound for bound in bounds if bound is not None]
+        if len(known) < len(bounds):
             return None
-        left, result = -powers.pop(base), sp.S.One
-        floor = self._exact_value(meaning)
-        parts = [term.as_independent(*self._ranges, as_Add=False) for term in sp.Add.make_args(self._spread(meaning))]
-        for weight, part in sorted(parts, key=lambda pair: (pair[1] == 1, self._high(pair[1]) != sp.oo)):
-            needs = {} if part == 1 else dict(map(_as_power, sp.Mul.make_args(part)))
-            share = min([left, *(powers.get(x, 0) / power if power > 0 else 0 for x, power in needs.items())])
-            if share > 0 and self._subject.number(weight) > 0:
-                powers.update({x: powers[x] - share * power for x, power in needs.items()})
-                left, result = left - share, result / weight**share
-        return result if left == 0 else None if floor is None else result / floor**left
+        found = reduce(steps.product, known, _ONE)
+        return found if abs(self.extent.number(found.right)) < float("inf") else None
 
-    def _exact_value(self, expr: Expr) -> Expr | None:
-        ratios = ((cap, sp.cancel(expr / cap.total)) for cap in self.domain.totals if cap.exact)
-        return next((ratio * cap.bound for cap, ratio in ratios if not self.moves(ratio)), None)
+    def _divided(self, base: Expr, factors: dict[Expr, Expr]) -> Iterator[Step | None]:
+        """Takes a divisor out of `factors`, with the parts of it that stand above the line."""
+        divisor, left = self.shown(base), -factors.pop(base)
+        for weight, part in self._parts(divisor):
+            wanted = powers(part)
+            share = min([left, *(factors.get(x, 0) / power if power > 0 else 0 for x, power in wanted.items())])
+            if share > 0 and self.extent.number(weight) > 0:
+                factors.update({x: factors[x] - share * power for x, power in wanted.items()})
+                left -= share
+                yield steps.power(self._share(self.shown(part), weight, divisor), share)
+        if left > 0:
+            value = expanded(divisor.xreplace(self.extent.region.solved))
+            yield None if self.extent.moves(value) else steps.power(self._share(sp.S.One, value, divisor), left)
 
-    def _high(self, base: Expr) -> Expr:
+    def _parts(self, divisor: Expr) -> list[tuple[Expr, Expr]]:
+        """The terms of a divisor, if none is negative. Those without a bound come first, and the constant last."""
+        if isinstance(divisor, sp.Max):
+            return [part for arg in divisor.args for part in self._parts(arg)]
+        moving = divisor.free_symbols - self.extent.model.fixed
+        as_written = [term.as_independent(*moving, as_Add=False) for term in sp.Add.make_args(divisor)]
+        multiplied_out = [(c, m) for m, c in monomials(divisor, self.extent.model.fixed).items()]
+        for parts in (multiplied_out, as_written):
+            if divisor.is_Add and all(self.extent.is_nonnegative(factor) for part in parts for factor in part):
+                return sorted(parts, key=lambda part: (part[1] == 1, self._above(part[1]) is not None, str(part[1])))
+        return []
+
+    @staticmethod
+    def _share(part: Expr, weight: Expr, divisor: Expr) -> Step:
+        """part/divisor <= 1/weight."""
+        inequality = Step(weight * part, divisor)
+        return Step(part / divisor, 1 / weight, "scaled", (inequality,), (1 / weight / divisor,))
+
+    def _above(self, base: Expr) -> Step | None:
+        """A bound on one factor."""
+        if base in self._swings:
+            return Step(self.shown(base), self._swings[base])
+        base = self.shown(base)
         if base.is_Symbol:
-            return self._ranges[base][1]
+            return self.extent.ceiling(base)
         if isinstance(base, sp.exp):
-            return sp.S.One if self.is_nonnegative(-base.exp) else sp.exp(self._sum_ceiling(base.exp))
+            inside = self._on_sum(base.exp)
+            return None if inside is None else steps.exponential(inside)
         if isinstance(base, (sp.Min, sp.Max, sp.Piecewise)):
-            parts = [value for value, _ in base.args] if isinstance(base, sp.Piecewise) else base.args
-            highs = [self._sum_ceiling(part) for part in parts]
-            return min(highs, key=self._subject.number) if isinstance(base, sp.Min) else greatest(highs)
-        return self._sum_ceiling(base) if base.is_Add else sp.oo
+            return self._on_branches(base)
+        return self._on_sum(base) if base.is_Add else None
 
-    def _sum_ceiling(self, expr: Expr) -> Expr:
-        constant, moving = expr.as_independent(*self._ranges, as_Add=True)
-        for cap in self.domain.caps:
-            if moving.free_symbols <= dict(cap.weights).keys() and self.is_nonnegative(expand(cap.total - moving)):
-                return constant + cap.bound
-        highs = [
-            self.ceiling(term) if term != expr or term.is_Mul or term.is_Symbol else None
-            for term in sp.Add.make_args(moving)
-        ]
-        return sp.oo if None in highs else factored(constant + sp.Add(*highs))
+    def _on_branches(self, choice: Expr) -> Step | None:
+        values = [value for value, _ in choice.args] if isinstance(choice, sp.Piecewise) else choice.args
+        bounds = [bound for value in values if (bound := self._on_sum(value)) is not None]
+        if isinstance(choice, sp.Min) and bounds:
+            bounds = [min(bounds, key=lambda bound: self.extent.number(bound.right))]
+        elif len(bounds) < len(values):
+            return None
+        high = greatest([bound.right for bound in bounds], self.extent.is_nonnegative)
+        return Step(choice, high, "branches", tuple(steps.raised(bound, high) for bound in bounds))
 
-
-def _as_power(factor: Expr) -> tuple[Expr, Expr]:
-    return (factor.base, factor.exp) if factor.is_Pow and factor.exp.is_Rational else (factor, sp.S.One)
+    def _on_sum(self, expr: Expr) -> Step | None:
+        """By a cap on its terms together, or else term by term."""
+        if self.extent.moves(expr) and self.extent.is_nonnegative(-expr):
+            return Step(expr, sp.S.Zero)
+        terms = monomials(expr, self.extent.model.fixed)
+        constant = terms.pop(sp.S.One, sp.S.Zero)
+        gains = {m: c for m, c in terms.items() if not self.extent.is_nonnegative(-c * m)}
+        moving = sp.Add(*(c * m for m, c in gains.items()))
+        for cap in self.extent.caps if len(gains) > 1 else ():
+            if gains.keys() <= dict(cap.weights).keys() and self.extent.is_nonnegative(cap.total - moving):
+                return Step(expr, constant + cap.bound, given=(cap.on(moving),))
+        bounds = []
+        for monomial, coefficient in gains.items():
+            if (
+                bound := self.ceiling(monomial) if monomial != expr or expr.args == () or expr.is_Mul else None
+            ) is None:
+                return None
+            bounds.append(steps.scaled(coefficient, bound))
+        return Step(expr, neat(constant + sp.Add(*(bound.right for bound in bounds))), given=tuple(bounds))

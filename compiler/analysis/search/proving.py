@@ -1,95 +1,51 @@
-"""Decides whether an expression is non-negative on a domain: term by term if that is enough, and with Z3 if not."""
+"""Finds the evidence for an inequality: term by term if that is enough, and with Z3 if not."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from functools import lru_cache, partial
 
 import sympy as sp
 
 from sdec.compiler.analysis.budget import attempt
-from sdec.compiler.analysis.search import smt, witnesses
-from sdec.compiler.analysis.search.domain import Domain
+from sdec.compiler.analysis.proof import smt
+from sdec.compiler.analysis.proof.check import Goal
+from sdec.compiler.analysis.proof.claims import Step
+from sdec.compiler.analysis.proof.inequalities import follows
+from sdec.compiler.analysis.search.extent import extent_of
+from sdec.compiler.analysis.search.samples import seems_false
+from sdec.compiler.analysis.search.steps import Steps
 from sdec.compiler.analysis.search.termwise import upper_bound
-from sdec.compiler.analysis.wording import PROVED, REFUTED, UNKNOWN, sentence
-from sdec.compiler.document import math
 from sdec.compiler.indexed import Expr
 
-AT_CURRENT_VALUES = "It is proved at the current values of the parameters only."
+
+@lru_cache(maxsize=1 << 10)
+def evidence_for(goal: Goal) -> Steps:
+    """The first that the checker takes, or none. What holds for all values of the parameters comes first."""
+    if goal.region.general.sign(goal.right - goal.left, goal.strictly) is not None or seems_false(goal):
+        return ()
+    for steps in _tries(goal):
+        if attempt(partial(follows, goal.region, goal.by(steps), goal.strictly)) is not None:
+            return steps
+    return ()
 
 
-@dataclass(frozen=True)
-class Decision:
-    """A proof with no `conditions` holds for all parameter values in range."""
-
-    status: str
-    steps: tuple[str, ...] = ()
-    conditions: tuple[str, ...] = ()
-    witness: Mapping[str, float] | None = None
-
-
-def where(conditions: Iterable[Expr]) -> tuple[str, ...]:
-    return tuple(sentence("It needs ", condition, ", which holds at the current values.") for condition in conditions)
+def _tries(goal: Goal) -> Iterator[Steps]:
+    gap, by_solver = goal.right - goal.left, (Step(goal.left, goal.right, "solver"),)
+    yield from _termwise(goal, sharp=False)
+    if smt.failure(goal.region, gap, goal.strictly, now=False) is False:
+        yield by_solver
+    yield from _termwise(goal, sharp=True)
+    yield ()
+    yield by_solver
 
 
-def decide(domain: Domain, gap: Expr, wholes: Iterable[Expr] = ()) -> Decision:
-    """Whether `gap` >= 0. A witness is at the current values of the parameters."""
-    if gap == 0:
-        return Decision(PROVED)
-    if gap.has(sp.nan, sp.zoo):
-        return Decision(UNKNOWN)
-    if found := _termwise(domain, gap, False, wholes):
-        return found
-    if witness := witnesses.search(domain, gap):
-        return Decision(REFUTED, witness=witness)
-    claim, broken = math(gap, " >= 0"), list(_point_where(domain, sp.Lt(gap, 0, evaluate=False)))
-    if smt.satisfy(broken) is False:
-        return Decision(PROVED, (sentence("Z3 finds no point of the domain that breaks ", claim, "."),))
-    if found := _termwise(domain, gap, True, wholes):
-        return found
-    point = smt.satisfy(_at_current_values(domain, broken))
-    if point is False:
-        step = sentence("At the current values, Z3 finds no point of the domain that breaks ", claim, ".")
-        return Decision(PROVED, (step,), (AT_CURRENT_VALUES,))
-    witness = witnesses.checked(domain, gap, point) if isinstance(point, dict) else None
-    return Decision(REFUTED if witness else UNKNOWN, witness=witness)
+def _termwise(goal: Goal, sharp: bool) -> Iterator[Steps]:
+    extent, excess = extent_of(goal.region), goal.left - goal.right
+    bound = None if goal.strictly else upper_bound(extent, excess, sharp, wholes=wholes([excess]))
+    if bound is not None and (goal.region if sharp else goal.region.general).sign(-bound.constant) is not None:
+        yield (*bound.steps, Step(bound.constant, sp.S.Zero)) if bound.constant != 0 else bound.steps
 
 
-def is_positive(domain: Domain, expr: Expr) -> bool:
-    """Whether Z3 shows that `expr` > 0, at the current values."""
-    conditions = _point_where(domain, sp.Le(expr, 0, evaluate=False))
-    return smt.satisfy(_at_current_values(domain, conditions)) is False
-
-
-def _at_current_values(domain: Domain, conditions: Iterable[Expr]) -> list[Expr]:
-    fixed = (q.ref for q in domain.subject.system.of_kind("param") if q.ref not in domain.ranges)
-    values = {x: domain.subject.exactly(x) for x in fixed}
-    return [condition.xreplace(values) for condition in conditions]
-
-
-def _termwise(domain: Domain, gap: Expr, sharp: bool, wholes: Iterable[Expr]) -> Decision | None:
-    bound = attempt(lambda: upper_bound(domain, -gap, sharp, wholes=wholes))
-    if bound is None:
-        return None
-    last = sentence("What is left, ", bound.constant, ", is not positive.")
-    if domain.subject.is_nonnegative(-bound.constant):
-        return Decision(PROVED, (*bound.steps, *[last] * (bound.constant != 0)), where(bound.conditions))
-    if sharp and domain.subject.exactly(bound.constant).is_nonpositive:
-        needs = (*bound.conditions, sp.Le(bound.constant, 0, evaluate=False))
-        return Decision(PROVED, (*bound.steps, last), where(needs))
-    return None
-
-
-def _point_where(domain: Domain, condition: Expr) -> Iterator[Expr]:
-    """Conditions that say: this point is in the domain, and `condition` holds at it."""
-    system, stated = domain.subject.system, [condition, *domain.conditions]
-    yield from stated
-    used = set().union(*(part.free_symbols for part in stated))
-    ranges = {q.ref: (q.limits.low, q.limits.high) for q in system.of_kind("param")} | dict(domain.ranges)
-    used |= {y for x in used & ranges.keys() for limit in ranges[x] for y in limit.free_symbols}
-    for x in sp.ordered(used & ranges.keys()):
-        low, high = ranges[x]
-        yield from [x > low if domain.interior and x.name in system.names("compartment") else x >= low] * (
-            low != -sp.oo
-        )
-        yield from [x <= high] * (high != sp.oo)
-        if x in domain.whole:
-            yield sp.Or(x <= -1, *(sp.Eq(x, k) for k in range(4)), x >= 4)
+def wholes(formulas: Iterable[Expr]) -> list[Expr]:
+    """The sums that stand under a logarithm, or under a power that is not a divisor's."""
+    nodes = (node for formula in formulas for node in formula.atoms(sp.Pow, sp.log))
+    return list(sp.ordered({node.args[0] for node in nodes if node.args[0].is_Add and node.args[1:] != (-1,)}))

@@ -1,94 +1,125 @@
-"""Looks for a point of a domain at which an expression is negative, and checks a point that is put forward."""
+"""Counterexamples. A witness is checked in exact arithmetic, and the time, the inputs and the parameters that events
+set have values that they really take together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.analysis.search.domain import Domain, gaps
-from sdec.compiler.evaluate import evaluate
+from sdec.compiler.analysis.budget import attempt
+from sdec.compiler.analysis.proof import smt
+from sdec.compiler.analysis.proof.check import Goal
+from sdec.compiler.analysis.proof.dynamics import Dynamics
+from sdec.compiler.analysis.proof.enclosure import is_above_zero
+from sdec.compiler.analysis.proof.invariance import input_at
+from sdec.compiler.analysis.search.samples import POINTS, sample, suspects
 from sdec.compiler.indexed import Expr
-from sdec.compiler.laws import Mean
-from sdec.compiler.system import exact
+from sdec.compiler.system import Event, T, exact
 
-_POINTS = 3000
+Point = Mapping[sp.Symbol, Expr]
 
-
-def search(domain: Domain, gap: Expr) -> dict[str, float] | None:
-    """Points near the start come first, so that a witness is easy to read. The rest reach far out all round."""
-    points = _sample(domain)
-    values = {**domain.subject.values, **points}
-    with np.errstate(all="ignore"):
-        suspect = np.broadcast_to(evaluate(gap, values) < 0, _POINTS) & _inside(domain, values)
-    candidates = ({name: float(column[k]) for name, column in points.items()} for k in np.flatnonzero(suspect)[:12])
-    return next(filter(None, (checked(domain, gap, candidate) for candidate in candidates)), None)
+_MOST_CHECKED = 12
+_MOST_FIRINGS = 100  # of one `every`
+_MOST_ROWS = 300
+_DELAYS = np.geomspace(0.01, 1e4, 90)  # after the start
 
 
-def checked(domain: Domain, gap: Expr, point: Mapping[str, float]) -> dict[str, float] | None:
-    """The point, with every variable in it, if it is in the domain and `gap` is negative there in 60 digits."""
-    subject = domain.subject
-    needed = {x.ref for x in subject.states} | (gap.free_symbols & domain.ranges.keys())
-    needed |= {x for condition in domain.conditions for x in condition.free_symbols if x in domain.ranges}
-    full = {x.name: float(point.get(x.name, subject.values.get(x.name, 0.0))) for x in domain.ranges if x in needed}
-    for candidate in ({name: float(f"{value:.4g}") for name, value in full.items()}, full):
-        values = {**subject.values, **candidate}
-        if np.all(_inside(domain, values)) and _is_negative(domain, gap, candidate):
-            return candidate
+@dataclass(frozen=True)
+class _Moment:
+    """The time, the inputs and the parameters that are known then. `event` is the timed one that is about to fire."""
+
+    values: Point
+    event: Event | None = None
+
+
+def witness(goal: Goal, event: Event | None = None) -> dict[str, float] | None:
+    """A point at which the goal fails, at the current values. With an `event`, one at which that can fire."""
+    model = goal.region.model
+    read = _linked(goal) - set(model.states) & model.moving
+    timed = event if event is not None and event.kind != "when" else None
+    moments = [m.values for m in _moments(model) if m.event is timed and read <= m.values.keys()]
+    if not moments:
+        return None
+    for point in _candidates(goal, moments if read else moments[:1]):
+        if attempt(partial(_fails_at, goal, point)):
+            shown = (*model.states, *sp.ordered(_linked(goal) - set(model.states)))
+            return {x.name: float(point[x]) for x in shown}
     return None
 
 
-def _is_negative(domain: Domain, gap: Expr, point: Mapping[str, float]) -> bool:
-    terms = [domain.subject.number(term, point) for term in sp.Add.make_args(gap)]
-    if not (np.isfinite(terms).all() and sum(terms) < -1e-12 * np.abs(terms).sum()):
+def _linked(goal: Goal) -> set[sp.Symbol]:
+    """What moves in the goal, and in the facts that tie anything to a variable."""
+    model = goal.region.model
+    ties = (fact for fact in goal.region.facts if fact.has(*model.states))
+    return sp.Tuple(goal.left, goal.right, *ties).free_symbols - model.fixed
+
+
+def _candidates(goal: Goal, moments: list[Point]) -> Iterator[Point]:
+    model, points = goal.region.model, sample(goal)
+    turns = np.arange(POINTS) % len(moments)
+    for x in set.intersection(*(set(moment) for moment in moments)):
+        points[x.name] = np.array([float(moment[x]) for moment in moments])[turns]
+    symbols = {*model.states, *_linked(goal)}
+    for k in suspects(goal, points)[:_MOST_CHECKED]:
+        for digits in (4, 17):
+            rounded = {x: exact(float(f"{points[x.name][k]:.{digits}g}")) for x in symbols}
+            yield _on_the_equations(goal, rounded, moments[turns[k]])
+    found = smt.failure(goal.region, goal.right - goal.left, goal.strictly, now=True)
+    if isinstance(found, Mapping):
+        others = {x: model.start[x] for x in model.states}
+        for moment in moments[:_MOST_CHECKED]:
+            yield _on_the_equations(goal, others | {x: found[x.name] for x in symbols if x.name in found}, moment)
+
+
+def _on_the_equations(goal: Goal, point: Point, moment: Point) -> Point:
+    known = {**point, **moment, **goal.region.model.values}
+    return known | {x: value.xreplace(known) for x, value in goal.region.solved.items() if x not in moment}
+
+
+def _fails_at(goal: Goal, point: Point) -> bool:
+    facts = (fact for fact in goal.region.all_facts if fact.free_symbols <= point.keys())
+    if not _linked(goal) <= point.keys() or not all(fact.xreplace(point) == sp.true for fact in facts):
         return False
-    if gap.has(Mean):
-        return bool(sum(terms) < -1e-6 * np.abs(terms).sum())
-    numbers = {x: exact(point[x.name]) if x.name in point else domain.subject.exactly(x) for x in gap.free_symbols}
-    try:
-        return bool(gap.xreplace(numbers).evalf(60) < 0)
-    except (TypeError, ValueError):
-        return False
+    return is_above_zero((goal.left - goal.right).xreplace(point), strictly=not goal.strictly)
 
 
-def _inside(domain: Domain, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    """An equality may be off by rounding."""
-    inside = np.array(True)
-    for x, (low, high) in ((x, limits) for x, limits in domain.ranges.items() if x.name in values):
-        value, is_compartment = values[x.name], x.name in domain.subject.system.names("compartment")
-        inside = inside & (value >= evaluate(low, values)) & (value <= evaluate(high, values))
-        inside = inside & ((value > 0) if domain.interior and is_compartment else True)
-        inside = inside & ((value == np.round(value)) if x in domain.whole else True)
-    for condition in domain.conditions:
-        if isinstance(condition, sp.Eq):
-            scale = sum(np.abs(evaluate(term, values)) for side in condition.args for term in sp.Add.make_args(side))
-            inside = inside & (np.abs(evaluate(condition.lhs - condition.rhs, values)) <= 1e-13 * scale)
-        else:
-            inside = inside & evaluate(condition, values)
-    return inside
+@lru_cache(maxsize=16)
+def _moments(model: Dynamics) -> list[_Moment]:
+    system = model.system
+    start = system.horizon.start.xreplace(model.start) if system.horizon else sp.S.Zero
+    firings, last = _firings(model, start)
+    rows = [exact(time) for series in system.of_kind("input") for time in series.value.times[:_MOST_ROWS]]
+    times = [start, *rows, *(start + exact(float(f"{delay:.3g}")) for delay in _DELAYS)]
+    schedule: list[tuple[Expr, int, Event | None]] = [(time, 0, event) for time, event in firings]
+    schedule += [(time, 1, None) for time in dict.fromkeys([*times, *(time for time, _ in firings)])]
+    settings, moments = {x: model.start[x] for x in model.switched}, []
+    for time, _, event in sorted((entry for entry in schedule if start <= entry[0]), key=lambda entry: entry[:2]):
+        inputs = {q.ref: input_at(q.value, float(time)) for q in system.of_kind("input")}
+        now = {T: time, **inputs, **(settings if time <= last else {})}
+        moments.append(_Moment(now, event))
+        if event is not None:
+            settings = _after(model, event, now)
+    for event in (event for event in system.events if event.kind == "when"):
+        moments += [_Moment({**m.values, **_after(model, event, m.values)}, m.event) for m in moments[1:_MOST_CHECKED]]
+    return moments
 
 
-def _sample(domain: Domain) -> dict[str, np.ndarray]:
-    random, subject = np.random.default_rng(0), domain.subject
-    scale = max(abs(float(subject.values[x.name])) for x in subject.states) or 1.0
-    reach = np.linspace(0, 1, _POINTS) * 9
-    points = {}
-    for x, limits in domain.ranges.items():
-        low, high = map(subject.number, limits)
-        size = abs(subject.values.get(x.name, 0.0)) or scale / 100
-        size = size * 10 ** (reach * random.uniform(-1, 1, _POINTS))
-        signed = size * np.where((reach > 0) & (random.random(_POINTS) < 0.5), -1, 1)
-        between = (
-            low + (high - low) * np.clip(random.uniform(-0.1, 1.1, _POINTS), 0, 1) if high - low < np.inf else None
-        )
-        points[x.name] = between if between is not None else low + size if low > -np.inf else signed
-    faces = [fact for fact in domain.facts if isinstance(fact, sp.Eq)]
-    for x in (fact.lhs for fact in faces if fact.lhs.is_Symbol and fact.rhs == 0):
-        points[x.name] = np.zeros(_POINTS)
-    tight = [domain.as_cap(gap) for fact in faces for gap in gaps(fact)]
-    for cap in sorted(domain.caps, key=lambda cap: (-len(cap.weights), cap.exact or cap in tight)):
-        with np.errstate(all="ignore"):
-            room = subject.number(cap.bound) / evaluate(cap.total, {**subject.values, **points})
-        share = np.where(random.random(_POINTS) < 0.5, 1 - 10 ** -random.uniform(0, 9, _POINTS), random.random(_POINTS))
-        factor = room if cap.exact or cap in tight else np.where(room < 1, room * share, 1)
-        points |= {x.name: points[x.name] * np.nan_to_num(factor, posinf=1) for x, _ in cap.weights}
-    return points | {x.name: np.round(points[x.name]) for x in domain.whole}
+def _firings(model: Dynamics, start: Expr) -> tuple[list[tuple[Expr, Event]], Expr]:
+    """The first timed events, and the time up to which that is all of them."""
+    firings, last = [], sp.oo
+    for event in model.system.events:
+        times = [trigger.xreplace(model.start) for trigger in event.triggers if event.kind != "when"]
+        if event.kind == "every":
+            times = [start + k * times[0] for k in range(1, _MOST_FIRINGS + 1)]
+            last = min(last, times[-1])
+        firings += [(time, event) for time in times if time.is_finite]
+    return firings, last
+
+
+def _after(model: Dynamics, event: Event, before: Point) -> dict[sp.Symbol, Expr]:
+    """The parameters that are known after an event: not those that it works out from the state."""
+    known = {**before, **model.values}
+    values = {x: event.after(x) for x in model.switched}
+    return {x: value.xreplace(known) for x, value in values.items() if value.free_symbols <= known.keys()}

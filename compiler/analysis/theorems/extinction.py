@@ -2,25 +2,42 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from math import inf
 from typing import Any
 
 import sympy as sp
 
-from sdec.compiler.analysis.budget import attempt, within
+from sdec.compiler.algebra import length
+from sdec.compiler.analysis import certificates
+from sdec.compiler.analysis.budget import answered, attempt, if_known
 from sdec.compiler.analysis.numbers import one_dimension
 from sdec.compiler.analysis.numbers.exponent import Simulator
-from sdec.compiler.analysis.numbers.growth import Growth, growth
+from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.numbers.one_dimension import Stationary
-from sdec.compiler.analysis.search import global_bound
-from sdec.compiler.analysis.search.domain import Domain
+from sdec.compiler.analysis.numbers.reproduction import reproduction
+from sdec.compiler.analysis.printing.hypotheses import conditions_of
+from sdec.compiler.analysis.printing.results import Provable
+from sdec.compiler.analysis.printing.statements import Reproductive
+from sdec.compiler.analysis.proof.checker import Theorem
+from sdec.compiler.analysis.proof.claims import ExtinctionBound, GrowthBounds
+from sdec.compiler.analysis.proof.enclosure import enclosure
+from sdec.compiler.analysis.search.extent import extent_of
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.theorems.positivity import positivity, region
-from sdec.compiler.analysis.wording import PROVED, REFUTED, UNKNOWN, Measure, paragraphs, sentence, unknown_because
-from sdec.compiler.document import Document, Heading, Math, Presentable, math, say, show
-from sdec.compiler.indexed import symbol
+from sdec.compiler.analysis.theorems.decline import best_bound, single_bound
+from sdec.compiler.analysis.theorems.growth_bounds import growth_bounds
+from sdec.compiler.analysis.theorems.positivity import territory
+from sdec.compiler.analysis.wording import UNKNOWN, Measure, measure_math, paragraphs, unknown_because
+from sdec.compiler.document import Document, Heading, Math, math, say, show
+from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.laws import Mean
 
 _SIGMAS = 3  # how many standard errors from 0 an estimate must be
+_SIGMAS_TO_CONTRADICT = 4
+_MOST_SINGLES = 8
+_LONGEST_FORMULA = 120
+_LARGEST_DENOMINATOR = 10**6  # a formula with larger ones is made of rounded weights, and is no use to a reader
 _MEANINGS = {
     "extinct": "Extinct: the infection dies out almost surely, from every start in the domain.",
     "stable": "Stable: a small infection dies out. Nothing is proved about a large one.",
@@ -29,12 +46,11 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Extinction(Presentable):
+class Extinction(Provable):
     """`growth_lower` and `growth_upper` are rigorous bounds on an estimated growth rate. `bound` is on limsup (ln I)/t
     for the infected together, and `bounds` holds the same for single variables. `xi` and `stationary` are for models
     that come down to one equation."""
 
-    verdict: str = UNKNOWN
     growth_rate: Measure | None = None
     growth_lower: Measure | None = None
     growth_upper: Measure | None = None
@@ -43,42 +59,48 @@ class Extinction(Presentable):
     bounds: Mapping[str, Measure] = field(default_factory=dict)
     xi: Measure | None = None
     stationary: Stationary | None = None
-    conditions: tuple[str, ...] = ()
-    steps: tuple[str, ...] = ()
-    reason: str = ""
+    _local_verdict: str = UNKNOWN
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        return self._theorem.verdict if self._theorem and self._theorem.verdict else self._local_verdict
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self._remarks(), *super().conditions)))
+
+    def _remarks(self) -> tuple[str, ...]:
+        """All the conditions but those that the theorem states."""
+        stated = super().conditions
+        measures = (self.growth_rate, self.threshold, self.growth_upper, *self.bounds.values(), self.xi)
+        remarks = (*self._notes, *(condition for measure in measures if measure for condition in measure.conditions))
+        return tuple(remark for remark in dict.fromkeys(remarks) if remark not in stated)
 
     def _document(self) -> Document:
-        document: Document = [
-            Heading("Extinction"),
-            say(_MEANINGS[self.verdict]) if self.verdict in _MEANINGS else unknown_because(self.reason),
-        ]
+        opening = say(_MEANINGS[self.verdict]) if self.verdict in _MEANINGS else unknown_because(self.reason)
+        document: Document = [Heading("Extinction"), opening]
         figures = [
             (_words("growth rate"), " = ", self.growth_rate),
             (_words("growth rate"), " >= ", self.growth_lower),
             (_words("growth rate"), " <= ", self.growth_upper),
             (_words("stochastic threshold"), " = ", self.threshold),
             (_limit(_words("infected")), " <= ", self.bound),
-            *(
-                (_limit(math(symbol(name))), " <= ", m)
-                for name, m in self.bounds.items()
-                if len(self.bounds) > 1 or m != self.bound
-            ),
+            *((_limit(math(symbol(name))), " <= ", bound) for name, bound in self.bounds.items()),
             (Math("xi", r"\xi"), " = ", self.xi),
         ]
-        document += [show(name, sign, measure._math()) for name, sign, measure in figures if measure]
+        document += [show(name, sign, measure_math(measure)) for name, sign, measure in figures if measure]
         document += [say("The path crosses the level ", Math("xi", r"\xi"), " again and again.")] if self.xi else []
         if law := self.stationary:
-            document.append(
-                say("The stationary law of ", symbol(law.variable), " has mean ", law.mean, " and sd ", law.sd, ".")
-            )
+            moments = [" has mean ", law.mean, " and sd ", law.sd, ", as estimated by quadrature."]
+            document.append(say("The stationary law of ", symbol(law.variable), *moments))
             document += [say("Its density is proportional to"), show(law.density)] if law.density is not None else []
-        document += paragraphs(self.conditions)
-        return document + (
-            [say("The bound is derived as follows."), *paragraphs(self.steps, True)] if self.steps else []
-        )
+        return document + paragraphs(self._remarks()) + self._theorem_and_proof()
 
     def _data(self) -> dict[str, Any]:
-        return dict(vars(self))
+        names = ("verdict", "growth_rate", "growth_lower", "growth_upper", "threshold", "bound", "bounds", "xi")
+        rest = ("stationary", "conditions", "steps", "reason", "certificate")
+        return {name: getattr(self, name) for name in (*names, *rest)}
 
 
 def _words(text: str) -> Math:
@@ -90,91 +112,135 @@ def _limit(what: Math) -> Math:
 
 
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
-    doubts = find(subject).notes
-    failures: list[str] = []
-    rates = within(15, lambda: growth(subject, simulate), lambda why: failures.append(why) or Growth(None))  # type: ignore[func-returns-value]
-    result = Extinction(
-        UNKNOWN,
-        rates.rate,
-        rates.lower,
-        rates.upper,
-        rates.threshold,
-        conditions=(*subject.time_notes, *doubts, *rates.notes),
-    )
-    if subject.is_flat:
-        result = attempt(lambda: _with_global(subject, result)) or result
+    infected = find(subject).infected
+    result = answered(lambda: _local(subject, simulate), lambda why: Extinction(reason=why))
+    result = replace(result, _notes=(*subject.time_notes, *find(subject).notes, *result._notes))
+    if subject.is_flat and all(x.kind == "compartment" for x in infected):
+        result = _with_bounds(subject, result, [x.ref for x in infected])
+    result = _without_contradictions(result)
     if result.verdict != UNKNOWN:
-        return result
-    local = _local_verdict(rates)
-    if failures or local == UNKNOWN:
-        close = (
-            "the growth rate is 0, or too close to 0 to tell"
-            if rates.rate
-            else "the bounds on the growth rate allow either sign"
-        )
-        return replace(result, reason=failures[0] if failures else close)
+        return replace(result, reason="")
+    local = _local_verdict(result)
+    if local == UNKNOWN:
+        close = "the growth rate is 0, or too close to 0 to tell"
+        why = close if result.growth_rate else "the bounds on the growth rate allow either sign"
+        return replace(result, reason=result.reason or why)
     if subject.varies:
-        return replace(
-            result,
-            reason=f'the model varies in time; if it stayed as at {subject.when}, the verdict would be "{local}"',
-        )
-    return replace(result, verdict=local)
+        why = f'the model varies in time; if it stayed as at {subject.when}, the verdict would be "{local}"'
+        return replace(result, reason=why)
+    return _with_one_dimension(subject, replace(result, _local_verdict=local, reason=""))
 
 
-def _local_verdict(rates: Growth) -> str:
-    ends = [rates.rate.value + sign * _SIGMAS * rates.rate.stderr for sign in (-1, 1)] if rates.rate else [0.0, 0.0]
-    if rates.upper and rates.upper.value < 0 or ends[1] < 0:
-        return "stable"
-    return "invades" if rates.lower and rates.lower.value > 0 or ends[0] > 0 else UNKNOWN
-
-
-def _with_global(subject: Subject, result: Extinction) -> Extinction:
-    found, stays, infected = region(subject), positivity(subject), find(subject).infected
-    if any(x.kind != "compartment" for x in infected):
+def _local(subject: Subject, simulate: Simulator) -> Extinction:
+    """The growth rate, and rigorous bounds on it unless it is known without a simulation."""
+    result = answered(lambda: _estimates(subject, simulate), lambda why: Extinction(reason=why))
+    if not subject.is_flat or subject.varies or result.growth_rate and not result.growth_rate.stderr:
         return result
-    xs, domain = [x.ref for x in infected], replace(found.domain, interior=True)
-    loose = domain if stays.status == PROVED else Domain(subject, signed=True)
-    bound = global_bound.best(domain, xs)
-    singles = {x.name: global_bound.of_sum(loose, x) for x in xs[: 8 * (len(xs) > 1)]}
-    result = replace(result, bounds={name: single.measure for name, single in singles.items() if single})
-    provisos = [
-        *(bound.conditions if bound else ()),
-        *(c for single in singles.values() if single for c in single.conditions),
-    ]
-    if bound:
-        result = replace(result, bound=bound.measure, steps=(*found.steps, *bound.steps))
-    if bound or result.bounds:
-        provisos += (
-            stays.conditions if stays.status == PROVED else (*found.conditions, _proviso(stays.status, stays.variable))
-        )
-    result = replace(result, conditions=tuple(dict.fromkeys((*result.conditions, *provisos))))
-    is_sound = stays.status == PROVED and REFUTED not in found.unverified.values()
-    if bound and is_sound and _is_negative(subject, bound.measure):
-        return replace(result, verdict="extinct")
-    line = _line(domain, xs[0]) if len(xs) == 1 and is_sound else None
-    if line and result.growth_rate and result.growth_rate.value > 0 and line.variance != 0:
-        law = attempt(lambda: one_dimension.stationary_law(line))
-        return replace(result, xi=one_dimension.level(line), stationary=law)
-    return result
+    theorem = if_known(lambda: growth_bounds(subject))
+    if theorem is None or len(find(subject).infected) < 2:
+        return result
+    assert isinstance(claim := theorem.certificate.claim, GrowthBounds)
+    notes = (f"There is no estimate of the growth rate, because {result.reason}.",) if result.reason else ()
+    lower, upper = _measure(theorem, claim.lower), _measure(theorem, claim.upper)
+    return replace(result, growth_lower=lower, growth_upper=upper, reason="", _notes=(*result._notes, *notes))
 
 
-def _is_negative(subject: Subject, measure: Measure) -> bool:
-    """By more than rounding."""
-    terms = sp.Add.make_args(measure.expr) if measure.expr is not None else ()
-    return measure.value < -1e-12 * sum(abs(subject.number(term)) for term in terms)
+def _estimates(subject: Subject, simulate: Simulator) -> Extinction:
+    rates = growth(subject, simulate)
+    return Extinction(growth_rate=rates.rate, threshold=rates.threshold, _notes=rates.notes)
 
 
-def _proviso(status: str, variable: str | None) -> str:
-    fault = f"{variable} need not" if status == REFUTED else "that was not proved"
-    return sentence(f"The bounds on ln/t hold only while the compartments stay positive, and {fault}.")
+def _measure(theorem: Theorem, formula: Expr) -> Measure:
+    """A bound that the theorem states."""
+    extent = extent_of(theorem.parameters)
+    is_short = length(formula) <= _LONGEST_FORMULA and all(
+        number.q < _LARGEST_DENOMINATOR for number in formula.atoms(sp.Rational)
+    )
+    is_closed = is_short and not formula.has(Mean)
+    return Measure(
+        formula if is_short else None,
+        extent.number(formula),
+        enclosure=None if is_closed else enclosure(formula.xreplace(extent.model.values)),
+        conditions=conditions_of(theorem),
+        certificate=certificates.as_data(theorem.certificate),
+    )
 
 
-def _line(domain: Domain, x: sp.Symbol) -> one_dimension.Line | None:
+def _with_bounds(subject: Subject, result: Extinction, infected: list[sp.Symbol]) -> Extinction:
+    def bound_of(theorem: Theorem) -> Measure:
+        assert isinstance(claim := theorem.certificate.claim, ExtinctionBound)
+        return _measure(theorem, claim.bound)
+
+    theorem = if_known(lambda: best_bound(subject, infected))
+    bounds = {}
+    for x in infected[:_MOST_SINGLES] if len(infected) > 1 else ():
+        if (single := if_known(partial(single_bound, subject, x))) is not None:
+            bounds[x.name] = bound_of(single)
+    if theorem is None:
+        return replace(result, bounds=bounds)
+    r0 = if_known(lambda: _reproductive(subject))
+    return replace(result, _theorem=theorem, _r0=r0, bound=bound_of(theorem), bounds=bounds)
+
+
+def _reproductive(subject: Subject) -> Reproductive | None:
+    r0 = reproduction(subject)
+    return (
+        None
+        if r0.expr is None or subject.varies or not isinstance(r0.V, sp.MatrixBase)
+        else Reproductive(r0.expr, r0.F, r0.V)
+    )
+
+
+def _without_contradictions(result: Extinction) -> Extinction:
+    """What is proved for every path outranks an estimate. A bound that speaks only of some paths does not."""
+    rate, theorem = result.growth_rate, result._theorem
+    if rate is not None:
+        slack = _SIGMAS_TO_CONTRADICT * rate.stderr + 1e-7 * abs(rate.value) + 1e-12
+        low, high = rate.value - slack, rate.value + slack
+    else:
+        low, high = result.growth_lower.value if result.growth_lower else -inf, inf
+    is_below = result.bound is not None and result.bound.value < low
+    if is_below and theorem is not None and not theorem.is_for_every_path:
+        return _without_contradictions(replace(result, _theorem=None, bound=None))
+    is_outside = result.growth_upper is not None and result.growth_upper.value < low
+    is_outside |= result.growth_lower is not None and result.growth_lower.value > high
+    if not is_below and not is_outside:
+        return result
+    why = "the growth rate at the disease-free state is at odds with a proved bound, so it does not describe the paths"
+    result = replace(
+        result, growth_rate=None, threshold=None, reason=why, _notes=(*result._notes, f"{why.capitalize()}.")
+    )
+    return replace(result, growth_lower=None, growth_upper=None) if is_below else result
+
+
+def _local_verdict(result: Extinction) -> str:
+    rate, lower, upper = result.growth_rate, result.growth_lower, result.growth_upper
+    if upper is not None and upper.value < 0 or rate is not None and rate.value + _SIGMAS * rate.stderr < 0:
+        return "stable"
+    if lower is not None and lower.value > 0 or rate is not None and rate.value - _SIGMAS * rate.stderr > 0:
+        return "invades"
+    return UNKNOWN
+
+
+def _with_one_dimension(subject: Subject, result: Extinction) -> Extinction:
+    infected = find(subject).infected
+    if result.verdict != "invades" or not subject.is_flat or len(infected) > 1 or infected[0].kind != "compartment":
+        return result
+    line = if_known(lambda: _line(subject, infected[0].ref))
+    if line is None or line.variance == 0:
+        return result
+    return replace(result, xi=one_dimension.level(line), stationary=attempt(lambda: one_dimension.stationary_law(line)))
+
+
+def _line(subject: Subject, x: sp.Symbol) -> one_dimension.Line | None:
     """The equation for x, where a conserved total removes the only other variable that it depends on."""
-    others = {
-        y: (cap.bound - (cap.total - w * y)) / w
-        for cap in domain.totals
-        for y, w in cap.weights
-        if cap.exact and y != x and cap.total.free_symbols == {x, y}
-    }
-    return one_dimension.reduced(domain.subject, x, others, domain.subject.number(domain.high(x)))
+    found = territory(subject)
+    if found.doubtful or found.facts.assumed:
+        return None
+    extent, others = extent_of(found.facts.region), {}
+    for cap in extent.caps:
+        weights = dict(cap.weights)
+        if len(weights) == 2 and x in weights and -cap.gap in extent.region.known:
+            (y,) = weights.keys() - {x}
+            others[y] = (cap.bound - weights[x] * x) / weights[y]
+    return one_dimension.reduced(subject, x, others, extent.number(extent.high(x)))

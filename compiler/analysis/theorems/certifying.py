@@ -1,0 +1,72 @@
+"""Hands a claim and its evidence to the checker."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from sdec.compiler.analysis import certificates
+from sdec.compiler.analysis.budget import if_known
+from sdec.compiler.analysis.proof.checker import Theorem, draft
+from sdec.compiler.analysis.proof.claims import (
+    Balance,
+    Certificate,
+    Claim,
+    Domain,
+    ExtinctionBound,
+    Invariance,
+    LyapunovBound,
+)
+from sdec.compiler.analysis.search.proving import evidence_for
+from sdec.compiler.analysis.search.steps import Steps
+from sdec.compiler.indexed import Expr
+from sdec.compiler.system import System
+
+_MOST_TRIED_SINGLY = 6
+
+
+def drafted(system: System, claim: Claim, evidence: Mapping[str, Steps] | None = None) -> Certificate:
+    """Evidence that is not given is searched for. Raises Unknown if the checker does not take the claim."""
+    given = evidence or {}
+    return draft(system, claim, lambda goal: given[goal.label] if goal.label in given else evidence_for(goal))
+
+
+def first_accepted(system: System, claims: Sequence[Claim], evidence: Mapping[str, Steps]) -> Certificate | None:
+    drafts = (if_known(partial(drafted, system, claim, evidence)) for claim in claims)
+    return next(filter(None, drafts), None)
+
+
+def theorem_of(system: System, certificate: Certificate) -> Theorem:
+    """It is checked as a user would save it, so a saved one is sure to be accepted."""
+    return Theorem(system, certificates.from_data(certificates.as_data(certificate), system))
+
+
+def pruned(system: System, certificate: Certificate, optional: Sequence[Expr]) -> Certificate:
+    """Without those of the limits, and of the `optional` facts, that the proof does not use."""
+    parts = certificate.claim.parts if isinstance(certificate.claim, ExtinctionBound) else ()
+    for limit in dict.fromkeys(limit for part in parts for limit in part.limits):
+        certificate = _if_it_holds(system, certificate, _without_limit(certificate.claim, limit))
+    singly = [[fact] for fact in reversed(optional)] if len(optional) <= _MOST_TRIED_SINGLY else []
+    for facts in (optional, *singly):
+        certificate = _if_it_holds(system, certificate, _without_facts(certificate.claim, facts))
+    return certificate
+
+
+def _without_limit(claim: Claim, limit: Balance) -> Claim:
+    assert isinstance(claim, ExtinctionBound)
+    parts = (replace(part, limits=tuple(other for other in part.limits if other != limit)) for part in claim.parts)
+    return replace(claim, parts=tuple(parts))
+
+
+def _without_facts(claim: Claim, facts: Sequence[Expr]) -> Claim:
+    assert isinstance(claim, (Invariance, LyapunovBound, ExtinctionBound))
+    kept, assumed = (tuple(f for f in side if f not in facts) for side in (claim.domain.kept, claim.domain.assumed))
+    return replace(claim, domain=Domain(kept, assumed))
+
+
+def _if_it_holds(system: System, certificate: Certificate, simpler: Claim) -> Certificate:
+    """The simpler claim, if the same evidence and conditions do for it."""
+    if simpler == certificate.claim:
+        return certificate
+    again = partial(draft, system, simpler, lambda goal: certificate.evidence.get(goal.label, ()))
+    found = if_known(again)
+    return found if found is not None and set(found.conditions) <= set(certificate.conditions) else certificate
