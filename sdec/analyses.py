@@ -1,7 +1,9 @@
 """Runs the compiler's analyses on a model with its values, each under its time budget."""
 
+import json
 import math
 import numbers
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +11,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from sdec.compiler.analysis import certificates
 from sdec.compiler.analysis.budget import Unknown, within
+from sdec.compiler.analysis.certificates import Json
 from sdec.compiler.analysis.numbers import critical
 from sdec.compiler.analysis.numbers.effective import Effective
 from sdec.compiler.analysis.numbers.equilibria import Equilibria, equilibria
@@ -20,6 +24,7 @@ from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.extinction import Extinction, extinction
 from sdec.compiler.analysis.theorems.lyapunov import Lyapunov, lyapunov
 from sdec.compiler.analysis.theorems.positivity import Positivity, positivity
+from sdec.compiler.analysis.theorems.verification import Verification, verify
 from sdec.compiler.analysis.wording import Measure, measure_math
 from sdec.compiler.document import Document, Heading, Presentable, document_of, say, show
 from sdec.compiler.evaluate import Values
@@ -35,6 +40,7 @@ from sdec.runtime.threads import available_cores
 from sdec.simulation.execution import execute
 from sdec.simulation.planning import Plan
 from sdec.support.arguments import one_of, positive
+from sdec.support.files import PathLike, read
 
 R = TypeVar("R")
 
@@ -88,6 +94,29 @@ def extinction_of(instance: ModelInstance, time: float | None, seconds: float) -
 def lyapunov_of(instance: ModelInstance, v: Expr, constant: Expr, rate: Expr, seconds: float) -> Lyapunov:
     """Any of `v`, `constant` and `rate` may be None."""
     return _analysed(lambda subject: lyapunov(subject, v, constant, rate), Lyapunov, instance, None, seconds)
+
+
+def verification_of(instance: ModelInstance, certificate: object, seconds: float) -> Verification:
+    """`certificate` is its JSON data, or the path of a file that holds just that."""
+    if isinstance(certificate, (str, os.PathLike)):
+        found = certificates_in(certificate)
+        if len(found) > 1:
+            raise Error(f"{certificate} holds {len(found)} certificates; pass the data of one, or use `sdec verify`")
+        (certificate,) = found
+    return _analysed(lambda subject: verify(subject, certificate), Verification, instance, None, seconds)
+
+
+def certificates_in(path: PathLike) -> list[Json]:
+    """Those in a JSON file, at any depth, as in what `--json` prints."""
+    try:
+        found = certificates.all_in(json.loads(read(path).text))
+    except json.JSONDecodeError as fault:
+        raise Error(f"{path}:{fault.lineno}:{fault.colno}: this is not JSON: {fault.msg}") from None
+    except (RecursionError, ValueError):
+        raise Error(f"{path} is nested too deeply, or has too long a number, to be a certificate") from None
+    if not found:
+        raise Error(f"{path} holds no certificate; `sdec analyze MODEL --json` prints those of a model")
+    return found
 
 
 @dataclass(frozen=True)

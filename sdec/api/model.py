@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from sdec.compiler.analysis.theorems.extinction import Extinction
     from sdec.compiler.analysis.theorems.lyapunov import Lyapunov
     from sdec.compiler.analysis.theorems.positivity import Positivity
+    from sdec.compiler.analysis.theorems.verification import Verification
     from sdec.compiler.analysis.wording import Measure
     from sdec.sweeps import sweeping
     from sdec.sweeps.points import TableLike
@@ -174,6 +175,10 @@ class Model:
         """Finds a bound LV <= constant + rate*V. If either is given it checks that claim, with 0 for the other."""
         v, constant, rate = (None if part is None else self.expr(part) for part in (v, constant, rate))
         return analyses.lyapunov_of(self._instance, v, constant, rate, seconds)
+
+    def verify(self, certificate: Mapping[str, object] | PathLike, *, seconds: float = SECONDS) -> "Verification":
+        """Checks a certificate, or a JSON file that holds one, against this model at its current values."""
+        return analyses.verification_of(self._instance, certificate, seconds)
 
     def analyze(self, *, time: float | None = None, seconds: float = SECONDS) -> "analyses.Analysis":
         """All of the analyses, each with a budget of `seconds`."""

@@ -27,6 +27,7 @@ for command in (
     mathematics.ito,
     analysis.analyze,
     analysis.lyapunov,
+    analysis.verify,
     sweeping.sweep,
     exports.report,
     exports.build,

@@ -1,5 +1,6 @@
 """The commands that analyse."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -53,3 +54,26 @@ def lyapunov(
     check_one_format(as_json, latex)
     opened = sdec.Model(open_model(model, scenario, settings))
     print_result(opened.lyapunov(v, constant, rate, seconds=seconds), as_json, latex)
+
+
+def verify(
+    model: o.ModelName,
+    file: Annotated[Path, typer.Argument(help="A certificate, or what `analyze --json` or `lyapunov --json` printed.")],
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    seconds: o.Seconds = 30,
+    latex: o.Latex = False,
+    as_json: o.Json = False,
+) -> None:
+    """Check saved certificates against a model, with no search. Exits with 1 if any is rejected."""
+    check_one_format(as_json, latex)
+    opened = sdec.Model(open_model(model, scenario, settings))
+    results = [opened.verify(certificate, seconds=seconds) for certificate in heavy.analyses.certificates_in(file)]
+    rejected = [result for result in results if result.reason]
+    if as_json:
+        worst = (rejected or results)[0]
+        print_json({"status": worst.status, "reason": worst.reason, "certificates": results})
+    else:
+        print_document([block for result in results for block in heavy.document.document_of(result)], latex)
+    if rejected:
+        raise typer.Exit(1)
