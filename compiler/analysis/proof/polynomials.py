@@ -31,13 +31,28 @@ def expanded(expr: Expr) -> Expr:
 
 def monomials(expr: Expr, fixed: Set[sp.Symbol]) -> dict[Expr, Expr]:
     """Each product of the factors that move, with its coefficient, which reads only the `fixed` symbols."""
+    return dict(_monomials(expr, frozenset(fixed)))
+
+
+@lru_cache(maxsize=1 << 14)
+def _monomials(expr: Expr, fixed: frozenset[sp.Symbol]) -> dict[Expr, Expr]:
     found: dict[Expr, Expr] = {}
     for term in sp.Add.make_args(expanded(expr)):
-        factors = sp.Mul.make_args(term)
-        monomial = sp.Mul(*(factor for factor in factors if not factor.free_symbols <= fixed))
-        coefficient = sp.Mul(*(factor for factor in factors if factor.free_symbols <= fixed))
+        coefficient, monomial = _split(term, fixed)
         found[monomial] = found.get(monomial, sp.S.Zero) + coefficient
     return found
+
+
+def ways_to_split(total: Expr, fixed: Set[sp.Symbol]) -> Iterator[list[tuple[Expr, Expr]]]:
+    """A sum as coefficients and monomials: multiplied out, and then as it is written, which may show a square."""
+    yield [(coefficient, monomial) for monomial, coefficient in monomials(total, fixed).items()]
+    yield [_split(term, fixed) for term in sp.Add.make_args(total)]
+
+
+def _split(term: Expr, fixed: Set[sp.Symbol]) -> tuple[Expr, Expr]:
+    factors = sp.Mul.make_args(term)
+    coefficient = sp.Mul(*(factor for factor in factors if factor.free_symbols <= fixed))
+    return coefficient, sp.Mul(*(factor for factor in factors if not factor.free_symbols <= fixed))
 
 
 def powers(product: Expr) -> dict[Expr, sp.Rational]:
@@ -79,8 +94,16 @@ def cleared(expr: Expr) -> tuple[Expr, Expr]:
 
 
 def is_zero(expr: Expr) -> bool:
-    """Wherever it is defined."""
-    return bool(cleared(expr)[0] == 0)
+    """Wherever it is defined. A value at one point shows quickly that most formulas are not."""
+    flat = expanded(expr)
+    if flat == 0:
+        return True
+    if flat.is_rational_function():
+        symbols = sorted(flat.free_symbols, key=str)
+        value = flat.xreplace({x: sp.Rational(k**2 + 2, 7) for k, x in enumerate(symbols)})
+        if value.is_Rational and value != 0:
+            return False
+    return bool(cleared(flat)[0] == 0)
 
 
 def affine(expr: Expr, fixed: Set[sp.Symbol]) -> dict[Expr, Expr] | None:

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.proof.dynamics import Dynamics
 from sdec.compiler.analysis.proof.enclosure import is_above_zero
 from sdec.compiler.analysis.proof.polynomials import (
@@ -150,7 +151,7 @@ def _sign(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
         return NOTHING
     needs = _by_form(region, expr, strictly, depth)
     if needs is None and depth > 0:
-        return some(_rewritten(region, expr, strictly, depth - 1))
+        return attempt(lambda: some(_rewritten(region, expr, strictly, depth - 1)))
     return needs
 
 
@@ -249,6 +250,7 @@ def _at_ends(region: Region, expr: Expr, strictly: bool, depth: int) -> Iterator
 
     terms = sp.Add.make_args(expr)
     factors = {factor for term in terms for factor in sp.Mul.make_args(term)}
+    factors -= set(region.model.symbols("compartment"))  # whose facts `_less_a_fact` uses, in far fewer tries
     ranged = (x for x in factors if isinstance(x, _CHOICES) or region.limits.get(x, ([0], [])) != ([0], []))
     x = next(sp.ordered(ranged, lambda x: not isinstance(x, _CHOICES)), None)
     if x is None:

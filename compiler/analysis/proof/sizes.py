@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from sdec.compiler.analysis.proof import smt
-from sdec.compiler.analysis.proof.polynomials import affine, monomials, powers
+from sdec.compiler.analysis.proof.polynomials import affine, monomials, powers, ways_to_split
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
 from sdec.compiler.derivative import is_smooth
 from sdec.compiler.indexed import Expr
@@ -133,23 +133,20 @@ def _ways_to_divide(
             yield every([needs, _bounded_product(region, left | {divisor: factors[divisor] + share}, roaming)])
 
 
-def _parts_below(region: Region, total: Expr) -> Iterator[tuple[Expr, Needs]]:
+@lru_cache(maxsize=1 << 12)
+def _parts_below(region: Region, total: Expr) -> tuple[tuple[Expr, Needs], ...]:
     """Monomials that are not negative and are at most a multiple of `total`. None of its terms may be negative."""
     if isinstance(total, sp.Max):
-        for arg in total.args:
-            yield from _parts_below(region, arg)
-        return
-    as_written = [term.as_independent(*term.free_symbols - region.model.fixed, as_Add=False) for term in total.args]
-    multiplied_out = [(c, monomial) for monomial, c in monomials(total, region.model.fixed).items()]
-    for terms in (multiplied_out, as_written) if total.is_Add else ():
+        return tuple(part for arg in total.args for part in _parts_below(region, arg))
+    for terms in ways_to_split(total, region.model.fixed) if total.is_Add else ():
         needs = every(region.sign(factor) for term in terms for factor in term)
         if needs is not None:
-            for coefficient, monomial in terms:
-                if (weight := region.sign(coefficient, strictly=True)) is not None:
-                    yield monomial, needs | weight
-            return
+            weights = ((monomial, region.sign(coefficient, strictly=True)) for coefficient, monomial in terms)
+            return tuple((monomial, needs | weight) for monomial, weight in weights if weight is not None)
+    return ()
 
 
+@lru_cache(maxsize=1 << 12)
 def _away_from_zero(region: Region, divisor: Expr, roaming: Symbols) -> Needs:
     """A function that is positive on a compact set, and is made of continuous pieces, has a positive least value."""
 

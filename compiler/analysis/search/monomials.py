@@ -1,19 +1,43 @@
 """An expression as a sum of monomials in what moves, and a bound on a monomial, with the evidence for it."""
 
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy as sp
 
 from sdec.compiler.algebra import greatest, is_small, least
 from sdec.compiler.analysis.proof.claims import Step
-from sdec.compiler.analysis.proof.polynomials import expanded, gaps, is_zero, monomials, powers
+from sdec.compiler.analysis.proof.polynomials import expanded, gaps, is_zero, monomials, powers, ways_to_split
 from sdec.compiler.analysis.search import steps
 from sdec.compiler.analysis.search.extent import Extent, neat
 from sdec.compiler.indexed import Expr, symbol
 
 _ONE = Step(sp.S.One, sp.S.One)
 _LARGEST_WHOLE = 50  # in terms, for a sum to be compared with those that stay whole
+
+
+@lru_cache(maxsize=256)
+def _slacks(extent: Extent) -> list[Expr]:
+    """What is left of a whole, as N - I - R is, where the model is written in it."""
+    model = extent.model
+    sums = {node for formula in model.formulas() for node in formula.atoms(sp.Add)}
+    stated = (gap for fact in extent.region.facts if not isinstance(fact, sp.Eq) for gap, _ in gaps(fact))
+    mixed = (gap for gap in stated if gap.is_Add and any(term.could_extract_minus_sign() for term in gap.args))
+    slacks = (gap for gap in mixed if gap.has(*model.symbols("compartment")))
+    return [gap for gap in slacks if any(_ratio(extent, node, gap) is not None for node in sums)]
+
+
+def _ratio(extent: Extent, expr: Expr, whole: Expr) -> Expr | None:
+    """The constant that `expr` is a multiple of `whole` by."""
+    fixed = extent.model.fixed
+    if expr.free_symbols - fixed != whole.free_symbols - fixed or not is_small(expr, _LARGEST_WHOLE):
+        return None
+    own, other = monomials(expr, fixed), monomials(whole, fixed)
+    if own.keys() != other.keys():
+        return None
+    first = next(sp.ordered(m for m in own if m != 1))
+    ratio = neat(own[first] / other[first])
+    return ratio if is_zero(expr - ratio * whole) else None
 
 
 class Monomials:
@@ -25,29 +49,8 @@ class Monomials:
         self._meanings: dict[sp.Symbol, Expr] = {}
         self._swings: dict[sp.Symbol, Expr] = {}
         self._sums: dict[Expr, sp.Symbol] = {}
-        inequalities = (fact for fact in extent.region.facts if not isinstance(fact, sp.Eq))
-        slacks = [gap for fact in inequalities for gap, _ in gaps(fact) if gap.is_Add and self._is_slack(gap)]
-        for whole in (*slacks, *filter(extent.is_nonnegative, wholes)):
+        for whole in (*_slacks(extent), *filter(extent.is_nonnegative, wholes)):
             self._sums.setdefault(whole, self._stand_in(whole))
-
-    def _is_slack(self, gap: Expr) -> bool:
-        """What is left of a whole, as N - I - R is, if the model is written in it."""
-        if not gap.has(*self.extent.model.symbols("compartment")):
-            return False
-        sums = (node for formula in self.extent.model.formulas() for node in formula.atoms(sp.Add))
-        return any(self._ratio(node, gap) is not None for node in sums)
-
-    def _ratio(self, expr: Expr, whole: Expr) -> Expr | None:
-        """The constant that `expr` is a multiple of `whole` by."""
-        fixed = self.extent.model.fixed
-        if expr.free_symbols - fixed != whole.free_symbols - fixed or not is_small(expr, _LARGEST_WHOLE):
-            return None
-        own, other = monomials(expr, fixed), monomials(whole, fixed)
-        if own.keys() != other.keys():
-            return None
-        first = next(sp.ordered(m for m in own if m != 1))
-        ratio = neat(own[first] / other[first])
-        return ratio if is_zero(expr - ratio * whole) else None
 
     def _stand_in(self, meaning: Expr) -> sp.Symbol:
         known = next((x for x, other in self._meanings.items() if other == meaning), None)
@@ -79,7 +82,7 @@ class Monomials:
                 return expr
             return self._swing(expr, least(values, sign), greatest(values, sign))
         for whole, x in self._sums.items() if expr.is_Add else ():
-            if (ratio := self._ratio(expr, whole)) is not None:
+            if (ratio := _ratio(self.extent, expr, whole)) is not None:
                 return ratio * x
         if expr.is_Pow and expr.exp.is_Rational:
             base = self._prepared(expr.base)
@@ -131,11 +134,8 @@ class Monomials:
         """The terms of a divisor, if none is negative. Those without a bound come first, and the constant last."""
         if isinstance(divisor, sp.Max):
             return [part for arg in divisor.args for part in self._parts(arg)]
-        moving = divisor.free_symbols - self.extent.model.fixed
-        as_written = [term.as_independent(*moving, as_Add=False) for term in sp.Add.make_args(divisor)]
-        multiplied_out = [(c, m) for m, c in monomials(divisor, self.extent.model.fixed).items()]
-        for parts in (multiplied_out, as_written):
-            if divisor.is_Add and all(self.extent.is_nonnegative(factor) for part in parts for factor in part):
+        for parts in ways_to_split(divisor, self.extent.model.fixed) if divisor.is_Add else ():
+            if all(self.extent.is_nonnegative(factor) for part in parts for factor in part):
                 return sorted(parts, key=lambda part: (part[1] == 1, self._above(part[1]) is not None, str(part[1])))
         return []
 
@@ -155,6 +155,9 @@ class Monomials:
         if isinstance(base, sp.exp):
             inside = self._on_sum(base.exp)
             return None if inside is None else steps.exponential(inside)
+        if base.is_Pow and not self.extent.moves(base.exp) and self.extent.number(base.exp) > 0:
+            inside = self._above(base.base)
+            return None if inside is None else steps.power(inside, base.exp)
         if isinstance(base, (sp.Min, sp.Max, sp.Piecewise)):
             return self._on_branches(base)
         return self._on_sum(base) if base.is_Add else None

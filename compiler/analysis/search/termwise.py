@@ -107,7 +107,11 @@ class _Reasoning:
         if monomial**2 in self._losses:
             return
         for other, loss in self._losses.items():
-            if self._may_divide(monomial, other) and (ratio := self._monomials.ceiling(monomial / other)) is not None:
+            if (
+                loss != 0
+                and self._may_divide(monomial, other)
+                and (ratio := self._monomials.ceiling(monomial / other)) is not None
+            ):
                 spare = neat(loss - self._gains[monomial] * ratio.right)
                 if self._holds(spare):
                     self._steps.append(steps.scaled(self._gains.pop(monomial) * self._shown(other), ratio))
@@ -117,8 +121,10 @@ class _Reasoning:
     @staticmethod
     def _may_divide(monomial: Expr, other: Expr) -> bool:
         """A quick test that the ratio is not left with a bare variable below the line."""
-        ratio = powers(monomial / other)
-        return not any(x.is_Symbol and "#" not in x.name and power < 0 for x, power in ratio.items())
+        own = powers(monomial)
+        return not any(
+            x.is_Symbol and "#" not in x.name and power > own.get(x, 0) for x, power in powers(other).items()
+        )
 
     def _share_out(self, cap: Cap) -> None:
         """Bounds the terms in the members of one total together, by a Lagrange multiplier for the total."""
