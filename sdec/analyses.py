@@ -5,7 +5,8 @@ import math
 import numbers
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TypeVar
 
@@ -17,15 +18,23 @@ from sdec.compiler.analysis.certificates import Json
 from sdec.compiler.analysis.numbers import critical
 from sdec.compiler.analysis.numbers.effective import Effective
 from sdec.compiler.analysis.numbers.equilibria import Equilibria, equilibria
+from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import Growth, growth
-from sdec.compiler.analysis.numbers.reproduction import Reproduction, reproduction
+from sdec.compiler.analysis.numbers.reproduction import (
+    Reproduction,
+    caveats,
+    formula_conditions,
+    r0_value,
+    reproduction,
+)
 from sdec.compiler.analysis.numbers.sensitivity import Sensitivity, sensitivity
+from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.extinction import Extinction, extinction
 from sdec.compiler.analysis.theorems.lyapunov import Lyapunov, lyapunov
 from sdec.compiler.analysis.theorems.positivity import Positivity, positivity
 from sdec.compiler.analysis.theorems.verification import Verification, verify
-from sdec.compiler.analysis.wording import Measure, measure_math
+from sdec.compiler.analysis.wording import Measure, measure_math, paragraphs
 from sdec.compiler.document import Document, Heading, Presentable, document_of, say, show
 from sdec.compiler.evaluate import Values
 from sdec.compiler.indexed import Expr, names_in, symbol
@@ -168,13 +177,14 @@ def critical_value(
 
     def work() -> list[Measure | None]:
         subject = at(now := float(np.asarray(instance.values[quantity.name])[position]))
-        gap = _gaps(subject, name, of, lambda: reproduction(at(1.1 * now or 0.01)).value)
-        start = gap(subject, False)
-        found = critical.from_formula(subject, name, start.expr) if start and start.expr is not None else None
-        check = gap(at(found.value), False) if found else None
-        if start and check and abs(check.value) <= 1e-6 * abs(start.value) + 1e-12:
-            return [found]
-        return [critical.by_search(subject, name, now, lambda value: gap(at(value), True))]
+        chosen = _what_decides(subject, name, now, at) if of is None else one_of("of", of, ("r0", "growth_rate"))
+        start = critical.above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
+        found = critical.from_formula(subject, name, start) if start and start.expr is not None else None
+        if not (start and found and _is_root(lambda: _gap(at(found.value), chosen, None), start.value)):
+            found = critical.by_search(subject, name, now, lambda value: _gap(at(value), chosen, _simulator))
+        if found and chosen == "r0":
+            found = replace(found, conditions=(*found.conditions, *caveats(disease_free(at(found.value)))))
+        return [found]
 
     def unknown(reason: str) -> list[Measure | None]:
         raise Error(f"the critical value of `{name}` is unknown, because {reason}")
@@ -185,24 +195,33 @@ def critical_value(
 def critical_document(name: str, found: Measure | None) -> Document:
     if found is None:
         return [say(f"No critical value of {name} was found in its range.")]
-    return [show(symbol(name), " = ", measure_math(found))]
+    return [show(symbol(name), " = ", measure_math(found)), *paragraphs(found.conditions)]
 
 
-def _gaps(
-    subject: Subject, name: str, of: str | None, nearby: Callable[[], float | None]
-) -> Callable[[Subject, bool], Measure | None]:
-    """What is 0 at the critical value: R0 - 1 if R0 depends on the parameter, and otherwise the growth rate."""
-    if of is None:
-        r0 = reproduction(subject)
-        of = "r0" if (name in names_in(r0.expr) if r0.expr is not None else nearby() != r0.value) else "growth_rate"
-    if one_of("of", of, ("r0", "growth_rate")) == "growth_rate":
-        return lambda other, estimate: growth(other, _simulator if estimate else None).rate
+def _what_decides(subject: Subject, name: str, now: float, at: Callable[[float], Subject]) -> str:
+    """R0 if it depends on the parameter, and otherwise the growth rate."""
+    r0 = reproduction(subject)
+    if r0.expr is not None and name in names_in(r0.expr):
+        return "r0"
+    if r0.expr is None or formula_conditions(subject):
+        for nearby in (1.1 * now or 0.01, 0.9 * now or -0.01):
+            with suppress(Unknown):
+                return "growth_rate" if math.isclose(r0_value(at(nearby)), r0_value(subject), rel_tol=1e-11) else "r0"
+    return "growth_rate"
 
-    def above_one(other: Subject, _: bool) -> Measure:
-        r0 = reproduction(other)
-        return Measure(None if r0.expr is None else r0.expr - 1, (r0.value or 0.0) - 1)
 
-    return above_one
+def _gap(subject: Subject, of: str, simulate: Simulator | None) -> Measure | None:
+    """What is 0 at the critical value."""
+    return Measure(None, r0_value(subject) - 1) if of == "r0" else growth(subject, simulate).rate
+
+
+def _is_root(gap: Callable[[], Measure | None], scale: float) -> bool:
+    """Whether the model agrees with a formula, which may not hold so far from the current values."""
+    try:
+        found = gap()
+    except Unknown:
+        return False
+    return found is not None and abs(found.value) <= 1e-6 * abs(scale) + 1e-12
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,9 +9,9 @@ import numpy as np
 from sdec import analyses
 from sdec.compiler.analysis.budget import within
 from sdec.compiler.analysis.numbers.growth import growth
-from sdec.compiler.analysis.numbers.next_generation import split, value_at
-from sdec.compiler.analysis.numbers.reproduction import reproduction
-from sdec.compiler.analysis.structure.disease_free import disease_free, settle
+from sdec.compiler.analysis.numbers.next_generation import has_negative_rate, split, value_at
+from sdec.compiler.analysis.numbers.reproduction import caveats, r0_value
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports, settle
 from sdec.compiler.analysis.structure.linearised import linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
@@ -54,7 +54,7 @@ class PointEvaluator:
             run = simulate(instance, *self._wanted.run)
             row |= _statistics(run)
             notes += run.warnings
-        row[NOTE] = "; ".join(dict.fromkeys(filter(None, notes)))
+        row[NOTE] = "; ".join(dict.fromkeys(note.removesuffix(".") for note in notes if note))
         return row
 
     def _analyses(self, instance: ModelInstance) -> tuple[Row, list[str]]:
@@ -62,21 +62,25 @@ class PointEvaluator:
         found: dict[str, Measure | str | None] = {}
         found.update(within(seconds, lambda: self._carried_over(instance), lambda _: {}))
         missing, notes = set(measures) - found.keys(), []
+        subject = analyses.subject_of(instance, time)
         if "r0" in missing:
-            r0 = analyses.r0_of(instance, time, seconds)
-            found["r0"] = None if r0.value is None else Measure(None, r0.value)
-            notes.append(r0.reason)
+            found["r0"], reason = within(seconds, lambda: (_r0(subject), ""), lambda reason: (None, reason))
+            notes.append(reason)
         if missing & {"bound", "verdict"}:
             whole = analyses.extinction_of(instance, time, seconds)
             found |= {name: getattr(whole, name) for name in MEASURES if name != "r0"}
             notes.append(whole.reason)
+            if "verdict" in measures and not whole.reason and whole.conditions:
+                notes += ["the verdict is conditional", *whole.conditions]
         elif missing & {"threshold", "growth_rate"}:
             rates = analyses.growth_of(instance, time, seconds)
             found |= {"threshold": rates.found.threshold, "growth_rate": rates.found.rate}
             notes.append(rates.reason)
         row: Row = {}
         for name in measures:
-            row |= _cells(name, found[name])
+            row |= _cells(name, shown := found[name])
+            if isinstance(shown, Measure):
+                notes += [*subject.time_notes, *shown.conditions]
         return row, notes
 
     @cached_property
@@ -85,7 +89,7 @@ class PointEvaluator:
 
     @cached_property
     def _formulas(self) -> dict[str, Expr]:
-        """Those that rest on nothing but the disease-free state."""
+        """Those that rest on nothing but the disease-free state. Conditions are prose, and cannot be tried at a point."""
         subject = self._subject
 
         def derive() -> dict[str, Expr]:
@@ -94,7 +98,7 @@ class PointEvaluator:
                 return {}
             rates = growth(subject, None)
             both = {"threshold": rates.threshold, "growth_rate": rates.rate}
-            return {name: m.expr for name, m in both.items() if m and m.expr is not None}
+            return {name: m.expr for name, m in both.items() if m and m.expr is not None and not m.conditions}
 
         if {"threshold", "growth_rate"}.isdisjoint(self._wanted.measures):
             return {}
@@ -102,17 +106,50 @@ class PointEvaluator:
 
     def _carried_over(self, instance: ModelInstance) -> dict[str, Measure]:
         """What the base's structure gives, if nothing that it has switched off is on here."""
+        if not self._can_carry:
+            return {}
         subject, base = self._subject, disease_free(self._subject)
-        reproduction(subject)  # gives up where R0 is unknown
         values = subject.spread(instance.values)
-        if subject.varies or split(subject).is_fallback or any(values[x.name] for x in subject.zeros):
+        if any(np.asarray(values[name])[is_off].any() for name, is_off in self._switched_off.items()):
             return {}
         state = settle(subject, base.infection, values)
-        if state.problem or base.problem or not np.isfinite(r0 := value_at(state)):
+        if state.problem or not np.isfinite(r0 := value_at(state)):
             return {}
-        rests = all(np.isclose(number(e, values), state.values[x.name], 1e-7, 0) for x, e in base.formulas.items())
-        numbers = {"r0": r0, **{name: number(e, values) for name, e in self._formulas.items() if rests}}
-        return {name: Measure(None, value) for name, value in numbers.items() if np.isfinite(value)}
+        if has_negative_rate(*split(subject).matrices(state.values)):
+            return {}
+        found = {"r0": Measure(None, r0, conditions=tuple(caveats(state)))}
+        if self._formulas and _has_same_formulas(state, base):
+            numbers = {name: number(formula, values) for name, formula in self._formulas.items()}
+            found |= {name: Measure(None, value) for name, value in numbers.items() if np.isfinite(value)}
+        return found
+
+    @cached_property
+    def _can_carry(self) -> bool:
+        subject = self._subject
+
+        def is_plain() -> bool:
+            r0_value(subject)  # gives up where R0 is unknown
+            return not (split(subject).is_fallback or disease_free(subject).problem)
+
+        return not subject.varies and within(self._wanted.seconds, is_plain, lambda _: False)
+
+    @cached_property
+    def _switched_off(self) -> dict[str, np.ndarray]:
+        """Where each parameter is 0 in the base, for those that are anywhere."""
+        subject = self._subject
+        are_off = {q.name: np.asarray(subject.values[q.name]) == 0 for q in subject.system.of_kind("param")}
+        return {name: is_off for name, is_off in are_off.items() if is_off.any()}
+
+
+def _r0(subject: Subject) -> Measure:
+    return Measure(None, r0_value(subject), conditions=tuple(caveats(disease_free(subject))))
+
+
+def _has_same_formulas(state: DiseaseFree, base: DiseaseFree) -> bool:
+    """Whether the formulas of the disease-free state at the base give that at another point."""
+    if imports(state) or state.sides.taken != base.sides.taken:
+        return False
+    return all(np.isclose(number(e, state.rest), state.rest[x.name], 1e-7, 0) for x, e in base.formulas.items())
 
 
 def _cells(name: str, found: Measure | str | None) -> Row:

@@ -7,8 +7,7 @@ import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.numbers.next_generation import Split, radius, split
-from sdec.compiler.analysis.structure.disease_free import on_face
-from sdec.compiler.analysis.structure.infected import find
+from sdec.compiler.analysis.structure.infected import find, on_face
 from sdec.compiler.analysis.structure.jacobian import Jacobian
 from sdec.compiler.analysis.structure.pieces import Piece, is_pool
 from sdec.compiler.analysis.subject import Subject

@@ -10,10 +10,11 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from sdec.compiler.algebra import factored, length, tidy
-from sdec.compiler.analysis.budget import Unknown, attempt
+from sdec.compiler.algebra import expand, expanded_size, length, tidy, vanishes
+from sdec.compiler.analysis.budget import TooMuchWork, Unknown, attempt
 from sdec.compiler.analysis.numbers import rest_points
-from sdec.compiler.analysis.structure.disease_free import disease_free, imports
+from sdec.compiler.analysis.structure.allowance import Allowance, factored_if_short
+from sdec.compiler.analysis.structure.disease_free import disease_free, imports, while_zero
 from sdec.compiler.analysis.structure.elimination import conserved, eliminate_rates, substituted
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.jacobian import Jacobian
@@ -28,13 +29,15 @@ from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, symbol
 
 _LONGEST_SHOWN = 80
+_FOR_STABILITY = 2500  # units of work: conditions that take more are too long to show
 
 
 @dataclass(frozen=True)
 class Equilibrium:
     """`kind` is "disease-free", "endemic", or "equilibrium" in a model with no infection. `state` holds the formulas
     that were found. `stable` is None where the linearisation does not decide. `stable_if`, where it was derived, holds
-    the conditions on the parameters for that."""
+    the conditions on the parameters for that. `conditions` say where the formulas and `stable_if` hold, if that is only
+    at the current values or at one time."""
 
     kind: str
     values: Mapping[str, float]
@@ -43,12 +46,14 @@ class Equilibrium:
     eigenvalues: tuple[complex, ...]
     stable_if: tuple[Expr, ...] | None = None
     isolated: bool = True
+    conditions: tuple[str, ...] = ()
     _chain: Mapping[sp.Symbol, Expr] = field(default_factory=dict, repr=False)
 
     def _asdict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    def _document(self) -> Document:
+    def _document(self, said: Sequence[str] = ()) -> Document:
+        """Less the conditions that are `said` elsewhere."""
         verdict = {True: "locally stable", False: "unstable", None: "not decided by its linearisation"}[self.stable]
         family = "" if self.isolated else ", one of a continuum"
         leading = (
@@ -67,7 +72,7 @@ class Equilibrium:
                 if self.stable_if
                 else say("It is stable wherever it is positive.")
             )
-        return document
+        return document + paragraphs(condition for condition in self.conditions if condition not in said)
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +94,7 @@ class Equilibria(Presentable, Sequence[Equilibrium]):
         return len(self._found)
 
     def _document(self) -> Document:
-        parts = [block for equilibrium in self for block in equilibrium._document()]
+        parts = [block for equilibrium in self for block in equilibrium._document(self.notes)]
         return [
             Heading("Equilibria without noise"),
             *([unknown_because(self.reason)] if self.reason else parts),
@@ -110,8 +115,30 @@ def equilibria(subject: Subject) -> Equilibria:
         none = "no other" if found else "none"
         notes.append(f"A search from many starts found {none}. That does not prove that there is none.")
     found = [attempt(partial(flow.with_formulas, e)) or e for e in found]
-    found = [replace(e, stable_if=attempt(partial(flow.hurwitz, e))) for e in found]
+    found = [replace(e, stable_if=attempt(partial(flow.hurwitz, e)), conditions=flow.conditions(e)) for e in found]
     return Equilibria(tuple(found), tuple(notes))
+
+
+def _hurwitz_terms(matrix: sp.Matrix, work: Allowance) -> Iterator[Expr]:
+    """What is positive just where every eigenvalue has a negative real part."""
+    work.spend(sum(map(length, matrix)) / 20)
+    matrix = matrix.applyfunc(lambda entry: sp.S.Zero if vanishes(entry) else entry)
+    parts = matrix_blocks(matrix)
+    if any(len(part) > 3 for part in parts):
+        raise TooMuchWork("the Jacobian has a block of more than three rows")
+    for part in parts:
+        block = matrix.extract(part, part)
+        work.spend(sum(max(expanded_size(entry)) for entry in block))
+        block = block.applyfunc(tidy)
+        pairs = itertools.combinations(range(block.rows), 2)
+        first = -block.trace()
+        second = sp.Add(*(block[i, i] * block[j, j] - block[i, j] * block[j, i] for i, j in pairs))
+        if block.rows == 3:
+            orders = itertools.permutations(range(3))
+            third = -sp.Add(*(sp.LeviCivita(*js) * sp.Mul(*(block[i, j] for i, j in enumerate(js))) for js in orders))
+            yield from (first, third, first * second - third)
+        else:
+            yield from (first, second)[: block.rows]
 
 
 class _Flow:
@@ -145,9 +172,10 @@ class _Flow:
         return [frozenset(infected[k].name for k in part) for part in matrix_blocks(matrix)]
 
     def disease_free(self) -> Iterator[Equilibrium]:
-        if self._strains and not (state := disease_free(self._subject)).problem and not imports(state):
-            values = {x.name: float(state.values[x.name]) for x in self._subject.states}
-            chain = {x.ref: state.formulas[x.ref] for x in self._subject.states if x.ref in state.formulas}
+        if self._strains and not (state := disease_free(self._subject)).unsettled and not imports(state):
+            values = {x.name: float(state.rest[x.name]) for x in self._subject.states}
+            formulas = state.rest_formulas.of
+            chain = {x.ref: formulas[x.ref] for x in self._subject.states if x.ref in formulas}
             yield replace(self._judged("disease-free", values), _chain=chain)
 
     def others(self) -> Iterator[Equilibrium]:
@@ -199,9 +227,31 @@ class _Flow:
             zero = frozenset(name for name, value in equilibrium.values.items() if value == 0)
             unknowns = [x for x in self._xs if x.name not in zero]
             chain = {symbol(name): sp.S.Zero for name in sorted(zero)}
-            chain |= eliminate_rates(self._equations(zero), unknowns, lambda e: subject.number(e, equilibrium.values))
-            chain = {x: factored(value) for x, value in chain.items()}
+            switched_off = dict.fromkeys(self._needed_zeros(replace(equilibrium, _chain=chain)), sp.S.Zero)
+            equations = [equation.xreplace(switched_off) for equation in self._equations(zero)]
+            chain |= eliminate_rates(equations, unknowns, lambda e: subject.number(e, equilibrium.values))
+            chain = {x: factored_if_short(value) for x, value in chain.items()}
         return replace(equilibrium, state={x.name: value for x, value in substituted(chain).items()}, _chain=chain)
+
+    def _needed_zeros(self, equilibrium: Equilibrium) -> frozenset[sp.Symbol]:
+        """The parameters that are 0, and that would otherwise change a conserved total or fill an empty variable."""
+        rows = dict(zip(self._xs, self._jacobian.rows, strict=True))
+        empty = {x: value for x, value in equilibrium._chain.items() if value == 0}
+        leaks = [sp.Add(*(w * row for w, row in zip(ws, rows.values(), strict=True))) for ws in self._weights]
+        inflows = [rows[x].xreplace(empty) for x in empty if x in rows]
+        needed = frozenset(self._subject.zeros) & sp.Tuple(*map(expand, (*leaks, *inflows))).free_symbols
+        if equilibrium.kind == "disease-free":
+            needed |= disease_free(self._subject).rest_formulas.needed_zeros(equilibrium._chain)
+        return needed
+
+    def conditions(self, equilibrium: Equilibrium) -> tuple[str, ...]:
+        subject = self._subject
+        if not equilibrium._chain:
+            return subject.time_notes
+        zeros = self._needed_zeros(equilibrium)
+        if equilibrium.kind == "disease-free":
+            return *subject.time_notes, *disease_free(subject).rest_formulas.conditions(equilibrium._chain, zeros)
+        return *subject.time_notes, *while_zero(zeros)
 
     def _doubtful(self, product: Expr) -> Expr:
         """The factors whose sign is not known."""
@@ -215,24 +265,20 @@ class _Flow:
             or len(self._weights) > 1
         ):
             return None
+        zeros = list(sp.ordered(self._needed_zeros(equilibrium)))
+        switched_off = dict.fromkeys(zeros, sp.S.Zero)
         matrix = self._jacobian.matrix()
         if self._weights:
             k = next(k for k, w in enumerate(self._weights[0]) if w)
             matrix = (matrix - matrix[:, k] * sp.Matrix([self._weights[0]]) / self._weights[0][k]).minor_submatrix(k, k)
-        matrix = matrix.xreplace({x: equilibrium.state[x.name] for x in self._xs}).applyfunc(tidy)
-        blocks, needs = [matrix.extract(part, part) for part in matrix_blocks(matrix)], []
-        for block in blocks:
-            if block.rows > 3:
-                return None
-            a = block.charpoly().all_coeffs()[1:]
-            needs += [
-                tidy(self._doubtful(sp.factor(c))) for c in (a if block.rows < 3 else [a[0], a[2], a[0] * a[1] - a[2]])
-            ]
+        matrix = matrix.xreplace({x: equilibrium.state[x.name] for x in self._xs}).xreplace(switched_off)
+        if matrix.has(sp.nan, sp.zoo):
+            return None
+        work = Allowance(_FOR_STABILITY)
+        needs = [tidy(self._doubtful(work.factor(need))) for need in _hurwitz_terms(matrix, work)]
         if any(need.has(sp.Piecewise) for need in needs):
             return None
         open_needs = [need for need in dict.fromkeys(needs) if not self._subject.is_nonnegative(need)]
-        return (
-            tuple(sp.Gt(need, 0, evaluate=False) for need in open_needs)
-            if sum(map(length, open_needs)) <= _LONGEST_SHOWN
-            else None
-        )
+        if sum(map(length, open_needs)) > _LONGEST_SHOWN:
+            return None
+        return (*(sp.Eq(zero, 0) for zero in zeros), *(sp.Gt(need, 0, evaluate=False) for need in open_needs))

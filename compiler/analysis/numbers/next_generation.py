@@ -7,13 +7,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, on_face
-from sdec.compiler.analysis.structure.infected import Infection, Kind, find
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free
+from sdec.compiler.analysis.structure.infected import Infection, Kind, find, on_face
 from sdec.compiler.analysis.structure.jacobian import Jacobian
 from sdec.compiler.analysis.structure.kinks import switches_at
 from sdec.compiler.analysis.structure.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.derivative import is_smooth
 from sdec.compiler.evaluate import Values
+from sdec.compiler.indexed import Expr
 
 _MOST_INFECTED = 4000
 
@@ -55,8 +57,7 @@ def split(subject: Subject) -> Split:
     infection = find(subject)
     if (count := sum(x.size for x in infection.infected)) > _MOST_INFECTED:
         raise Unknown(f"{count:,} infected variables are too many: matrices are formed for up to {_MOST_INFECTED:,}")
-    rates = (piece.term.value for piece in infection.pieces if piece.target in infection.names)
-    if switches_at(rates, infection.names, disease_free(subject).values):
+    if _switches_with_infection(disease_free(subject)):
         raise Unknown("a rate switches just where the infection is 0, so it has no one slope there")
     for candidate in _candidates(subject, infection):
         if candidate.new and _ends(candidate.matrices(disease_free(subject).values)[1]):
@@ -64,6 +65,16 @@ def split(subject: Subject) -> Split:
     if not infection.kinds():
         raise Unknown("nothing brings new infections into the infected variables")
     raise Unknown("a small infection does not end at a positive rate, even with no new infections: V has no inverse")
+
+
+def _switches_with_infection(state: DiseaseFree) -> bool:
+    return switches_at(_kinked_rates(state.infection), state.infection.names, state.rest)
+
+
+@lru_cache(maxsize=16)
+def _kinked_rates(infection: Infection) -> list[Expr]:
+    rates = (piece.term.value for piece in infection.pieces if piece.target in infection.names)
+    return [rate for rate in rates if not is_smooth(rate, infection.names)]
 
 
 def _candidates(subject: Subject, infection: Infection) -> Iterator[Split]:
@@ -109,9 +120,16 @@ def radius(f: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.eigvals(generation(f, v))).max(axis=-1, initial=0.0)
 
 
+def has_negative_rate(f: np.ndarray, v: np.ndarray) -> bool:
+    """Whether F and V lack the signs that make R0 a threshold."""
+    return bool((f < 0).any() or (v - np.diag(np.diag(v)) > 0).any())
+
+
 def value_at(state: DiseaseFree) -> float:
     """R0 at a state that was settled at other values of its subject, or NaN."""
     chosen = split(state.subject)
+    if not state.sides.are_known or _switches_with_infection(state):
+        return np.nan
     try:
         f, v = chosen.matrices(state.values)
     except Unknown:

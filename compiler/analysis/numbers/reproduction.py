@@ -10,20 +10,25 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from sdec.compiler.algebra import factored, greatest
+from sdec.compiler.algebra import greatest
 from sdec.compiler.analysis.budget import Unknown, attempt
-from sdec.compiler.analysis.numbers.next_generation import Split, radius, split
+from sdec.compiler.analysis.numbers.next_generation import Split, has_negative_rate, radius, split
 from sdec.compiler.analysis.structure import spectral
+from sdec.compiler.analysis.structure.allowance import factored_if_short
 from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports
+from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.jacobian import packed, slices
 from sdec.compiler.analysis.structure.pieces import Piece
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.wording import R0, Measure, listed, paragraphs, point, unknown_because
-from sdec.compiler.document import Document, Heading, Presentable, Table, math, say, show
+from sdec.compiler.analysis.wording import EXACT, R0, Measure, listed, paragraphs, point, unknown_because
+from sdec.compiler.calculus import mean_drift_terms
+from sdec.compiler.derivative import derivative, is_smooth
+from sdec.compiler.document import Document, Heading, Math, Presentable, Table, math, say, show
 from sdec.compiler.indexed import Expr, name_of, names_in, symbol
 from sdec.compiler.system import Quantity, T
 
 _MOST_SHOWN = 12
+_EXACT_REMARK = Math(f" ({EXACT})", rf"\;\text{{({EXACT})}}")
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,11 +46,17 @@ class Reproduction(Presentable):
     notes: tuple[str, ...] = ()
     reason: str = ""
 
+    @property
+    def kind(self) -> str | None:
+        """Whether `value` is "exact" or "estimated"."""
+        return None if self.value is None else Measure(self.expr, self.value).kind
+
     def _document(self) -> Document:
         document: Document = [Heading("Basic reproduction number")]
         if self.value is None:
             return [*document, unknown_because(self.reason)]
-        document.append(show(R0, " = ", Measure(self.expr, self.value)._math()))
+        remark = [_EXACT_REMARK] if self.kind == EXACT else []  # a measure remarks on the other kinds by itself
+        document.append(show(R0, " = ", Measure(self.expr, self.value)._math(), *remark))
         if len(self.routes) > 1:
             rows = [
                 [name, math(m.value), "" if m.expr is None else math(m.expr)]
@@ -64,7 +75,7 @@ class Reproduction(Presentable):
 
     def _data(self) -> dict[str, Any]:
         small = len(self.infected) <= 200
-        names = ("expr", "value", "infected", "equilibrium", "routes", "time", "notes", "reason")
+        names = ("expr", "value", "kind", "infected", "equilibrium", "routes", "time", "notes", "reason")
         return {name: getattr(self, name) for name in names} | {n: getattr(self, n) if small else None for n in "FV"}
 
 
@@ -76,29 +87,38 @@ def _printable(matrix: Any) -> sp.MatrixBase:
     )
 
 
+def r0_value(subject: Subject) -> float:
+    """The number alone, which is far quicker than its formula."""
+    chosen, state = split(subject), disease_free(subject)
+    if not state.sides.are_known:
+        raise Unknown("a rate switches just at the disease-free state, and a small infection may be on either side")
+    if name := _jumping_nonlinearly(subject):
+        raise Unknown(f"jumps move {name} and a rate is not linear in it, so its mean will not do")
+    return float(radius(*chosen.matrices(state.values)))
+
+
 @lru_cache(maxsize=16)
 def reproduction(subject: Subject) -> Reproduction:
-    chosen, state = split(subject), disease_free(subject)
-    for x, rate in ((x, rate) for x, rate in _jumping(state) if x.kind == "state" and not x.shape):
-        if rate.has(x.ref) and not (rate.is_polynomial(x.ref) and sp.degree(rate, x.ref) == 1):
-            raise Unknown(f"jumps move {x.name} and a rate is not linear in it, so its mean will not do")
+    value, chosen, state = r0_value(subject), split(subject), disease_free(subject)
     f, v = chosen.matrices(state.values)
-    value, formulas = float(radius(f, v)), matrices(subject)
+    formulas = matrices(subject)
     expr, routes = formulas and attempt(lambda: _formula(subject, *formulas)) or (None, {})
     if expr is None or not np.isclose(subject.number(expr), value, 1e-6, 1e-12):
         expr, routes = None, {}
+    conditions = (*subject.time_notes, *formula_conditions(subject))
+    shares = {name: Measure(e, subject.number(e), conditions=conditions) for name, e in routes.items()}
     names = [name for x in subject.states for name in x.entry_names()]
-    numbers = zip(names, packed(subject.states, state.values).tolist(), strict=True)
+    numbers = zip(names, packed(subject.states, state.rest).tolist(), strict=True)
     return Reproduction(
         expr,
         value if expr is None else subject.number(expr),
         F=formulas[0] if formulas else f,
         V=formulas[1] if formulas else v,
         infected=tuple(name for x in chosen.infection.infected for name in x.entry_names()),
-        equilibrium=MappingProxyType({name: state.formulas.get(symbol(name), number) for name, number in numbers}),
-        routes=MappingProxyType({name: subject.measure(e) for name, e in routes.items()} or _shares(chosen, f, v)),
+        equilibrium=MappingProxyType({name: state.rest_formulas.of.get(symbol(name), x) for name, x in numbers}),
+        routes=MappingProxyType(shares or _shares(chosen, f, v)),
         time=float(subject.values[T.name]) if subject.varies else None,
-        notes=(*subject.drift_notes, *chosen.infection.notes, *_notes(chosen, state, f, v, expr)),
+        notes=(*subject.drift_notes, *chosen.infection.notes, *_notes(chosen, state, expr)),
     )
 
 
@@ -114,14 +134,16 @@ def matrices(subject: Subject) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix] 
 
 def _at_rest(subject: Subject, matrix: sp.Matrix) -> Any:
     """The matrix at the disease-free state, if that has the formulas that it needs."""
-    result = matrix.xreplace(disease_free(subject).formulas)
+    state = disease_free(subject)
+    result = matrix.xreplace(state.sides.taken).xreplace(state.rest_formulas.of)
     unsolved = any(names_in(entry) & {x.name for x in subject.states} for entry in result)
-    return None if unsolved or result.has(sp.nan, sp.zoo) else sp.ImmutableMatrix(result.applyfunc(factored))
+    return None if unsolved or result.has(sp.nan, sp.zoo) else sp.ImmutableMatrix(result.applyfunc(factored_if_short))
 
 
 def _formula(subject: Subject, f: sp.Matrix, v: sp.Matrix) -> tuple[Expr | None, dict[str, Expr]]:
     """R0, and its terms if it is a sum over routes or a maximum over strains."""
-    infected, stays = split(subject).infection.infected, spectral.inverse(sp.Matrix(v))
+    infected, entered = split(subject).infection.infected, [i for i in range(f.rows) if any(f.row(i))]
+    stays = spectral.inverse(sp.Matrix(v), entered)
     k = spectral.times(f, stays)
     parts = spectral.strains(k)
     formulas = [spectral.radius_formula(k.extract(part, part)) for part in parts]
@@ -144,7 +166,7 @@ def _routes(subject: Subject, stays: sp.Matrix, rows: list[int]) -> Iterator[tup
     for victims, pieces in groups.items():
         f = _at_rest(subject, chosen.jacobian(pieces).matrix())
         for j, x in enumerate(chosen.infection.infected):
-            if (term := factored(sp.Add(*(f[i, j] * stays[j, i] for i in rows)))) != 0:
+            if (term := factored_if_short(sp.Add(*(f[i, j] * stays[j, i] for i in rows)))) != 0:
                 yield f"{x.name} infects {victims or 'others'}", term
 
 
@@ -169,22 +191,70 @@ def _jumping(state: DiseaseFree) -> Iterator[tuple[Quantity, Expr]]:
         yield from ((x, p.term.value) for p in infection.pieces if p.target in infection.names and x.name in p.reads)
 
 
-def _notes(chosen: Split, state: DiseaseFree, f: np.ndarray, v: np.ndarray, expr: Expr | None) -> Iterator[str]:
+def _jumping_nonlinearly(subject: Subject) -> str | None:
+    """A `state` that jumps, if a rate is not linear in it together with the others that the same jumps move."""
+    jumps = [(name_of(term.driver), name_of(term.target)) for term in subject.system.driven_by("poisson")]
+    states = subject.system.names("state")
+    for x, rate in _jumping(disease_free(subject)):
+        if x.kind == "state":
+            drivers = {driver for driver, target in jumps if target == x.name}
+            together = {target for driver, target in jumps if driver in drivers} & states - find(subject).names
+            slope = derivative(rate, {x.name}, lambda entry: sp.Dummy())
+            if not is_smooth(rate, {x.name}) or together & names_in(slope):
+                return x.name
+    return None
+
+
+def read_variables(subject: Subject) -> list[sp.Symbol]:
+    """Those whose disease-free values enter F or V."""
+    chosen = split(subject)
+    names = chosen.f.names_in_slopes | chosen.v.names_in_slopes
+    return [x.ref for x in subject.states if x.name in names]
+
+
+def formula_conditions(subject: Subject) -> tuple[str, ...]:
+    """What the formulas of F, V and R0 rest on, that holds at the current values and need not at others."""
+    state = disease_free(subject)
+    conditions = state.rest_formulas.conditions(read_variables(subject))
+    if state.sides.taken:
+        conditions += ("A rate switches just at the disease-free state. This takes the side of a small infection.",)
+    return conditions
+
+
+def caveats(state: DiseaseFree) -> Iterator[str]:
+    """Why the value of R0 at this state may be no threshold, even without noise."""
+    if state.unsettled:
+        yield f"Because {state.unsettled}, this is R0 at the start, with the infected returned to the susceptibles."
+    if outside := imports(state):
+        yield f"Infections that reach {', '.join(outside)} from outside are left out, so R0 is no threshold here."
+    if has_negative_rate(*split(state.subject).matrices(state.values)):
+        yield "A rate between infected variables is negative at these values, so R0 need not be a threshold."
+
+
+def _is_noisy(subject: Subject) -> bool:
+    """Whether noise or jumps act on the infected, on what their rates read, or on what moves that in turn."""
+    held = subject.held
+    links = [(name_of(term.target), names_in(term.value)) for term in mean_drift_terms(held)]
+    reached = find(subject).names
+    while more := frozenset().union(*(read for target, read in links if target in reached)) - reached:
+        reached |= more
+    strengths = [(term, term.value) for term in held.driven_by("wiener")]
+    strengths += [(term, term.value * held.definition(term.driver)) for term in held.driven_by("poisson")]
+    return any(name_of(term.target) in reached and size.xreplace(subject.zeros) != 0 for term, size in strengths)
+
+
+def _notes(chosen: Split, state: DiseaseFree, expr: Expr | None) -> Iterator[str]:
     yield from chosen.notes
     if not chosen.infection.declared:
         yield "The infected variables were inferred. To choose others, list them after `infected`."
-    if state.problem:
-        yield f"Because {state.problem}, this is R0 at the start, with the infected returned to the susceptibles."
-    elif state.depends_on_start:
+    if not state.unsettled and state.depends_on_start:
         yield "There are many disease-free states. Here the initially infected are returned to the susceptibles."
-    starts = state.subject.initial.values() if state.depends_on_start and state.subject.is_flat else ()
-    for whole in (x for x in state.formulas.values() if x.is_Symbol and starts and not any(s.has(x) for s in starts)):
-        yield f"The formula takes {whole} to be the population, which it equals at these values."
+    yield from caveats(state)
+    if matrices(state.subject):
+        yield from formula_conditions(state.subject)
     if names := ", ".join(dict.fromkeys(x.name for x, _ in _jumping(state))):
         yield f"Jumps move {names}, which R0 takes at its noise-free rest. The growth rate averages over them."
-    if outside := imports(state):
-        yield f"Infections that reach {', '.join(outside)} from outside are left out, so R0 is no threshold here."
-    if (f < 0).any() or (v - np.diag(np.diag(v)) > 0).any():
-        yield "A rate between infected variables is negative at these values, so R0 need not be a threshold."
     if expr is None:
         yield "No closed form was found: this is the spectral radius of F V^-1."
+    if _is_noisy(state.subject):
+        yield "R0 is no threshold for the noisy model. For the stochastic threshold, see `extinction()`."

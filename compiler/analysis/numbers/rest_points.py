@@ -12,10 +12,12 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.evaluate import evaluate
+from sdec.compiler.evaluate import evaluate, number
 from sdec.compiler.indexed import Expr
+from sdec.compiler.system import exact
 
 _STARTS, _ITERATIONS = 96, 80
+_TINY, _BESIDE = 1e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,25 @@ def roots(problem: Problem) -> Iterator[tuple[Mapping[str, float], bool]]:
     found: list[np.ndarray] = []
     for k in np.flatnonzero(settled):
         is_lost = (z[residual.positive, k] < np.log(scale) - 32).any()
-        if not is_lost and not any(np.allclose(z[:, k], other, 1e-6, 1e-5) for other in found):
-            found.append(z[:, k])
+        if is_lost or any(np.allclose(z[:, k], other, 1e-6, 1e-5) for other in found):
+            continue
+        if (root := _confirmed(residual, z[:, k])) is not None:
+            found.append(root)
             isolated = bool(np.linalg.svd(slopes[k], compute_uv=False)[len(z) - 1 :].max(initial=0) > 1e-7)
-            yield {name: float(value) for name, value in residual.point(z[:, k]).items()}, isolated
+            yield {name: float(value) for name, value in residual.point(root).items()}, isolated
             if not isolated:
                 return
+
+
+def _confirmed(residual: "_Residual", z: np.ndarray) -> np.ndarray | None:
+    """The root at `z`, if there is one. A variable that is tiny there may be 0, which Newton's method only nears."""
+    tiny = [k for k in np.argsort(np.abs(z)) if not residual.positive[k] and abs(z[k]) < _TINY]
+    for count in range(len(tiny), -1, -1):
+        root = z.copy()
+        root[tiny[:count]] = 0.0
+        if residual.vanishes_at(root):
+            return root
+    return None
 
 
 class _Residual:
@@ -86,6 +101,32 @@ class _Residual:
             gains, losses = np.maximum(parts, 0).sum(axis=0), np.maximum(-parts, 0).sum(axis=0)
             rows.append(np.where(gains == losses, 0, np.log(gains / losses)) if in_logs else gains - losses)
         return np.array(rows)
+
+    def vanishes_at(self, z: np.ndarray) -> bool:
+        """A small residual shows nothing, since exp(-x) is as small as one likes. Each equation must be far larger on
+        both sides along some unknown, or else be 0 in exact arithmetic."""
+        nudges = _BESIDE * np.diag(np.where(self.positive, 1, np.abs(z)))
+        with np.errstate(all="ignore"):
+            here, left, right = (np.abs(self(z[:, None] + shift)) for shift in (0, -nudges, nudges))
+        beside = np.fmin(left, right)
+        dips = ((beside > 10 * here) & (beside > self._rounding(z))).any(axis=1)
+        flat = (equation for equation, has_dip in zip(self._problem.equations, dips, strict=True) if not has_dip)
+        return all(self._is_exactly_zero(equation, z) for equation in flat)
+
+    def _rounding(self, z: np.ndarray) -> np.ndarray:
+        """How large each residual can be by rounding alone, as a column."""
+        values = {**self._problem.subject.values, **self.point(z)}
+        sizes = [1.0 if in_logs else sum(abs(number(term, values)) for term in terms) for terms, in_logs in self._rows]
+        return 1e-14 * np.array(sizes)[:, None]
+
+    def _is_exactly_zero(self, equation: Expr, z: np.ndarray) -> bool:
+        subject, point = self._problem.subject, self.point(z)
+        if not abs(subject.number(equation, point)) < np.inf:
+            return False
+        there = equation.xreplace({x: exact(point[x.name]) for x in self._problem.unknowns})
+        if any(abs(subject.number(power.exp)) > 100 for power in there.atoms(sp.Pow)):
+            return False  # it has too many digits to write out
+        return bool(subject.exactly(there) == 0)
 
     def with_slopes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With axes of start and equation, and then of unknown."""

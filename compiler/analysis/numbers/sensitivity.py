@@ -1,6 +1,6 @@
 """How R0 answers to each parameter."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +10,13 @@ from sdec.compiler import values
 from sdec.compiler.algebra import factored, length
 from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.numbers import critical
-from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.numbers.next_generation import value_at
-from sdec.compiler.analysis.numbers.reproduction import reproduction
-from sdec.compiler.analysis.structure.disease_free import settle
+from sdec.compiler.analysis.numbers.reproduction import caveats, formula_conditions, read_variables, reproduction
+from sdec.compiler.analysis.structure.allowance import FOR_ONE_FORMULA, Allowance
+from sdec.compiler.analysis.structure.disease_free import disease_free, settle
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.wording import Measure, paragraphs, unknown_because
+from sdec.compiler.analysis.wording import Measure, paragraphs, sentence, unknown_because
 from sdec.compiler.calculus import mean_drift_terms
 from sdec.compiler.derivative import partial
 from sdec.compiler.document import Document, Heading, Presentable, Table, math, say
@@ -63,19 +63,31 @@ def sensitivity(subject: Subject) -> Sensitivity:
     r0, parameters = reproduction(subject), subject.system.of_kind("param")
     if not r0.value:
         raise Unknown("R0 is 0, and so has no elasticities")
-    free = [q for q in parameters if r0.expr is not None and not values.reads(q)]
+    wholes = _taken_for_population(subject) if r0.expr is not None else []
+    free = [q for q in parameters if r0.expr is not None and not values.reads(q) and q.ref not in wholes]
     formulas = {q.name: _elasticity(r0.expr, q) for q in free}
     found = {name: subject.number(formula) + 0.0 for name, formula in formulas.items()}
     found |= {q.name: _by_differences(subject, q) for q in parameters if q not in free}
-    rate = attempt(lambda: _stochastic_rate(subject))
-    notes = ["For an array, all its entries change together."] * any(q.shape for q in parameters)
-    return Sensitivity(
-        {q.name: found[q.name] for q in parameters},
-        formulas,
-        _critical(subject, None if r0.expr is None else r0.expr - 1),
-        _critical(subject, rate),
-        (*subject.time_notes, *notes),
-    )
+    others = [q for q in parameters if q.ref not in wholes]
+    at_one = _critical(subject, critical.above_one(subject), others)
+    at_one = {name: root for name, root in at_one.items() if _makes_r0_one(subject, name, root.value)}
+    with_noise = _critical(subject, _stochastic_rate(subject), others)
+    notes = [*subject.time_notes, *caveats(disease_free(subject))]
+    if r0.expr is not None:
+        notes += formula_conditions(subject)
+    notes += (condition for root in with_noise.values() for condition in root.conditions)
+    for whole in wholes:
+        notes.append(sentence("The elasticity to ", whole, " is with the initial values as they are written."))
+    if any(q.shape for q in parameters):
+        notes.append("For an array, all its entries change together.")
+    elasticities = {q.name: found[q.name] for q in parameters}
+    return Sensitivity(elasticities, formulas, at_one, with_noise, tuple(dict.fromkeys(notes)))
+
+
+def _taken_for_population(subject: Subject) -> list[Expr]:
+    """The formula of R0 does not tell what these parameters do, since the population does not change with them."""
+    wholes = disease_free(subject).rest_formulas.wholes
+    return list(dict.fromkeys(wholes[x] for x in read_variables(subject) if x in wholes))
 
 
 def _elasticity(r0: Expr, parameter: Quantity) -> Expr:
@@ -85,25 +97,36 @@ def _elasticity(r0: Expr, parameter: Quantity) -> Expr:
 
 
 def _by_differences(subject: Subject, parameter: Quantity) -> float:
-    """The parameter is set as `with_values` would set it, so that those which are defined from it follow."""
-    system, ends = subject.system, []
+    system = subject.system
     reached = values.followers(system, [parameter.name]) | {parameter.name}
     read = frozenset().union(*(names_in(e) for e, _ in subject.whole.dynamics()), *map(values.reads, subject.states))
     if not subject.is_flat and reached.isdisjoint(read):
         return 0.0
     if subject.is_flat and values.reads(parameter):
         return np.nan if subject.whole.named.get(parameter.name) is None else _freed(subject, parameter)
-    for sign in (1, -1):
-        size = np.asarray(subject.values[parameter.name]) * (1 + sign * _NUDGE)
-        held = [
-            replace(q, value=_constant(size if q is parameter else subject.values[q.name]))
-            if q is parameter or q in system.switched
-            else q
-            for q in system.quantities
-        ]
-        moved = values.compute(replace(system, quantities=tuple(held)))
-        ends.append(value_at(settle(subject, find(subject), values.at_time(system, moved, subject.values["t"]))))
-    return round(float(np.log(ends[0] / ends[1]) / (2 * _NUDGE)), 8) + 0.0
+    now = np.asarray(subject.values[parameter.name])
+    if not now.any():
+        return 0.0
+    above, below = (_r0_with(subject, parameter, now * (1 + sign * _NUDGE)) for sign in (1, -1))
+    return round(float(np.log(above / below) / (2 * _NUDGE)), 8) + 0.0 if below else np.nan
+
+
+def _r0_with(subject: Subject, parameter: Quantity, size: Any) -> float:
+    """The parameter is set as `with_values` would set it, so that those which are defined from it follow."""
+    system = subject.system
+    held = [
+        replace(q, value=_constant(size if q is parameter else subject.values[q.name]))
+        if q is parameter or q in system.switched
+        else q
+        for q in system.quantities
+    ]
+    moved = values.compute(replace(system, quantities=tuple(held)))
+    return value_at(settle(subject, find(subject), values.at_time(system, moved, subject.values["t"])))
+
+
+def _makes_r0_one(subject: Subject, name: str, value: float) -> bool:
+    """A root of the formula may lie where the model has another disease-free state, or none."""
+    return bool(np.isclose(_r0_with(subject, subject.system.named[name], value), 1, rtol=1e-5))
 
 
 def _constant(value: Any) -> Any:
@@ -124,14 +147,18 @@ def _freed(subject: Subject, parameter: Quantity) -> float:
     return _by_differences(other, other.system.named[parameter.name]) if is_read else 0.0
 
 
-def _stochastic_rate(subject: Subject) -> Expr | None:
+def _stochastic_rate(subject: Subject) -> Measure | None:
+    if not subject.system.of_kind("wiener", "poisson"):
+        return None
     try:
-        rate = growth(subject, None).rate if subject.system.of_kind("wiener", "poisson") else None
+        return attempt(lambda: critical.growth_rate(subject, None))
     except Unknown:
         return None
-    return rate.expr if rate else None
 
 
-def _critical(subject: Subject, gap: Expr | None) -> dict[str, Measure]:
-    names = [q.name for q in subject.system.of_kind("param") if gap is not None and q.name in names_in(gap)]
-    return {name: found for name in names if (found := critical.from_formula(subject, name, gap))}
+def _critical(subject: Subject, gap: Measure | None, parameters: Sequence[Quantity]) -> dict[str, Measure]:
+    if gap is None or gap.expr is None:
+        return {}
+    names = [q.name for q in parameters if q.name in names_in(gap.expr)]
+    work = Allowance(2 * FOR_ONE_FORMULA)
+    return {name: found for name in names if (found := critical.from_formula(subject, name, gap, work))}

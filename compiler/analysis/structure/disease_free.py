@@ -1,52 +1,99 @@
 """The disease-free state: the initially infected go back to the susceptibles, and the rest settles without them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import is_small, tidy, vanishes
+from sdec.compiler.algebra import tidy, vanishes
 from sdec.compiler.analysis.budget import attempt
+from sdec.compiler.analysis.structure import settling
+from sdec.compiler.analysis.structure.allowance import factor_if_small
 from sdec.compiler.analysis.structure.elimination import conserved, eliminate, substituted
-from sdec.compiler.analysis.structure.infected import Infection, Kind, find
+from sdec.compiler.analysis.structure.infected import Infection, find, on_face
 from sdec.compiler.analysis.structure.jacobian import Jacobian, packed, unpacked
+from sdec.compiler.analysis.structure.origins import origins, returned
+from sdec.compiler.analysis.structure.sides import Sides, is_shaken, sides
 from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.wording import listed, sentence
+from sdec.compiler.derivative import derivative, is_smooth, partial
+from sdec.compiler.document import math
 from sdec.compiler.evaluate import Values, evaluate
-from sdec.compiler.indexed import Expr, names_in, rewrite
-from sdec.compiler.system import Quantity
+from sdec.compiler.indexed import Expr, names_in
 
-_MOST_STEPS = 400
-_MOST_MOVING, _MOST_CHECKED = 3000, 1000
+_ONE_OF_SEVERAL = (
+    "The formula is of the disease-free state that is reached at these values. At others, another may be reached."
+)
 
 
-def on_face(infection: Infection, expr: Expr) -> Expr:
-    """`expr` with no infection."""
-    return rewrite(expr, infection.names, lambda _: sp.S.Zero)
+@dataclass(frozen=True)
+class RestFormulas:
+    """Some of the formulas in `of` rest on more than the model: `zeros` holds the parameters that one needs to be 0,
+    `wholes` the parameter that one takes for the population, and `branches` those that follow one root of several."""
+
+    of: Mapping[sp.Symbol, Expr] = field(default_factory=dict)
+    zeros: Mapping[sp.Symbol, frozenset[sp.Symbol]] = field(default_factory=dict)
+    wholes: Mapping[sp.Symbol, sp.Symbol] = field(default_factory=dict)
+    branches: frozenset[sp.Symbol] = frozenset()
+
+    def needed_zeros(self, variables: Iterable[sp.Symbol]) -> frozenset[sp.Symbol]:
+        return frozenset().union(*(self.zeros.get(x, ()) for x in variables))
+
+    def conditions(self, variables: Iterable[sp.Symbol], zeros: Iterable[sp.Symbol] = ()) -> tuple[str, ...]:
+        """For a formula that is built on those of `variables`, and that needs `zeros` to be 0 as well."""
+        used = list(variables)
+        found = list(while_zero(self.needed_zeros(used).union(zeros)))
+        for whole in sp.ordered({self.wholes[x] for x in used if x in self.wholes}):
+            found.append(
+                sentence("The formula takes ", whole, " to be the population, which it equals at these values.")
+            )
+        if not self.branches.isdisjoint(used):
+            found.append(_ONE_OF_SEVERAL)
+        return tuple(found)
+
+
+def while_zero(parameters: Iterable[sp.Symbol]) -> tuple[str, ...]:
+    equations = [math(parameter, " = 0") for parameter in sp.ordered(parameters)]
+    return (sentence("The formula holds only while ", *listed(equations), "."),) if equations else ()
 
 
 @dataclass(frozen=True, eq=False)
 class DiseaseFree:
-    """`values` has the parameters too. Where the uninfected do not settle, it is their start and `problem` says why."""
+    """`rest` has the parameters too. Where the uninfected do not settle, it is their start and `unsettled` says why."""
 
     subject: Subject
     infection: Infection
-    values: Values
-    problem: str = ""
+    rest: Values
+    unsettled: str = ""
+    sides: Sides = field(default_factory=Sides)
+
+    @cached_property
+    def values(self) -> Values:
+        """Where to linearise: at `rest`, or a hair beside it if a switch turns there."""
+        return {**self.rest, **self.sides.shifted}
+
+    @cached_property
+    def problem(self) -> str:
+        """Why a small infection has no state to be linearised in."""
+        if self.unsettled or self.sides.are_known or is_shaken(self.subject, self.infection, self.rest):
+            return self.unsettled
+        return "the uninfected rest just where a rate switches, and may be on either side of it"
+
+    @cached_property
+    def rest_formulas(self) -> RestFormulas:
+        """For as many variables as have one."""
+        return _formulas(self) if self.subject.is_flat else RestFormulas()
 
     @cached_property
     def formulas(self) -> Mapping[sp.Symbol, Expr]:
-        """For as many variables as have one."""
-        zeros = {x.ref: sp.S.Zero for x in self.infection.infected}
-        return zeros | (attempt(lambda: _formulas(self)) or {}) if self.subject.is_flat else {}
+        """Those of `values`, which leaves out a variable that is beside its rest."""
+        return {x: value for x, value in self.rest_formulas.of.items() if x.name not in self.sides.shifted}
 
     @cached_property
     def depends_on_start(self) -> bool:
-        slopes = _dynamics(self.infection).at(self.values)
-        empty = not slopes.any(axis=1).all() or not np.isfinite(slopes).all()
-        return bool(empty or (0 < len(slopes) <= 500 and np.linalg.cond(slopes) > 1e13))
+        return settling.is_singular(_dynamics(self.infection).at(self.rest))
 
 
 @lru_cache(maxsize=16)
@@ -55,58 +102,28 @@ def disease_free(subject: Subject) -> DiseaseFree:
 
 
 def settle(subject: Subject, infection: Infection, values: Values) -> DiseaseFree:
-    start = {**values, **_returned(infection, values)}
-    limit = _limit(infection, start)
-    if limit is None or _is_left(infection, start, limit):
-        return DiseaseFree(subject, infection, start, "the uninfected do not settle")
-    end = {**start, **unpacked(infection.uninfected, limit)}
-    sources = frozenset().union(*_origins(infection).values())
-    if sources and not any(np.any(end[x]) for x in sources) and any(np.any(start[x]) for x in sources):
-        return DiseaseFree(subject, infection, start, "the susceptibles run out even without infection")
-    return DiseaseFree(subject, infection, end)
+    uninfected = infection.uninfected
+    first = returned(infection, packed(infection.infected, values), packed(uninfected, values))
+    start = {**values, **unpacked(uninfected, first), **{x.name: np.zeros(x.shape)[()] for x in infection.infected}}
+    limit = settling.rest(settling.Motion(_dynamics(infection), uninfected, start), _is_affine(infection))
+    susceptible = origins(infection).sum(axis=0) > 0
+    end, unsettled = start, ""
+    if limit is None and len(first) > settling.MOST_MOVING:
+        unsettled = f"the uninfected do not start at rest, and more than {settling.MOST_MOVING:,} cannot be followed"
+    elif limit is None:
+        unsettled = "the uninfected do not settle"
+    elif first[susceptible].any() and not limit[susceptible].any():
+        unsettled = "the susceptibles run out even without infection"
+    else:
+        end = {**start, **unpacked(uninfected, limit)}
+    return DiseaseFree(subject, infection, end, unsettled, sides(subject, infection, start, end))
 
 
-@lru_cache(maxsize=16)
-def _origins(infection: Infection) -> dict[str, frozenset[str]]:
-    """For each infected variable, the susceptibles that its members were. The recovered count only if no others do."""
-    kinds, names = infection.kinds(), infection.names
-    origins = dict.fromkeys(names, frozenset[str]())
-    for _ in names:
-        for piece, kind in kinds.items():
-            givers = piece.sources or piece.donors
-            if kind == Kind.PASSAGE:
-                origins[piece.target] = origins[piece.target].union(*(origins[x] for x in givers))
-            elif kind <= Kind.DRAWN:
-                origins[piece.target] |= (givers - names) & piece.reads or givers - names
-    recovered = {piece.target for piece in infection.pieces if piece.gain and (piece.sources or piece.donors) & names}
-    return {name: found - recovered or found for name, found in origins.items()}
-
-
-def _returned(infection: Infection, values: Values) -> dict[str, Any]:
-    """Each infected variable is shared among its origins, stratum by stratum, in proportion to their sizes."""
-    state = {x.name: np.array(values[x.name], dtype=float) for x in infection.uninfected}
-    for x in infection.infected:
-        origins = [s for s in infection.uninfected if s.name in _origins(infection)[x.name]]
-        shared = [d for d in x.dimensions if all(d in s.dimensions for s in origins)]
-        pool = sum(_onto(values[s.name], s, shared) for s in origins)
-        places = sum(_onto(np.ones(s.shape), s, shared) for s in origins)
-        for s in origins:
-            amount, whole, count = (_back(a, s, shared) for a in (_onto(values[x.name], x, shared), pool, places))
-            state[s.name] += amount * np.where(whole > 0, values[s.name] / np.where(whole > 0, whole, 1), 1 / count)
-    return {**{name: array[()] for name, array in state.items()}, **_zeros(infection)}
-
-
-def _zeros(infection: Infection) -> dict[str, Any]:
-    return {x.name: np.zeros(x.shape)[()] for x in infection.infected}
-
-
-def _onto(array: Any, x: Quantity, shared: list[Any]) -> np.ndarray:
-    return np.einsum(array, range(len(x.shape)), list(dict.fromkeys(map(x.dimensions.index, shared))))
-
-
-def _back(array: Any, x: Quantity, shared: list[Any]) -> np.ndarray:
-    axes = list(dict.fromkeys(map(x.dimensions.index, shared)))
-    return np.einsum(array, axes, np.ones(x.shape), range(len(x.shape)), range(len(x.shape)))
+def imports(state: DiseaseFree) -> list[str]:
+    """The infected variables that gain even when there is no infection."""
+    names = state.infection.names
+    pieces = (p for p in state.infection.pieces if p.target in names and not p.vanishes_with(names))
+    return list(dict.fromkeys(p.target for p in pieces if evaluate(p.term.value, state.rest, p.term.loops).any()))
 
 
 @lru_cache(maxsize=16)
@@ -115,63 +132,42 @@ def _dynamics(infection: Infection) -> Jacobian:
     return Jacobian(terms, infection.uninfected)
 
 
-def _limit(infection: Infection, start: Values) -> np.ndarray | None:
-    """Where the uninfected end up, by implicit Euler steps that grow. These keep every conserved total."""
-    dynamics, variables = _dynamics(infection), infection.uninfected
-    x, step = packed(variables, start), 0.0
-    floors = _are_compartments(variables)
-    for _ in range(_MOST_STEPS):
-        point = {**start, **unpacked(variables, x)}
-        if not (f := dynamics.field_at(point)).any():
-            return x
-        slopes = dynamics.at(point) if len(x) <= _MOST_MOVING else np.full(1, np.nan)
-        if not (np.isfinite(slopes).all() and np.isfinite(f).all() and slopes.any()):
-            return None
-        if (np.abs(f) <= 1e-14 * (np.abs(slopes) @ np.abs(x))).all():
-            return x
-        step, scale = step or 0.1 / np.abs(slopes).max(), max(np.abs(x).max(), np.abs(packed(variables, start)).max())
-        if step * np.abs(slopes).max() > 1e15 or scale > 1e100:
-            return None
-        change = np.linalg.solve(np.eye(len(x)) / step - slopes + 1e-300 * np.eye(len(x)), f)
-        against = change @ f < 0 and np.abs(change).max() > 1e-3 * scale
-        if against or np.abs(change).max() > (scale or np.inf) or ((x + change)[floors] < -1e-9 * scale).any():
-            step /= 3.1
-        else:
-            fading = (np.abs(x + change) < 1e-14 * scale) & (np.abs(x + change) < np.abs(x))
-            x, step = np.where(fading, 0.0, x + change), step * 2
-    return None
+@lru_cache(maxsize=16)
+def _is_affine(infection: Infection) -> bool:
+    """Whether the uninfected move by affine equations."""
+    names, dynamics = frozenset(x.name for x in infection.uninfected), _dynamics(infection)
+    return all(is_smooth(row, names) for row in dynamics.rows) and names.isdisjoint(dynamics.names_in_slopes)
 
 
-def _is_left(infection: Infection, start: Values, limit: np.ndarray) -> bool:
-    """Whether paths circle this rest point or run from it. Implicit steps find such points too."""
-    variables = infection.uninfected
-    first = packed(variables, start)
-    if (first == limit).all() or len(limit) > _MOST_CHECKED:
-        return False
-    free = ~(_are_compartments(variables) & (first == 0) & (limit == 0))
-    slopes = _dynamics(infection).at({**start, **unpacked(variables, limit)})[np.ix_(free, free)]
-    roots = np.linalg.eigvals(np.nan_to_num(slopes))
-    return bool(((np.abs(roots) > 1e-6 * np.abs(roots).max()) & (roots.real > -1e-9 * np.abs(roots))).any())
-
-
-def _are_compartments(variables: Sequence[Quantity]) -> np.ndarray:
-    return np.concatenate([np.empty(0), *(np.full(v.size, v.kind == "compartment") for v in variables)]) > 0
-
-
-def _formulas(state: DiseaseFree) -> dict[sp.Symbol, Expr]:
+def _formulas(state: DiseaseFree) -> RestFormulas:
     subject, infection = state.subject, state.infection
-    start, xs = _start_formulas(subject, infection), [x.ref for x in infection.uninfected]
+    found, zeros, branches = attempt(lambda: _derived(state)) or ({}, {}, frozenset[sp.Symbol]())
+    scale = np.abs(packed(infection.uninfected, state.rest)).max(initial=0)
+    formulas, wholes = {x.ref: sp.S.Zero for x in infection.infected}, {}
+    for x, value in found.items():
+        if np.isclose(subject.number(value), state.rest[x.name], 1e-7, 1e-12 * scale):
+            formulas[x] = factor_if_small(value)
+            if (whole := _as_whole(subject, infection, formulas[x])) is not None:
+                formulas[x] = wholes[x] = whole
+    return RestFormulas(formulas, zeros, wholes, branches)
+
+
+def _derived(
+    state: DiseaseFree,
+) -> tuple[dict[sp.Symbol, Expr], dict[sp.Symbol, frozenset[sp.Symbol]], frozenset[sp.Symbol]]:
+    """The formulas, with their `zeros` and `branches`."""
+    subject, infection = state.subject, state.infection
+    start = dict(_start_formulas(subject, infection))
     rows = [on_face(infection, row) for row in _dynamics(infection).rows]
-    found = start
-    if not state.problem and not all(vanishes(row.xreplace(start)) for row in rows):
-        found = _solved(state, rows, start)
-        if len(found) < len(xs) and subject.zeros:
-            found = _solved(state, [row.xreplace(subject.zeros) for row in rows], start) | found
-    scale = np.abs(packed(infection.uninfected, state.values)).max(initial=0)
-    right = [x for x in found if np.isclose(subject.number(found[x]), state.values[x.name], 1e-7, 1e-12 * scale)]
-    return {
-        x: _as_whole(subject, infection, sp.factor(found[x]) if is_small(found[x], 200) else found[x]) for x in right
-    }
+    if state.unsettled or all(vanishes(row.xreplace(start)) for row in rows):
+        return start, {}, frozenset()
+    found, zeros = attempt(lambda: _solved(state, rows, start)) or {}, {}
+    switched_off = frozenset(subject.zeros) & sp.Tuple(*rows).free_symbols
+    if len(found) < len(start) and switched_off:
+        special = attempt(lambda: _solved(state, [row.xreplace(subject.zeros) for row in rows], start)) or {}
+        zeros = {x: switched_off for x in special if x not in found}
+        found = special | found
+    return found, zeros, frozenset() if _is_affine(infection) else frozenset(found)
 
 
 def _solved(state: DiseaseFree, rows: list[Expr], start: Mapping[sp.Symbol, Expr]) -> dict[sp.Symbol, Expr]:
@@ -179,31 +175,36 @@ def _solved(state: DiseaseFree, rows: list[Expr], start: Mapping[sp.Symbol, Expr
         sp.Add(*(w * (x - value) for w, (x, value) in zip(weights, start.items(), strict=True)))
         for weights in conserved([[row] for row in rows])
     ]
-    return substituted(eliminate([*rows, *totals], list(start), lambda e: state.subject.number(e, state.values)))
+    return substituted(eliminate([*rows, *totals], list(start), lambda e: state.subject.number(e, state.rest)))
 
 
-def _start_formulas(subject: Subject, infection: Infection) -> dict[sp.Symbol, Expr]:
+def _start_formulas(subject: Subject, infection: Infection) -> Iterator[tuple[sp.Symbol, Expr]]:
     start = {x.ref: subject.initial[x.ref] for x in infection.uninfected}
-    for x in infection.infected:
-        origins = [s.ref for s in infection.uninfected if s.name in _origins(infection)[x.name]]
-        pool = sp.Add(*(subject.initial[s] for s in origins))
-        for s in origins:
-            start[s] += subject.initial[x.ref] * (subject.initial[s] / pool if pool != 0 else sp.S.One / len(origins))
-    return {x: tidy(value) for x, value in start.items()}
+    for x, links in zip(infection.infected, origins(infection).toarray(), strict=True):
+        sources = [s.ref for s, is_linked in zip(infection.uninfected, links, strict=True) if is_linked]
+        pool = sp.Add(*(subject.initial[s] for s in sources))
+        for s in sources:
+            start[s] += subject.initial[x.ref] * (subject.initial[s] / pool if pool != 0 else sp.S.One / len(sources))
+    return ((x, tidy(value)) for x, value in start.items())
 
 
-def _as_whole(subject: Subject, infection: Infection, value: Expr) -> Expr:
-    """A population that is given in numbers is written as the parameter of that size which incidence divides by."""
-    if not value.is_Rational or value == 0 or value == 1:
-        return value
-    powers = (p for piece in infection.kinds() if not piece.is_linear for p in piece.term.value.atoms(sp.Pow))
-    divisors = sp.ordered({p.base for p in powers if p.exp == -1 and p.base.is_Symbol})
-    sizes = (n for n in divisors if names_in(n) <= subject.system.names("param"))
-    return next((n for n in sizes if subject.number(n) == float(value)), value)
+def _as_whole(subject: Subject, infection: Infection, value: Expr) -> sp.Symbol | None:
+    """For a population that is given in numbers, the parameter of that size which stands for it in the incidence."""
+    if not value.is_Rational or value in (0, 1):
+        return None
+    return next((n for n in _population_sizes(subject, infection) if subject.number(n) == float(value)), None)
 
 
-def imports(state: DiseaseFree) -> list[str]:
-    """The infected variables that gain even when there is no infection."""
-    names = state.infection.names
-    pieces = (p for p in state.infection.pieces if p.target in names and not p.vanishes_with(names))
-    return list(dict.fromkeys(p.target for p in pieces if evaluate(p.term.value, state.values, p.term.loops).any()))
+@lru_cache(maxsize=16)
+def _population_sizes(subject: Subject, infection: Infection) -> list[sp.Symbol]:
+    """The parameters that make incidence depend on shares alone: it is the same when they and all the uninfected are
+    doubled. A constant of saturation, as in S/(1 + S/K), does not."""
+    found = set()
+    doubled = {x.ref: 2 * x.ref for x in infection.uninfected}
+    for piece in (piece for piece in infection.kinds() if not piece.is_linear):
+        divisors = {p.base for p in piece.term.value.atoms(sp.Pow) if p.exp == -1 and p.base.is_Symbol}
+        slope = on_face(infection, derivative(piece.term.value, infection.names, lambda _: sp.S.One))
+        for size in (n for n in divisors if names_in(n) <= subject.system.names("param") and partial(slope, n) != 0):
+            if vanishes(slope.xreplace({**doubled, size: 2 * size}) - slope):
+                found.add(size)
+    return list(sp.ordered(found))

@@ -16,7 +16,7 @@ from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.structure.pieces import Piece, cut
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.evaluate import evaluate
-from sdec.compiler.indexed import Expr, Index, name_of, names_in, subscripts_of, total
+from sdec.compiler.indexed import Expr, Index, name_of, names_in, rewrite, subscripts_of, total
 from sdec.compiler.system import Quantity
 from sdec.dsl.diagnostics import Error
 
@@ -62,6 +62,11 @@ class Infection:
         return (note,) * (kind == Kind.DRAWN)
 
 
+def on_face(infection: Infection, expr: Expr) -> Expr:
+    """`expr` with no infection."""
+    return rewrite(expr, infection.names, lambda _: sp.S.Zero)
+
+
 @lru_cache(maxsize=16)
 def find(subject: Subject) -> Infection:
     pieces, declared = cut(subject.held, subject.values), subject.system.infected
@@ -95,7 +100,22 @@ def _strains(pieces: Sequence[Piece], variables: Sequence[str], found: Names = f
         infective = [names for names, rank in ranks.items() if rank == best]
         if not infective:
             return found
-        found = found.union(*(names for names in infective if not any(other < names for other in infective)))
+        smallest = [names for names in infective if not any(other < names for other in infective)]
+        found = found.union(*([names for names in smallest if _has_hosts(pieces, names, found)] or smallest))
+
+
+def _has_hosts(pieces: Sequence[Piece], names: Names, zero: Names) -> bool:
+    """Whether anything that `names` draw on lasts without them. Target cells seem to multiply by drawing on a virus
+    that is used up on entry, but the virus dies out without the cells that it has infected."""
+    kinds = _kinds([piece for piece in pieces if not piece.vanishes_with(zero)], names)
+    hosts = frozenset().union(*(p.sources or p.donors for p, kind in kinds.items() if kind <= Kind.DRAWN)) - names
+    absent = names | zero
+    while True:
+        live = [piece for piece in pieces if not piece.vanishes_with(absent)]
+        starved = {p.target for p in live if not p.gain} - {p.target for p in live if p.gain} - absent
+        if not starved:
+            return not hosts or not hosts <= absent
+        absent |= starved
 
 
 def _closure(names: Names, gains: Sequence[Piece]) -> Names | None:

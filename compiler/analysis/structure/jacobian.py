@@ -41,6 +41,10 @@ class Jacobian:
                 slope = derivative(row, {y.name}, lambda entry, at=at: same(subscripts_of(entry), at))  # type: ignore[misc]
                 self._blocks[i, j] = finish(slope), (*variables[i].indices, *at)
 
+    @property
+    def names_in_slopes(self) -> frozenset[str]:
+        return frozenset().union(*(names_in(slope) for slope, _ in self._blocks.values()))
+
     def field_at(self, values: Values) -> np.ndarray:
         parts = (evaluate(row, values, x.indices).ravel() for row, x in zip(self.rows, self._variables, strict=True))
         return np.concatenate([np.empty(0), *parts])

@@ -21,4 +21,12 @@ def switches_at(exprs: Iterable[Expr], names: Iterable[str], point: Values) -> b
     """Whether any of `exprs` switches just at `point`, as the variables `names` move. It has no one slope there."""
     moving = frozenset(names)
     gaps = (gap for expr in exprs for gap in _gaps(expr) if moving & names_in(gap))
-    return any(np.any(evaluate(gap, point, sorted(indices_in(gap), key=str)) == 0) for gap in gaps)
+    return any(is_at_zero(gap, point) for gap in gaps if all(name in point for name in names_in(gap)))
+
+
+def is_at_zero(gap: Expr, point: Values) -> bool:
+    """Whether `gap` is 0 in any stratum, to within the rounding of a point that was found by iteration."""
+    loops = sorted(indices_in(gap), key=str)
+    terms = [evaluate(term, point, loops) for term in sp.Add.make_args(gap)]
+    size = sum(map(np.abs, terms))
+    return bool(np.any(np.isfinite(size) & (np.abs(sum(terms)) <= 1e-12 * size)))

@@ -1,12 +1,14 @@
 """Closed forms for the spectral radius of F V^-1, and for the largest eigenvalue of a small matrix."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import factored, length
+from sdec.compiler.algebra import length
+from sdec.compiler.analysis.budget import TooMuchWork
+from sdec.compiler.analysis.structure.allowance import FOR_ONE_FORMULA, Allowance, factored_if_short
 from sdec.compiler.analysis.structure.infected import blocks
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr, names_in
@@ -20,34 +22,61 @@ def matrix_blocks(*matrices: sp.Matrix) -> list[list[int]]:
     return blocks(places, ((i, j) for i in places for j in places if any(m[i, j] != 0 for m in matrices)))
 
 
-def inverse(v: sp.Matrix) -> sp.Matrix:
-    """As sums over routes: block by block, so that a chain of stages gives a product of simple factors."""
-    result, parts = sp.zeros(v.rows), matrix_blocks(v)
+def inverse(v: sp.Matrix, columns: Sequence[int] | None = None) -> sp.Matrix:
+    """As sums over routes: block by block, so that a chain of stages gives a product of simple factors. Only `columns`
+    are filled, if they are given. Raises TooMuchWork."""
+    result, parts, work = sp.zeros(v.rows), matrix_blocks(v), Allowance()
     while parts:
         waiting = {j for part in parts for j in part}
         part = next(p for p in parts if all(v[i, j] == 0 for i in p for j in waiting - set(p)))
         parts.remove(part)
-        own = v.extract(part, part)
-        adjugate = own.adjugate(method="laplace") if len(part) > 1 else sp.ones(1)
-        adjugate, determinant = adjugate.applyfunc(factored), factored(own.det(method="laplace"))
-        for (a, i), column in itertools.product(enumerate(part), range(v.rows)):
-            inflows = [
-                (
-                    b,
-                    int(k == column)
-                    - sp.Add(*(v[k, j] * result[j, column] for j in range(v.rows) if j not in waiting)),
-                )
-                for b, k in enumerate(part)
-            ]
-            result[i, column] = factored(sp.Add(*(adjugate[a, b] * inflow for b, inflow in inflows))) / determinant
+        own, done = _Minors(v.extract(part, part), work), [j for j in range(v.rows) if j not in waiting]
+        for column in range(v.rows) if columns is None else columns:
+            inflows = [int(k == column) - sp.Add(*(v[k, j] * result[j, column] for j in done)) for k in part]
+            for a, i in enumerate(part):
+                routes = (own.adjugate(a, b) * inflow for b, inflow in enumerate(inflows) if inflow != 0)
+                result[i, column] = work.factored(sp.Add(*routes)) / own.determinant
     return result
 
 
+class _Minors:
+    """Laplace's expansion, with each minor worked out once, and only if it is needed."""
+
+    def __init__(self, matrix: sp.Matrix, work: Allowance) -> None:
+        self._entries, self._work, self._all = matrix.tolist(), work, tuple(range(matrix.rows))
+        self._known: dict[tuple[tuple[int, ...], tuple[int, ...]], Expr] = {((), ()): sp.S.One}
+        self.determinant = work.factored(self._minor(self._all, self._all))
+
+    def adjugate(self, row: int, column: int) -> Expr:
+        minor = self._minor(_without(self._all, column), _without(self._all, row))
+        return self._work.factored((-1) ** (row + column) * minor)
+
+    def _minor(self, rows: tuple[int, ...], columns: tuple[int, ...]) -> Expr:
+        if (rows, columns) not in self._known:
+            self._work.spend(1)
+            first = self._entries[rows[0]]
+            terms = [
+                (-1) ** k * first[j] * self._minor(rows[1:], _without(columns, j))
+                for k, j in enumerate(columns)
+                if first[j] != 0
+            ]
+            self._known[rows, columns] = sp.Add(*terms)
+            if length(self._known[rows, columns]) > 2 * _LONGEST:
+                raise TooMuchWork("a determinant is too long to write")
+        return self._known[rows, columns]
+
+
+def _without(places: tuple[int, ...], place: int) -> tuple[int, ...]:
+    return tuple(other for other in places if other != place)
+
+
 def times(left: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
-    """A product whose entries stay sums of factored terms."""
-    return sp.Matrix(
-        left.rows, right.cols, lambda i, j: sp.Add(*(factored(left[i, k] * right[k, j]) for k in range(left.cols)))
-    )
+    """A product whose entries stay sums of factored terms. Raises TooMuchWork."""
+    work, result = Allowance(2 * FOR_ONE_FORMULA), sp.zeros(left.rows, right.cols)
+    for (i, k), entry in left.todok().items():
+        for j in (j for j in range(right.cols) if right[k, j] != 0):
+            result[i, j] += work.factored(entry * right[k, j])
+    return result
 
 
 def strains(k: sp.Matrix) -> list[list[int]]:
@@ -78,7 +107,8 @@ def _candidates(k: sp.Matrix) -> Iterator[Expr]:
     """One route or several side by side; a cycle through two or three hosts; two groups; two groups and a vector."""
     yield k.trace()
     for period in (2, 3) if k.trace() == 0 else ():
-        yield sp.root(factored(_cycles(k, period)), period, evaluate=False) if _cycles(k, period) != 0 else sp.S.Zero
+        cycles = _cycles(k, period)
+        yield sp.root(factored_if_short(cycles), period, evaluate=False) if cycles != 0 else sp.S.Zero
     if k.rows == 2:
         yield largest_eigenvalue(k)
     elif k.rows <= 4 and k.trace() == 0:
@@ -93,7 +123,9 @@ def _candidates(k: sp.Matrix) -> Iterator[Expr]:
 def _cycles(k: sp.Matrix, period: int) -> Expr:
     """The sum over the cycles of this length of their products."""
     rings = (ring for ring in itertools.permutations(range(k.rows), period) if ring[0] == min(ring))
-    return sp.Add(*(sp.Mul(*(k[ring[n - 1], i] for n, i in enumerate(ring))) for ring in rings))
+    entries = k.tolist()
+    steps = ([entries[ring[n - 1]][i] for n, i in enumerate(ring)] for ring in rings)
+    return sp.Add(*(sp.Mul(*factors) for factors in steps if 0 not in factors))
 
 
 def largest_eigenvalue(m: sp.Matrix) -> Expr | None:
@@ -103,4 +135,4 @@ def largest_eigenvalue(m: sp.Matrix) -> Expr | None:
     if m.rows == 1:
         return m[0, 0]
     a, b, c, d = m
-    return sp.Mul(sp.S.Half, a + d + sp.sqrt((a - d) ** 2 + 4 * factored(b * c)), evaluate=False)
+    return sp.Mul(sp.S.Half, a + d + sp.sqrt((a - d) ** 2 + 4 * factored_if_short(b * c)), evaluate=False)
