@@ -180,7 +180,7 @@ def critical_value(
         chosen = _what_decides(subject, name, now, at) if of is None else one_of("of", of, ("r0", "growth_rate"))
         start = critical.above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
         found = critical.from_formula(subject, name, start) if start and start.expr is not None else None
-        if not (start and found and _is_root(lambda: _gap(at(found.value), chosen, None), start.value)):
+        if not (start and found and _is_root(at, found.value, chosen, start.value)):
             found = critical.by_search(subject, name, now, lambda value: _gap(at(value), chosen, _simulator))
         if found and chosen == "r0":
             found = replace(found, conditions=(*found.conditions, *caveats(disease_free(at(found.value)))))
@@ -215,10 +215,10 @@ def _gap(subject: Subject, of: str, simulate: Simulator | None) -> Measure | Non
     return Measure(None, r0_value(subject) - 1) if of == "r0" else growth(subject, simulate).rate
 
 
-def _is_root(gap: Callable[[], Measure | None], scale: float) -> bool:
+def _is_root(at: Callable[[float], Subject], value: float, of: str, scale: float) -> bool:
     """Whether the model agrees with a formula, which may not hold so far from the current values."""
     try:
-        found = gap()
+        found = _gap(at(value), of, None)
     except Unknown:
         return False
     return found is not None and abs(found.value) <= 1e-6 * abs(scale) + 1e-12

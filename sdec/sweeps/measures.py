@@ -89,7 +89,7 @@ class PointEvaluator:
 
     @cached_property
     def _formulas(self) -> dict[str, Expr]:
-        """Those that rest on nothing but the disease-free state. Conditions are prose, and cannot be tried at a point."""
+        """Those that rest on nothing but the disease-free state. A condition is prose, and cannot be tried."""
         subject = self._subject
 
         def derive() -> dict[str, Expr]:

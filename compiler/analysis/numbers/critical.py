@@ -56,12 +56,17 @@ def from_formula(subject: Subject, name: str, gap: Measure, work: Allowance | No
     def function(value: np.ndarray) -> np.ndarray:
         return np.broadcast_to(evaluate(gap.expr, {**subject.values, name: value}), np.shape(value))
 
+    def finite(value: float) -> float:
+        return float(np.nan_to_num(function(np.array(value))))
+
     grid = _grid(subject, name, subject.values[name], 1201, 9)
     heights = function(grid)
     turns = np.flatnonzero(np.isfinite(heights[:-1] + heights[1:]) & ((heights[:-1] > 0) != (heights[1:] > 0)))
     now = np.searchsorted(grid, subject.values[name])
     for k in sorted([*turns[turns < now][-1:], *turns[turns >= now][:1]], key=lambda k: abs(k - now)):
-        root = brentq(lambda v: np.nan_to_num(function(np.array(v))), *grid[k : k + 2], (), 1e-300, 1e-15, disp=False)
+        if np.sign(finite(grid[k])) * np.sign(finite(grid[k + 1])) > 0:
+            continue  # the turn was one of rounding
+        root = brentq(finite, grid[k], grid[k + 1], xtol=1e-300, rtol=1e-15, disp=False)
         is_root = abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max()
         if is_root and (root or heights[k] * heights[k + 1] < 0):
             conditions = tuple(dict.fromkeys((*subject.time_notes, *gap.conditions)))

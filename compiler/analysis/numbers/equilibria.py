@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from sdec.compiler.algebra import expand, expanded_size, length, tidy, vanishes
+from sdec.compiler.algebra import expand, length, vanishes
 from sdec.compiler.analysis.budget import TooMuchWork, Unknown, attempt
 from sdec.compiler.analysis.numbers import rest_points
 from sdec.compiler.analysis.structure.allowance import Allowance, factored_if_short
@@ -128,8 +128,7 @@ def _hurwitz_terms(matrix: sp.Matrix, work: Allowance) -> Iterator[Expr]:
         raise TooMuchWork("the Jacobian has a block of more than three rows")
     for part in parts:
         block = matrix.extract(part, part)
-        work.spend(sum(max(expanded_size(entry)) for entry in block))
-        block = block.applyfunc(tidy)
+        block = block.applyfunc(work.tidy)
         pairs = itertools.combinations(range(block.rows), 2)
         first = -block.trace()
         second = sp.Add(*(block[i, i] * block[j, j] - block[i, j] * block[j, i] for i, j in pairs))
@@ -275,7 +274,7 @@ class _Flow:
         if matrix.has(sp.nan, sp.zoo):
             return None
         work = Allowance(_FOR_STABILITY)
-        needs = [tidy(self._doubtful(work.factor(need))) for need in _hurwitz_terms(matrix, work)]
+        needs = [work.tidy(self._doubtful(work.factor(need))) for need in _hurwitz_terms(matrix, work)]
         if any(need.has(sp.Piecewise) for need in needs):
             return None
         open_needs = [need for need in dict.fromkeys(needs) if not self._subject.is_nonnegative(need)]

@@ -123,7 +123,7 @@ class _Residual:
         subject, point = self._problem.subject, self.point(z)
         if not abs(subject.number(equation, point)) < np.inf:
             return False
-        there = equation.xreplace({x: exact(point[x.name]) for x in self._problem.unknowns})
+        there = equation.xreplace({x: exact(float(point[x.name])) for x in self._problem.unknowns})
         if any(abs(subject.number(power.exp)) > 100 for power in there.atoms(sp.Pow)):
             return False  # it has too many digits to write out
         return bool(subject.exactly(there) == 0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from sdec.compiler import values
 from sdec.compiler.algebra import factored, length
@@ -91,9 +92,18 @@ def _taken_for_population(subject: Subject) -> list[Expr]:
 
 
 def _elasticity(r0: Expr, parameter: Quantity) -> Expr:
+    if isinstance(r0, sp.Max) and len(r0.args) > 2:
+        return _of_leading_strain(r0, parameter)
     formula = parameter.ref * partial(r0, parameter.ref) / r0
     shorter = attempt(lambda: factored(formula)) if length(formula) < 60 else None
     return formula if shorter is None else shorter
+
+
+def _of_leading_strain(r0: sp.Max, parameter: Quantity) -> Expr:
+    """Built as it stands, since SymPy would try to put every pair of strains in order."""
+    strains = (strain for strain in r0.args if strain.has(parameter.ref))
+    cases = [(_elasticity(strain, parameter), sp.Ge(strain, r0, evaluate=False)) for strain in strains]
+    return sp.Piecewise(*cases, (0, True), evaluate=False) if cases else sp.S.Zero
 
 
 def _by_differences(subject: Subject, parameter: Quantity) -> float:

@@ -4,11 +4,13 @@ A unit is about a millisecond's work on a machine of today, but nothing here rea
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.random import rng
 
-from sdec.compiler.algebra import expanded_size, factored, is_small, length
+from sdec.compiler.algebra import expanded_size, factored, is_small, length, tidy
 from sdec.compiler.analysis.budget import TooMuchWork
 from sdec.compiler.indexed import Expr
 
@@ -33,6 +35,11 @@ class Allowance:
         self.spend(_cost_of_tidying(expr))
         return _factored(expr)
 
+    def tidy(self, expr: Expr) -> Expr:
+        """As `algebra.tidy`, which multiplies out the terms that are small enough."""
+        self.spend(length(expr) / 4 + sum(expanded_size(t)[0] for t in sp.Add.make_args(expr) if is_small(t)) / 4)
+        return _repeatably(tidy, expr)
+
     def factors_above_line(self, expr: Expr) -> list[Expr]:
         """The irreducible factors of the numerator, each once."""
         self.spend(length(expr) / 10)
@@ -47,11 +54,14 @@ class Allowance:
         for part in sp.Mul.make_args(sp.together(expr)):
             if (base := part.as_base_exp()[0]).is_Add:
                 self.spend(_cost_of_factoring(self._multiplied_out(base)))
-        return sp.factor(expr)
+        return _repeatably(sp.factor, expr)
 
     def _multiplied_out(self, expr: Expr) -> Expr:
         terms = max(expanded_size(expr))
         self.spend(terms / 2 if terms <= _MOST_TERMS else math.inf)
+        roots = [power.base for power in expr.atoms(sp.Pow) if not power.exp.is_Integer]
+        inner = [*roots, *(arg for function in expr.atoms(sp.Function) for arg in function.args)]
+        self.spend(terms * sum(max(expanded_size(part)) for part in inner))  # each term may hold a copy of each
         return sp.expand(expr)
 
     def _factors(self, expr: Expr) -> list[Expr]:
@@ -61,11 +71,11 @@ class Allowance:
         if flat.is_Add and _is_plainly_irreducible(flat):
             return [flat.primitive()[1]]
         self.spend(_cost_of_factoring(flat))
-        return [factor.as_base_exp()[0] for factor in sp.Mul.make_args(sp.factor(flat))]
+        return [factor.as_base_exp()[0] for factor in sp.Mul.make_args(_repeatably(sp.factor, flat))]
 
 
 def _is_plainly_irreducible(flat: Expr) -> bool:
-    """Whether it is a polynomial with no symbol in every term, and with one that is in just one term, to the power 1."""
+    """Whether it is a polynomial with no symbol in every term, and with one in just one term, to the power 1."""
     if not flat.is_polynomial() or set.intersection(*(term.free_symbols for term in flat.args)):
         return False
     powers: dict[Expr, list[Expr]] = {}
@@ -87,7 +97,19 @@ def _cost_of_factoring(flat: Expr) -> float:
     return len(terms) * len(degrees) * max(1, len(degrees) / 12) ** 3 * max(1, highest / 4) ** 2
 
 
-_factored = lru_cache(maxsize=1 << 12)(factored)
+def _repeatably(operation: Callable[[Expr], Expr], expr: Expr) -> Expr:
+    """SymPy factors by way of random points, and an unlucky draw takes many times as long. So the draws are fixed."""
+    before = rng.getstate()
+    rng.seed(0)
+    try:
+        return operation(expr)
+    finally:
+        rng.setstate(before)
+
+
+@lru_cache(maxsize=1 << 12)
+def _factored(expr: Expr) -> Expr:
+    return _repeatably(factored, expr)
 
 
 def _cost_of_tidying(expr: Expr) -> float:

@@ -25,10 +25,7 @@ class _Choice(NamedTuple):
 def conserved(rows: Sequence[Sequence[Expr]]) -> list[list[Expr]]:
     """Numeric weights under which the rows sum to 0 in every column, whatever the parameters. Each row has the drift
     of one variable, and perhaps its noise. Weights without a minus sign are preferred."""
-    tables = [
-        {(k, m): c for k, entry in enumerate(row) for m, c in expand(entry).as_coefficients_dict().items() if c != 0}
-        for row in rows
-    ]
+    tables = [{(k, m): c for k, entry in enumerate(row) for m, c in _monomials(entry)} for row in rows]
     keys = list(dict.fromkeys(key for table in tables for key in table))
     matrix = sp.Matrix(len(keys), len(rows), [table.get(key, 0) for key in keys for table in tables])
     basis = _null_space(matrix)
@@ -38,9 +35,18 @@ def conserved(rows: Sequence[Sequence[Expr]]) -> list[list[Expr]]:
     return basis
 
 
+def _monomials(expr: Expr) -> Iterator[tuple[Expr, sp.Rational]]:
+    """Each with its coefficient. What is not finite cancels nothing."""
+    for monomial, coefficient in expand(expr).as_coefficients_dict().items():
+        if not sp.sympify(coefficient).is_finite:
+            yield sp.Dummy(), sp.S.One
+        elif coefficient != 0:
+            yield monomial, sp.Rational(coefficient)
+
+
 def _null_space(matrix: sp.Matrix) -> list[list[Expr]]:
     """In plain fractions, which cannot swell as expressions do."""
-    reduced, pivots = matrix.applyfunc(sp.Rational).to_DM(sp.QQ).rref()
+    reduced, pivots = matrix.to_DM(sp.QQ).rref()
     return reduced.nullspace_from_rref(pivots).to_Matrix().tolist()
 
 
@@ -98,6 +104,8 @@ def solve_one(equation: Expr, unknown: sp.Symbol, number: Number, allowance: All
 
     if length(equation) > _LONGEST_WHOLE:
         shortened = short(equation)
+        if not shortened.is_rational_function(unknown):
+            return None
         meanings = {x: part for part, x in stand_ins.items()}
         if found := eliminate([shortened], [unknown], lambda expr: number(expr.xreplace(meanings)), allowance):
             return found[unknown].xreplace(meanings)

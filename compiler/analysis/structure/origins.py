@@ -1,4 +1,4 @@
-"""The susceptibles that the infected once were, entry by entry, so that strata give what their written-out form does."""
+"""The susceptibles that the infected once were, entry by entry, so that strata and their written-out form agree."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache

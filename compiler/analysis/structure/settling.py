@@ -48,6 +48,22 @@ class Motion:
         return self.dynamics.at({**self.values, **unpacked(self.variables, x)})
 
 
+class _AffineMotion(Motion):
+    """Its slopes are worked out once."""
+
+    @cached_property
+    def _parts(self) -> tuple[np.ndarray, np.ndarray]:
+        origin = np.zeros(len(self.start))
+        return super().slopes(origin), super().velocity(origin)
+
+    def velocity(self, x: np.ndarray) -> np.ndarray:
+        matrix, inflow = self._parts
+        return matrix @ x + inflow
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        return self._parts[0]
+
+
 def rest(motion: Motion, is_affine: bool) -> np.ndarray | None:
     """None if the path does not end, or has more than `MOST_MOVING` variables to follow."""
     velocity = motion.velocity(motion.start)
@@ -59,8 +75,9 @@ def rest(motion: Motion, is_affine: bool) -> np.ndarray | None:
     if _is_rounding(velocity, slopes, motion.start):
         return motion.start
     if is_affine:
-        limit = _by_implicit_steps(motion, motion.start, 0.0)
-        return None if limit is None or _is_left(motion, limit) else limit
+        affine = _AffineMotion(motion.dynamics, motion.variables, motion.values)
+        limit = _by_implicit_steps(affine, motion.start, 0.0)
+        return None if limit is None or _is_left(affine, limit) else limit
     limit = _by_following(motion, _TOLERANCE)
     if limit is not None and _keeps_errors(slopes, motion.slopes(limit)):
         finer = _by_following(motion, _FINE_TOLERANCE)
@@ -111,26 +128,25 @@ def _path(motion: Motion, tolerance: float) -> Iterator[tuple[float, np.ndarray]
     """The steps of a stiff solver, which grow long once the fast rates have done their work."""
     from scipy.integrate import BDF  # which is slow to import, and which most models do not need
 
+    def bounded_velocity(_: float, x: np.ndarray) -> np.ndarray:
+        """The solver steps back from NaN, but would overflow on what is merely huge."""
+        velocity = motion.velocity(x)
+        return np.where(np.abs(velocity) < 1e150, velocity, np.nan)
+
     def slopes(_: float, x: np.ndarray) -> np.ndarray | sparse.csc_array:
         matrix = np.nan_to_num(motion.slopes(x), posinf=0.0, neginf=0.0)
         return sparse.csc_array(matrix) if is_sparse else matrix
 
-    start, velocity = motion.start, motion.velocity(motion.start)
+    start, velocity = motion.start, bounded_velocity(0.0, motion.start)
     if not np.isfinite(velocity).all():
         return
     first = np.nan_to_num(motion.slopes(start), posinf=0.0, neginf=0.0)
     is_sparse = len(start) > _MOST_DENSE and np.count_nonzero(first) < first.size / 10
     sizes = np.where(start != 0, np.abs(start), np.abs(start[start != 0]).min(initial=1.0))
     fastest = max(np.abs(first).max(), np.abs(velocity).max() / sizes.max())
-    solver = BDF(
-        lambda _, x: motion.velocity(x),
-        0.0,
-        start,
-        _LONGEST_RUN / fastest,
-        rtol=tolerance,
-        atol=1e-3 * tolerance * sizes,
-        jac=slopes,
-    )
+    end, floors = _LONGEST_RUN / fastest, 1e-3 * tolerance * sizes
+    with np.errstate(all="ignore"):
+        solver = BDF(bounded_velocity, 0.0, start, end, rtol=tolerance, atol=floors, jac=slopes)
     for _ in range(_MOST_PATH_STEPS):
         with np.errstate(all="ignore"):
             has_failed = solver.step() is not None

@@ -64,8 +64,11 @@ def sides(subject: Subject, infection: Infection, start: Values, rest: Values) -
 
 def is_shaken(subject: Subject, infection: Infection, rest: Values) -> bool:
     """Whether noise or jumps keep moving what each turning switch reads, so that no side is kept for long."""
-    noises = [*subject.held.driven_by("wiener"), *subject.held.driven_by("poisson")]
-    acting = (term for term in noises if on_face(infection, term.value) != 0)
+    held = subject.held
+    strengths = [(term, term.value) for term in held.driven_by("wiener")]
+    for term in held.driven_by("poisson"):
+        strengths.append((term, averaged(term.value**2, held.of_kind("random")) * held.definition(term.driver)))
+    acting = (term for term, strength in strengths if (np.abs(evaluate(strength, rest, term.loops)) > 0).any())
     shaken = _downstream(subject, frozenset(name_of(term.target) for term in acting) - infection.names, infection.names)
     return all(names_in(s.gap) & shaken for s in _switches(subject, infection) if is_at_zero(s.gap, rest))
 
