@@ -22,6 +22,7 @@ from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import Growth, growth
 from sdec.compiler.analysis.numbers.reproduction import (
     Reproduction,
+    carried_over,
     caveats,
     formula_conditions,
     r0_value,
@@ -181,7 +182,7 @@ def critical_value(
         start = critical.above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
         found = critical.from_formula(subject, name, start) if start and start.expr is not None else None
         if not (start and found and _is_root(at, found.value, chosen, start.value)):
-            found = critical.by_search(subject, name, now, lambda value: _gap(at(value), chosen, _simulator))
+            found = critical.by_search(subject, name, now, lambda value: _searched_gap(subject, at(value), chosen))
         if found and chosen == "r0":
             found = replace(found, conditions=(*found.conditions, *caveats(disease_free(at(found.value)))))
         return [found]
@@ -213,6 +214,12 @@ def _what_decides(subject: Subject, name: str, now: float, at: Callable[[float],
 def _gap(subject: Subject, of: str, simulate: Simulator | None) -> Measure | None:
     """What is 0 at the critical value."""
     return Measure(None, r0_value(subject) - 1) if of == "r0" else growth(subject, simulate).rate
+
+
+def _searched_gap(base: Subject, other: Subject, of: str) -> Measure | None:
+    if of == "r0" and (carried := carried_over(base, other.given)):
+        return Measure(None, carried[1] - 1)
+    return _gap(other, of, _simulator)
 
 
 def _is_root(at: Callable[[float], Subject], value: float, of: str, scale: float) -> bool:

@@ -9,9 +9,8 @@ import numpy as np
 from sdec import analyses
 from sdec.compiler.analysis.budget import within
 from sdec.compiler.analysis.numbers.growth import growth
-from sdec.compiler.analysis.numbers.next_generation import has_negative_rate, split, value_at
-from sdec.compiler.analysis.numbers.reproduction import caveats, r0_value
-from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports, settle
+from sdec.compiler.analysis.numbers.reproduction import carried_over, caveats, r0_value
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports
 from sdec.compiler.analysis.structure.linearised import linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
@@ -106,39 +105,19 @@ class PointEvaluator:
 
     def _carried_over(self, instance: ModelInstance) -> dict[str, Measure]:
         """What the base's structure gives, if nothing that it has switched off is on here."""
-        if not self._can_carry:
+        carried = carried_over(self._subject, instance.values) if self._has_r0 else None
+        if carried is None:
             return {}
-        subject, base = self._subject, disease_free(self._subject)
-        values = subject.spread(instance.values)
-        if any(np.asarray(values[name])[is_off].any() for name, is_off in self._switched_off.items()):
-            return {}
-        state = settle(subject, base.infection, values)
-        if state.problem or not np.isfinite(r0 := value_at(state)):
-            return {}
-        if has_negative_rate(*split(subject).matrices(state.values)):
-            return {}
+        state, r0 = carried
         found = {"r0": Measure(None, r0, conditions=tuple(caveats(state)))}
-        if self._formulas and _has_same_formulas(state, base):
-            numbers = {name: number(formula, values) for name, formula in self._formulas.items()}
+        if self._formulas and _has_same_formulas(state, disease_free(self._subject)):
+            numbers = {name: number(formula, state.rest) for name, formula in self._formulas.items()}
             found |= {name: Measure(None, value) for name, value in numbers.items() if np.isfinite(value)}
         return found
 
     @cached_property
-    def _can_carry(self) -> bool:
-        subject = self._subject
-
-        def is_plain() -> bool:
-            r0_value(subject)  # gives up where R0 is unknown
-            return not (split(subject).is_fallback or disease_free(subject).problem)
-
-        return not subject.varies and within(self._wanted.seconds, is_plain, lambda _: False)
-
-    @cached_property
-    def _switched_off(self) -> dict[str, np.ndarray]:
-        """Where each parameter is 0 in the base, for those that are anywhere."""
-        subject = self._subject
-        are_off = {q.name: np.asarray(subject.values[q.name]) == 0 for q in subject.system.of_kind("param")}
-        return {name: is_off for name, is_off in are_off.items() if is_off.any()}
+    def _has_r0(self) -> bool:
+        return within(self._wanted.seconds, lambda: r0_value(self._subject) >= 0, lambda _: False)
 
 
 def _r0(subject: Subject) -> Measure:

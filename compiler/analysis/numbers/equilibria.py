@@ -128,7 +128,7 @@ def _hurwitz_terms(matrix: sp.Matrix, work: Allowance) -> Iterator[Expr]:
         raise TooMuchWork("the Jacobian has a block of more than three rows")
     for part in parts:
         block = matrix.extract(part, part)
-        block = block.applyfunc(work.tidy)
+        block = block.applyfunc(lambda entry: work.tidy(work.factor(entry) if _is_nested(entry) else entry))
         pairs = itertools.combinations(range(block.rows), 2)
         first = -block.trace()
         second = sp.Add(*(block[i, i] * block[j, j] - block[i, j] * block[j, i] for i, j in pairs))
@@ -138,6 +138,12 @@ def _hurwitz_terms(matrix: sp.Matrix, work: Allowance) -> Iterator[Expr]:
             yield from (first, third, first * second - third)
         else:
             yield from (first, second)[: block.rows]
+
+
+def _is_nested(expr: Expr) -> bool:
+    """Whether it has a fraction within a divisor, which swells in a product unless it is cancelled first."""
+    divisors = (power.base for power in expr.atoms(sp.Pow) if power.exp.is_negative)
+    return any(power.exp.is_negative for divisor in divisors for power in divisor.atoms(sp.Pow))
 
 
 class _Flow:

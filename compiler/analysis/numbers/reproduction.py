@@ -12,10 +12,10 @@ import sympy as sp
 
 from sdec.compiler.algebra import greatest
 from sdec.compiler.analysis.budget import Unknown, attempt
-from sdec.compiler.analysis.numbers.next_generation import Split, has_negative_rate, radius, split
+from sdec.compiler.analysis.numbers.next_generation import Split, has_negative_rate, radius, split, value_at
 from sdec.compiler.analysis.structure import spectral
 from sdec.compiler.analysis.structure.allowance import factored_if_short
-from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports
+from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports, settle
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.jacobian import packed, slices
 from sdec.compiler.analysis.structure.pieces import Piece
@@ -24,6 +24,7 @@ from sdec.compiler.analysis.wording import EXACT, R0, Measure, listed, paragraph
 from sdec.compiler.calculus import mean_drift_terms
 from sdec.compiler.derivative import derivative, is_smooth
 from sdec.compiler.document import Document, Heading, Math, Presentable, Table, math, say, show
+from sdec.compiler.evaluate import Values
 from sdec.compiler.indexed import Expr, name_of, names_in, symbol
 from sdec.compiler.system import Quantity, T
 
@@ -95,6 +96,27 @@ def r0_value(subject: Subject) -> float:
     if name := _jumping_nonlinearly(subject):
         raise Unknown(f"jumps move {name} and a rate is not linear in it, so its mean will not do")
     return float(radius(*chosen.matrices(state.values)))
+
+
+def carried_over(base: Subject, given: Values) -> tuple[DiseaseFree, float] | None:
+    """The disease-free state and R0 at other values, by the structure of `base`, which saves finding it afresh. None if
+    that may not hold there, as where something is on that `base` has switched off."""
+    if base.varies or split(base).is_fallback or disease_free(base).problem or _jumping_nonlinearly(base):
+        return None
+    values = base.spread(given)
+    if any(np.asarray(values[name])[is_off].any() for name, is_off in _switched_off(base).items()):
+        return None
+    state = settle(base, find(base), values)
+    if state.problem or not np.isfinite(r0 := value_at(state)):
+        return None
+    return None if has_negative_rate(*split(base).matrices(state.values)) else (state, r0)
+
+
+@lru_cache(maxsize=16)
+def _switched_off(subject: Subject) -> dict[str, np.ndarray]:
+    """Where each parameter is 0, for those that are anywhere."""
+    are_off = {q.name: np.asarray(subject.values[q.name]) == 0 for q in subject.system.of_kind("param")}
+    return {name: is_off for name, is_off in are_off.items() if is_off.any()}
 
 
 @lru_cache(maxsize=16)
@@ -191,6 +213,7 @@ def _jumping(state: DiseaseFree) -> Iterator[tuple[Quantity, Expr]]:
         yield from ((x, p.term.value) for p in infection.pieces if p.target in infection.names and x.name in p.reads)
 
 
+@lru_cache(maxsize=16)
 def _jumping_nonlinearly(subject: Subject) -> str | None:
     """A `state` that jumps, if a rate is not linear in it together with the others that the same jumps move."""
     jumps = [(name_of(term.driver), name_of(term.target)) for term in subject.system.driven_by("poisson")]

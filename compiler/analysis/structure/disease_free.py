@@ -105,7 +105,8 @@ def settle(subject: Subject, infection: Infection, values: Values) -> DiseaseFre
     uninfected = infection.uninfected
     first = returned(infection, packed(infection.infected, values), packed(uninfected, values))
     start = {**values, **unpacked(uninfected, first), **{x.name: np.zeros(x.shape)[()] for x in infection.infected}}
-    limit = settling.rest(settling.Motion(_dynamics(infection), uninfected, start), _is_affine(infection))
+    read = tuple(np.asarray(start[name]).tobytes() for name in _read(infection) if name in start)
+    limit = _limit(_Start(infection, read, start))
     susceptible = origins(infection).sum(axis=0) > 0
     end, unsettled = start, ""
     if limit is None and len(first) > settling.MOST_MOVING:
@@ -115,8 +116,31 @@ def settle(subject: Subject, infection: Infection, values: Values) -> DiseaseFre
     elif first[susceptible].any() and not limit[susceptible].any():
         unsettled = "the susceptibles run out even without infection"
     else:
-        end = {**start, **unpacked(uninfected, limit)}
+        end = {**start, **unpacked(uninfected, limit.copy())}
     return DiseaseFree(subject, infection, end, unsettled, sides(subject, infection, start, end))
+
+
+@dataclass(frozen=True)
+class _Start:
+    """Two are equal if they agree in all that the uninfected read, as the points of a sweep often do."""
+
+    infection: Infection
+    read: tuple[bytes, ...]
+    values: Values = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _limit(start: _Start) -> np.ndarray | None:
+    infection = start.infection
+    motion = settling.Motion(_dynamics(infection), infection.uninfected, start.values)
+    return settling.rest(motion, _is_affine(infection))
+
+
+@lru_cache(maxsize=16)
+def _read(infection: Infection) -> list[str]:
+    """The uninfected, and the other variables and the parameters that their motion depends on."""
+    names = frozenset().union(*map(names_in, _dynamics(infection).rows), (x.name for x in infection.uninfected))
+    return sorted(names)
 
 
 def imports(state: DiseaseFree) -> list[str]:
