@@ -61,8 +61,7 @@ def derivative(expr: Expr, moving: Set[str], velocity: Callable[[Ref], Expr]) ->
             body, index = opened(node)
             return total(d(body), index)
         if isinstance(node, Mean):
-            body, size, law = node.args
-            return Mean(d(body), size, law) if moving.isdisjoint(names_in(law)) else d(node.quadrature())
+            return node.derivative(d, moving)
         return _chain_rule(node, d)
 
     return d(expr)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.indexed import Entry, Expr, Index, Same, Total
+from sdec.compiler.indexed import Entry, Expr, IfBelow, Index, Same, Sealed, Total
 from sdec.compiler.laws import Mean
 from sdec.dsl.diagnostics import Error
 
@@ -56,6 +56,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Or: _fold(np.logical_or),
     sp.Not: np.logical_not,
     sp.ITE: np.where,
+    Sealed: lambda value: value,
+    IfBelow: lambda a, b, then, otherwise: np.where(a < b, then, otherwise),
     sp.Piecewise: _piecewise,
     sp.functions.elementary.piecewise.ExprCondPair: lambda *pair: pair,
     Same: lambda a, b: np.equal(a, b) * 1.0,

@@ -6,7 +6,7 @@ with `opened`, and make one with `total`.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -40,6 +40,50 @@ class Selection(RealFunction):
 
     def with_branches(self, change: Callable[[Expr], Expr]) -> Expr:
         return self.func(*(change(arg) if k in self.branches else arg for k, arg in enumerate(self.args)))
+
+
+class IfBelow(Selection):
+    """IfBelow(a, b, then, otherwise), which is `otherwise` where a or b is NaN. SymPy would be slow to compare them."""
+
+    branches = (2, 3)
+
+    @classmethod
+    def eval(cls, a: Expr, b: Expr, then: Expr, otherwise: Expr) -> Expr:
+        if then == otherwise or a == b or sp.nan in (a, b):
+            return otherwise
+        if a.is_Number and b.is_Number:
+            return then if a < b else otherwise
+        return None
+
+
+class Sealed(Selection):
+    """Its argument. SymPy does not look inside, which keeps it quick where a long expression recurs many times."""
+
+    branches = (0,)
+    is_number = False
+
+    @classmethod
+    def eval(cls, value: Expr) -> Expr:
+        return value if isinstance(value, Sealed) else None
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set(_symbols_in(self.args[0]))
+
+    def _xreplace(self, rule: Mapping[Expr, Expr]) -> tuple[Expr, bool]:
+        if all(old.is_Symbol for old in rule) and _symbols_in(self.args[0]).isdisjoint(rule):
+            return self, False
+        return super()._xreplace(rule)
+
+
+def sealed(value: Expr) -> Expr:
+    """A plain name or number is left as it is."""
+    return Sealed(value) if value.args else value
+
+
+@lru_cache(maxsize=1 << 12)
+def _symbols_in(expr: Expr) -> frozenset[sp.Symbol]:
+    return frozenset(expr.free_symbols)
 
 
 class Entry(RealFunction):

@@ -1,20 +1,27 @@
 """The laws of random jump sizes, and averages over them.
 
-Each law is a function of one standard variate, uniform on (0, 1) or normal. That is all a kernel needs to draw it,
-and all that a quadrature needs to average over it.
+Each law is a function of one standard variate, uniform on (0, 1) or normal. That is all a kernel needs to draw it.
+For averages it is a rising function of a size with a `standard` law, which has no parameters.
 """
+
+from collections.abc import Callable, Mapping, Set
+from functools import lru_cache
 
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, RealFunction, fresh, names_in, total
+from sdec.compiler import quadrature
+from sdec.compiler.cuts import degree, logarithm, quotient
+from sdec.compiler.indexed import Expr, RealFunction, names_in
+from sdec.compiler.integrands import Integrand
 
-_NODES = 401
+_HIGHEST_DEGREE = 20
 
 
 class Law(RealFunction):
     """A law with its parameters as arguments. `gaussian` says which standard variate `sample` takes."""
 
     gaussian = False
+    axis: quadrature.Axis
 
     def sample(self, variate: Expr) -> Expr:
         raise NotImplementedError
@@ -29,9 +36,20 @@ class Law(RealFunction):
     def support(self) -> tuple[Expr, Expr]:
         return sp.S.Zero, sp.oo
 
+    def standard(self) -> "Law":
+        """Of a continuous law."""
+        return normal(0, 1) if self.gaussian else uniform(0, 1)
+
+    def from_standard(self, size: Expr) -> Expr:
+        return self.sample(size)
+
+    def to_standard(self, size: Expr) -> Expr:
+        raise NotImplementedError
+
 
 class uniform(Law):
     nargs = 2
+    axis = quadrature.UNIFORM
 
     def sample(self, variate: Expr) -> Expr:
         low, high = self.args
@@ -47,17 +65,31 @@ class uniform(Law):
     def support(self) -> tuple[Expr, Expr]:
         return self.args[0], self.args[1]
 
+    def to_standard(self, size: Expr) -> Expr:
+        low, high = self.args
+        return quotient(size - low, high - low)
+
 
 class exponential(Law):
     """By its mean."""
 
     nargs = 1
+    axis = quadrature.EXPONENTIAL
 
     def sample(self, variate: Expr) -> Expr:
         return -self.args[0] * sp.log(variate)
 
     def moment(self, n: int) -> Expr:
         return sp.factorial(n) * self.args[0] ** n
+
+    def standard(self) -> Law:
+        return exponential(1)
+
+    def from_standard(self, size: Expr) -> Expr:
+        return self.args[0] * size
+
+    def to_standard(self, size: Expr) -> Expr:
+        return quotient(size, self.args[0])
 
 
 class bernoulli(Law):
@@ -78,6 +110,7 @@ class normal(Law):
 
     nargs = 2
     gaussian = True
+    axis = quadrature.NORMAL
 
     def sample(self, variate: Expr) -> Expr:
         return self.args[0] + self.args[1] * variate
@@ -89,18 +122,25 @@ class normal(Law):
     def support(self) -> tuple[Expr, Expr]:
         return -sp.oo, sp.oo
 
+    def to_standard(self, size: Expr) -> Expr:
+        return quotient(size - self.args[0], self.args[1])
+
 
 class lognormal(Law):
     """By the mean and standard deviation of its logarithm."""
 
     nargs = 2
     gaussian = True
+    axis = quadrature.NORMAL
 
     def sample(self, variate: Expr) -> Expr:
         return sp.exp(self.args[0] + self.args[1] * variate)
 
     def moment(self, n: int) -> Expr:
         return sp.exp(n * self.args[0] + (n * self.args[1]) ** 2 / 2)
+
+    def to_standard(self, size: Expr) -> Expr:
+        return quotient(logarithm(size) - self.args[0], self.args[1])
 
 
 LAWS = {law.__name__: law for law in (uniform, exponential, bernoulli, normal, lognormal)}
@@ -109,29 +149,50 @@ LAWS = {law.__name__: law for law in (uniform, exponential, bernoulli, normal, l
 class Mean(RealFunction):
     """Mean(body, size, law): the average of `body` over the random `size`, where it has no closed form."""
 
+    @classmethod
+    def eval(cls, body: Expr, size: sp.Symbol, law: Law) -> Expr:
+        return None if size.name in names_in(body) else body
+
     @property
     def free_symbols(self) -> set[sp.Symbol]:
         return set().union(*(arg.free_symbols for arg in self.args)) - {self.args[1]}
 
+    def _xreplace(self, rule: Mapping[Expr, Expr]) -> tuple[Expr, bool]:
+        """The size is bound, so a value for it does not reach inside."""
+        return super()._xreplace({old: new for old, new in rule.items() if old != self.args[1]})
+
     def quadrature(self) -> Expr:
-        """A sum that equals the mean to rounding where `body` is smooth: the trapezoid rule for a normal variate, and
-        the tanh-sinh rule for a uniform one."""
+        """A sum that equals the mean, and that is NaN where the mean is not finite or lies too far out in a tail."""
+        return _integrand(self).checked_mean
+
+    def derivative(self, of: Callable[[Expr], Expr], moving: Set[str]) -> Expr:
+        """`of` takes the derivative of an expression while the names in `moving` change. A step that moves carries
+        mass from one side to the other, which the derivative of the body does not show."""
         body, size, law = self.args
-        node = fresh(_NODES)
-        width = sp.Rational(24 if law.gaussian else 6, _NODES - 1)
-        x = width * (node - _NODES // 2)
-        if law.gaussian:
-            variate, density = x, sp.exp(-(x**2) / 2) / sp.sqrt(2 * sp.pi)
-        else:
-            variate = 1 / (1 + sp.exp(sp.pi * (sp.exp(-x) - sp.exp(x)) / 2))
-            density = sp.pi * (sp.exp(x) + sp.exp(-x)) / 2 * variate * (1 - variate)
-        return total(width * density * body.xreplace({size: law.sample(variate)}), node)
+        if not moving.isdisjoint(names_in(law)):
+            body, law = body.xreplace({size: law.from_standard(size)}), law.standard()
+        steps = (names_in(step) for step in body.atoms(sp.core.relational.Relational, sp.floor))
+        if any(size.name in names and not moving.isdisjoint(names) for names in steps):
+            return of(_integrand(self).mean)
+        return Mean(of(body), size, law)
 
     def _sympystr(self, printer: sp.StrPrinter) -> str:
         return "E[{} for {} ~ {}]".format(*map(printer._print, self.args))
 
     def _latex(self, printer: sp.StrPrinter) -> str:
         return r"\mathbb{{E}}_{{{1} \sim {2}}}\left[{0}\right]".format(*map(printer._print, self.args))
+
+
+@lru_cache(maxsize=256)
+def _integrand(mean: Mean) -> Integrand:
+    body, size, law = mean.args
+
+    def at_a_typical_size(inner: Mean) -> Expr:
+        return inner.args[0].xreplace({inner.args[1]: inner.args[2].sample(sp.Rational(29, 53))})
+
+    outline = body.replace(lambda part: isinstance(part, Mean), at_a_typical_size)
+    inner_sums = {inner: inner.quadrature() for inner in body.atoms(Mean)}
+    return Integrand(body.xreplace(inner_sums), outline, size, law)
 
 
 def average(expr: Expr, size: sp.Symbol, law: Law) -> Expr:
@@ -146,10 +207,11 @@ def average(expr: Expr, size: sp.Symbol, law: Law) -> Expr:
     outside, inside = expr.as_independent(size, as_Add=False)
     if outside != 1:
         return outside * average(inside, size, law)
-    if expr.is_polynomial(size) and sp.degree(expr, size) <= 20:
+    order = degree(expr, size)
+    if order is not None and order <= _HIGHEST_DEGREE:
         return sp.Add(*(c * law.moment(n) for (n,), c in sp.Poly(expr, size).terms()))
     if isinstance(law, lognormal) and expr == sp.log(size):
         return law.args[0]
-    if isinstance(law, normal) and isinstance(expr, sp.exp) and not (slope := expr.exp.diff(size)).has(size):
-        return sp.exp(expr.exp.xreplace({size: law.args[0]}) + (slope * law.args[1]) ** 2 / 2)
+    if isinstance(law, normal) and isinstance(expr, sp.exp) and degree(expr.exp, size) == 1:
+        return sp.exp(expr.exp.xreplace({size: law.args[0]}) + (expr.exp.diff(size) * law.args[1]) ** 2 / 2)
     return Mean(expr, size, law)

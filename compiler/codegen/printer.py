@@ -21,7 +21,7 @@ from sdec.compiler.codegen.statements import (
     UnlessEmpty,
     Where,
 )
-from sdec.compiler.indexed import Expr, Index, Ref, Same, is_ref, name_of, names_in, subscripts_of
+from sdec.compiler.indexed import Expr, IfBelow, Index, Ref, Same, Sealed, is_ref, name_of, names_in, subscripts_of
 from sdec.dsl.diagnostics import Error
 
 _MEMORY = {PER_LANE: "w", PER_STEP: "s", PER_RUN: "p"}
@@ -149,6 +149,10 @@ class LoopPrinter:
             return Code(f"not {atoms[0]}", _CONDITION)
         if isinstance(expr, sp.ITE):
             return Code("({0} & {1}) | ((not {0}) & {2})".format(*atoms), _CONDITION)
+        if isinstance(expr, Sealed):
+            return args[0]
+        if isinstance(expr, IfBelow):
+            return Code("where({} < {}, {}, {})".format(*texts))
         if isinstance(expr, Call):
             return Code(expr.template.format(*texts))
         if expr.func in _FUNCTIONS:

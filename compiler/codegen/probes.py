@@ -82,17 +82,20 @@ class ProbeFinder:
 
     def with_levels(self, expr: Expr, span: Span) -> Expr:
         """`expr` with each switch read from its level. Its switches and landmarks become probes."""
+        sizes = self._system.names("random")
 
         @cache
         def visit(node: Expr) -> Expr:
             if not self._moves(node) or is_ref(node):
                 return node
             if isinstance(node, Mean):
-                return visit(node.quadrature())
+                return Mean(visit(node.args[0]), *node.args[1:])
             if isinstance(node, Total):
                 body, index = opened(node)
                 return total(visit(body), index)
-            return self._locked(node.func(*map(visit, node.args)), node, span)
+            rebuilt = node.func(*map(visit, node.args))
+            is_averaged_out = any(x.name in sizes for x in node.free_symbols)
+            return rebuilt if is_averaged_out else self._locked(rebuilt, node, span)
 
         return visit(expr)
 

@@ -10,6 +10,7 @@ from sdec.compiler.codegen.emptiness import drained
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.expansion import scalar
 from sdec.compiler.indexed import Expr, Index, Ref, Total, is_ref, opened, renamed
+from sdec.compiler.laws import Mean
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import System
 from sdec.compiler.values import at_time
@@ -114,7 +115,7 @@ def _is_division(expr: Expr) -> bool:
 
 def _innermost(expr: Expr, point: Values) -> Expr:
     """A division by 0 comes with the product that it stands in."""
-    parts = [] if is_ref(expr) else list(expr.args)
+    parts = [] if is_ref(expr) or isinstance(expr, Mean) else list(expr.args)
     if isinstance(expr, Total):
         body, index = opened(expr)
         parts = [renamed(body, [index], [np.argmin(np.isfinite(evaluate(body, point, [index])))])]
@@ -134,6 +135,8 @@ def _worded(system: System, culprit: _Culprit, point: Values) -> str:
 
 
 def _fault(system: System, part: Expr, point: Values) -> str:
+    if isinstance(part, Mean):
+        return "is a mean with no finite value that can be found"
     factors = sp.Mul.make_args(part)
     if divisors := [factor for factor in factors if _is_division(factor) and number(factor.base, point) == 0]:
         above = number(sp.Mul(*(factor for factor in factors if factor not in divisors)), point)
