@@ -1,106 +1,95 @@
 """Averages over the stationary law of the uninfected: from their moment equations, or by quadrature."""
 
 import itertools
-from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import by_monomial, factored, is_small
-from sdec.compiler.analysis.budget import attempt
-from sdec.compiler.analysis.numbers import stationary
-from sdec.compiler.analysis.structure.linearised import upstream
-from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.wording import Measure
+from sdec.compiler.algebra import by_monomial, factored, is_small, length
+from sdec.compiler.analysis.budget import TooMuchWork, attempt
+from sdec.compiler.analysis.numbers import intervals, moments, stationary
+from sdec.compiler.analysis.numbers.intervals import function_of
+from sdec.compiler.analysis.structure.environment import upstream
+from sdec.compiler.analysis.structure.linearised import Linear
+from sdec.compiler.analysis.wording import Measure, sentence
 from sdec.compiler.calculus import Coefficients, generator
 from sdec.compiler.derivative import is_smooth
-from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr
 
-_MOST_MOMENTS = 14
+_MOST_TERMS = 400
+_MOST_IN_IDENTITIES, _LONGEST_IDENTITY = 12, 200  # unknown means, and the length of the coefficients
 
 
-def average(subject: Subject, environment: Coefficients, expr: Expr) -> Measure | None:
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The time average of `expr`. `law` is that of the one variable which it reads, if it came by quadrature."""
+
+    expr: Expr
+    measure: Measure
+    law: stationary.Law | None = None
+
+
+def average(block: Linear, expr: Expr) -> Average | None:
     """None where the average has to be simulated, or does not exist."""
-    c = upstream(environment, expr.free_symbols)
+    subject, c = block.subject, upstream(block.environment, expr.free_symbols)
     if not c.states:
-        return subject.measure(expr)
-    formula = attempt(lambda: _closed(subject, c, expr))
-    if formula is not None:
-        return subject.measure(formula)
-    value = _by_quadrature(subject, c, expr)
+        return Average(expr, subject.measure(expr))
+    if (closed := attempt(lambda: by_moments(block, expr))) is not None:
+        return Average(expr, closed)
+    if len(c.states) > 1 or c.jumps or (law := _law(block, c)) is None:
+        return None
+    (x,) = c.states
+    value = law.mean(function_of(subject, x, expr), is_smooth(expr, {x.name}))
     if not np.isfinite(value):
         return None
     formula = attempt(lambda: _by_identities(c, expr))
-    is_right = formula is not None and np.isclose(subject.number(formula), value, 1e-6, 1e-9)
-    return subject.measure(formula) if is_right else Measure(None, value)
+    if formula is None or not np.isclose(subject.number(formula), value, 1e-6, 1e-9):
+        return Average(expr, Measure(None, value), law)
+    condition = sentence("The formula holds only while ", x, " has a stationary law like that at the current values.")
+    return Average(expr, Measure(formula, subject.number(formula), conditions=(condition,)), law)
 
 
-def _closed(subject: Subject, c: Coefficients, expr: Expr) -> Expr | None:
-    if not is_small(expr):
+def by_moments(block: Linear, expr: Expr, with_formula: bool = True) -> Measure | None:
+    subject, c = block.subject, block.environment
+    if not is_small(expr) or len(terms := by_monomial(expr, c.states)) > _MOST_TERMS:
         return None
-    terms = by_monomial(expr, c.states)
-    means = {m: _lognormal(subject, c, m) for m in terms if not m.is_polynomial(*c.states)}
-    found = moments(subject, c, [m for m in terms if m not in means])
-    if found is None or None in means.values():
-        return None
-    return sp.Add(*(factored(coefficient * {**means, **found}[m]) for m, coefficient in terms.items()))
-
-
-def moment_equations(c: Coefficients, wanted: list[Expr]) -> tuple[list[Expr], sp.Matrix, sp.Matrix] | None:
-    """Monomials m with L m = M m + b, if a few are enough."""
-    rows: dict[Expr, dict[Expr, Expr]] = {}
-    waiting = [m for m in wanted if m != 1]
-    while waiting:
-        m = waiting.pop()
-        if len(rows) >= _MOST_MOMENTS or not m.is_polynomial(*c.states):
+    plain = [m for m in terms if moments.is_monomial(m)]
+    means: dict[Expr, Measure] = {}
+    for m in (m for m in terms if m not in plain):
+        if (mean := _lognormal(block, m, with_formula)) is None:
             return None
-        rows[m] = {
-            n: coefficient for n, coefficient in by_monomial(generator(c, m), c.states).items() if coefficient != 0
-        }
-        waiting += [n for n in rows[m] if n != 1 and n not in rows and n not in waiting]
-    matrix = sp.Matrix(len(rows), len(rows), [row.get(n, 0) for row in rows.values() for n in rows])
-    return list(rows), matrix, sp.Matrix([row.get(sp.S.One, 0) for row in rows.values()])
-
-
-def is_stable(subject: Subject, matrix: sp.Matrix) -> bool:
-    numbers = subject.numbers(matrix)
-    return bool(np.isfinite(numbers).all() and (np.linalg.eigvals(numbers).real < -1e-13 * np.abs(numbers).max()).all())
-
-
-def moments(subject: Subject, c: Coefficients, wanted: list[Expr]) -> Mapping[Expr, Expr] | None:
-    """They exist where their equations are stable. Noise that grows faster than linearly need not average to 0, and
-    then the equations do not hold."""
-    own = upstream(c, set().union(*(m.free_symbols for m in wanted)))
-    variances = [value**2 for g in own.columns.values() for value in g.values()]
-    if not all(v.is_polynomial(*c.states) and sp.total_degree(v, *c.states) <= 2 for v in variances):
+        means[m] = mean
+    systems = moments.ergodic(subject, c, block.confinement, plain)
+    if systems is None:
         return None
-    equations = moment_equations(c, wanted)
-    if equations is None or (equations[0] and not is_stable(subject, equations[1])):
-        return None
-    monomials, matrix, constants = equations
-    solution = next(iter(sp.linsolve((matrix, -constants))), None) if monomials else ()
-    return (
-        None
-        if solution is None
-        else {sp.S.One: sp.S.One, **dict(zip(monomials, map(sp.factor, solution), strict=True))}
-    )
+    formulas = attempt(systems[0].formulas) if with_formula else None
+    if formulas is None or any(mean.expr is None for mean in means.values()):
+        values = systems[0].values() | {m: mean.value for m, mean in means.items()}
+        return Measure(None, sum(subject.number(coefficient) * values[m] for m, coefficient in terms.items()))
+    formulas |= {m: mean.expr for m, mean in means.items()}
+    formula = sp.Add(*(factored(coefficient * formulas[m]) for m, coefficient in terms.items()))
+    conditions = [condition for system in systems for condition in system.conditions()]
+    conditions += [condition for mean in means.values() for condition in mean.conditions]
+    return Measure(formula, subject.number(formula), conditions=tuple(dict.fromkeys(conditions)))
 
 
-def _lognormal(subject: Subject, c: Coefficients, monomial: Expr) -> Expr | None:
+def _lognormal(block: Linear, monomial: Expr, with_formula: bool) -> Measure | None:
     """The mean of the exponential of a linear function of an Ornstein-Uhlenbeck process."""
     monomial = sp.powsimp(monomial)
-    own = upstream(c, monomial.free_symbols)
-    linear = [*own.drift.values(), monomial.exp] if isinstance(monomial, sp.exp) else [monomial]
-    is_gaussian = not own.jumps and not any(
-        value.has(*own.states) for g in own.columns.values() for value in g.values()
-    )
-    if not is_gaussian or not all(
-        e.is_polynomial(*own.states) and sp.total_degree(e, *own.states) <= 1 for e in linear
-    ):
+    own = upstream(block.environment, monomial.free_symbols)
+    noises = (value for g in own.columns.values() for value in g.values())
+    if not isinstance(monomial, sp.exp) or own.jumps or any(value.has(*own.states) for value in noises):
         return None
-    mean, square = (_closed(subject, own, monomial.exp**n) for n in (1, 2))
-    return None if mean is None or square is None else sp.exp(mean + sp.factor(square - mean**2) / 2)
+    if not all(m == 1 or m.is_Symbol for e in (*own.drift.values(), monomial.exp) for m in by_monomial(e, own.states)):
+        return None
+    mean, square = (by_moments(block, monomial.exp**n, with_formula) for n in (1, 2))
+    if mean is None or square is None:
+        return None
+    if mean.expr is None or square.expr is None:
+        return Measure(None, block.subject.number(sp.exp(mean.value + (square.value - mean.value**2) / 2)))
+    formula = sp.exp(mean.expr + moments.short_factors(square.expr - mean.expr**2) / 2)
+    return Measure(formula, block.subject.number(formula), conditions=square.conditions)
 
 
 def _by_identities(c: Coefficients, expr: Expr) -> Expr | None:
@@ -109,25 +98,31 @@ def _by_identities(c: Coefficients, expr: Expr) -> Expr | None:
     rows = [by_monomial(generator(c, function), c.states) for function in (sp.log(x), x, x**2)]
     terms = by_monomial(expr, c.states)
     means = {m: sp.Dummy() for m in itertools.chain(terms, *rows) if m != 1}
+    if any(m != 1 and not any(m in row for row in rows) for m in terms):
+        return None
     for count in range(1, 4):
+        coefficients = [k for row in rows[:count] for k in row.values()]
+        if len(coefficients) > count * _MOST_IN_IDENTITIES or sum(map(length, coefficients)) > _LONGEST_IDENTITY:
+            raise TooMuchWork("the identities are too long to solve")
         equations = [sp.Add(*(k * means.get(m, 1) for m, k in row.items())) for row in rows[:count]]
         for solution in sp.linsolve(equations, list(means.values())):
             found = dict(zip(means, solution, strict=True))
-            result = sp.Add(*(factored(k * sp.factor(found.get(m, 1))) for m, k in terms.items()))
+            result = sp.Add(*(factored(k * moments.short_factors(found.get(m, sp.S.One))) for m, k in terms.items()))
             if not result.has(*means.values()):
                 return result
     return None
 
 
-def function_of(subject: Subject, x: sp.Symbol, expr: Expr) -> stationary.Function:
-    return lambda points: np.broadcast_to(evaluate(expr, {**subject.values, x.name: points}), np.shape(points))
-
-
-def _by_quadrature(subject: Subject, c: Coefficients, expr: Expr) -> float:
-    if len(c.states) > 1 or c.jumps or not is_smooth(expr, {x.name for x in c.states}):
-        return np.nan
-    (x,) = c.states
+def _law(block: Linear, c: Coefficients) -> stationary.Law | None:
+    """On the interval that the path reaches from its start, and from its rest without noise."""
+    subject, (x,) = block.subject, c.states
     variance = sp.Add(*(g[x] ** 2 for g in c.columns.values()))
-    low = 0.0 if subject.number(variance, {x.name: 0.0}) == 0 else -np.inf
-    law = stationary.law(function_of(subject, x, c.drift[x]), function_of(subject, x, variance), low, np.inf)
-    return law.mean(function_of(subject, x, expr)) if law else np.nan
+    functions = function_of(subject, x, c.drift[x]), function_of(subject, x, variance)
+    centre = subject.number(block.centre[x])
+    start = float(subject.values[x.name]) or centre
+    interval = intervals.explored(*functions, start)
+    if interval is None:
+        return None
+    if not interval[0] < centre < interval[1] and intervals.explored(*functions, centre) != interval:
+        return None
+    return stationary.law(*functions, *interval)

@@ -14,11 +14,12 @@ import scipy.linalg
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown, uninterrupted
-from sdec.compiler.analysis.numbers import averages
+from sdec.compiler.analysis.numbers import moments
+from sdec.compiler.analysis.numbers.motion import Motion
+from sdec.compiler.analysis.numbers.wells import other_wells
 from sdec.compiler.analysis.structure.linearised import Linear
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.calculus import averaged
-from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.system import Assignment, Event, Quantity, System, T, Term
 
@@ -27,6 +28,7 @@ Simulator = Callable[[System, Mapping[str, Any], float, np.ndarray, int, int], n
 
 _WORK = 12_000_000  # steps times paths, at the coarser step
 _MOST_STEPS = 1_000_000
+_PLAIN_SIZE = 10  # variables, above which there are fewer paths
 _PERIOD, _TOTAL = symbol("#period"), symbol("#total")
 
 
@@ -49,24 +51,37 @@ def estimate(block: Linear, simulate: Simulator) -> Measure:
     step, end = 0.1 / fast, 60 / slow
     if end / step > _MOST_STEPS:
         raise Unknown("the growth rate has no closed form, and its time scales are too far apart to simulate")
-    system, paths = _system(block), 64 * int(np.clip(_WORK * step / end / 64, 1, 64))
+    work = _WORK * min(1, _PLAIN_SIZE / (len(block.infected) + len(block.environment.states)))
+    system, paths = _system(block), 64 * int(np.clip(work * step / end / 64, 1, 64))
     values = {**block.subject.values, _PERIOD.name: 100 * step, _TOTAL.name: 0.0, T.name: 0.0}
-    jumping = {x for jump in block.environment.jumps for x in jump.sizes}  # these may live on a lattice
-    values |= {x.name: block.subject.number(centre) for x, centre in block.centre.items() if x not in jumping}
     values |= {f"#w{k}": weight for k, weight in enumerate(perron(block.numbers(block.drift)))}
     values |= dict.fromkeys((x.name for x in block.infected), 1.0)
-    with uninterrupted():
-        runs = [simulate(system, values, step / k, end * np.array([0, 0.2, 0.6, 1]), paths, k) for k in (1, 2)]
-    (coarse, coarse_error), (fine, fine_error) = (_rate(totals, 0.4 * end, fast) for totals in runs)
+    motion = Motion(block)
+
+    def run(start: np.ndarray, refinement: int, paths: int) -> tuple[float, float]:
+        times = end * np.array([0, 0.2, 0.6, 1])
+        with uninterrupted():
+            totals = simulate(system, values | motion.named(start), step / refinement, times, paths, refinement)
+        return _rate(totals, 0.4 * end, fast)
+
+    (coarse, coarse_error), (fine, fine_error) = (run(motion.near(motion.centre), k, paths) for k in (1, 2))
+    for well in other_wells(motion):
+        other, other_error = run(motion.near(well), 1, 64)
+        if abs(other - coarse) > 5 * math.hypot(other_error, coarse_error) + 1e-7 * fast:
+            rates = f"{coarse:.3g} in one and {other:.3g} in another"
+            raise Unknown(f"the uninfected have several wells that a run does not pass between: the rate is {rates}")
     return Measure(None, 2 * fine - coarse, math.hypot(2 * fine_error, coarse_error, (fine - coarse) / 4, 1e-9 * fast))
 
 
 def _rate(totals: np.ndarray, span: float, fast: float) -> tuple[float, float]:
-    """The mean of two halves after a burn-in, which must agree."""
+    """The mean of two halves after a burn-in. They must agree, and a path must not remember one in the other."""
     early, late = np.diff(totals[1:], axis=0) / span
     root = math.sqrt(len(early))
-    if not abs((early - late).mean()) <= 5 * (early - late).std() / root + 1e-7 * fast:
+    if not np.isfinite(totals).all() or not abs((early - late).mean()) <= 5 * (early - late).std() / root + 1e-7 * fast:
         raise Unknown("the growth rate has no closed form, and its simulation did not settle")
+    products = np.sort((early - early.mean()) * (late - late.mean()))
+    if products[:-2].mean() > 0.6 * early.std() * late.std() + (1e-6 * fast) ** 2:
+        raise Unknown("the uninfected settle in different places on different paths, so there is no one growth rate")
     return float((early + late).mean() / 2), float((early + late).std(ddof=1) / 2 / root)
 
 
@@ -80,22 +95,13 @@ def _time_scales(block: Linear) -> tuple[float, float]:
     rates = [max(-np.diff(np.sort(roots.real)[::-1])[0], fast / 500)] if len(roots) > 1 else []
     if c.states:
         _check_environment(block)
-        mean = {
-            x: c.drift[x] + sum(j.intensity * averaged(j.sizes.get(x, sp.S.Zero), c.sizes) for j in c.jumps)
-            for x in c.states
-        }
-        own = np.linalg.eigvals(block.numbers(sp.Matrix([[partial(mean[x], y) for y in c.states] for x in c.states])))
-        shaking = sum(
-            subject.number(partial(value, x).xreplace(block.centre)) ** 2
-            for g in c.columns.values()
-            for x, value in g.items()
-        )
-        fast, rates = (
-            max(fast, np.abs(own).max(), 5 * shaking),
-            [*rates, *(-own.real[np.abs(own) > 1e-12 * np.abs(own).max()])],
-        )
-        if not len(own[own != 0]) or min(rates) <= 0:
+        motion = Motion(block)
+        own = motion.relaxation_rates
+        if not len(own) or own.real.min() <= 0:
             raise Unknown("noise moves the uninfected and nothing pulls them back, so they have no stationary law")
+        fast, rates = max(fast, np.abs(own).max(), 5 * motion.shaking), [*rates, *own.real]
+    if not 0 < fast < np.inf:
+        raise Unknown("the growth rate has no closed form, and the model has no time scale to simulate it on")
     return float(fast), float(min(rates, default=fast))
 
 
@@ -110,8 +116,8 @@ def _check_environment(block: Linear) -> None:
         for x in c.states
         if any(matrix.has(x) and all(e.is_polynomial(x) for e in matrix) for matrix in block.matrices)
     ]
-    equations = averages.moment_equations(c, [x**2 for x in read]) if read else None
-    if equations and max(np.linalg.eigvals(block.numbers(equations[1])).real) > 1e-12:
+    equations = moments.equations(block.subject, c, [x**2 for x in read]) if read else None
+    if equations and np.isfinite(equations.numbers).all() and np.linalg.eigvals(equations.numbers).real.max() > 1e-12:
         names = ", ".join(x.name for x in read)
         raise Unknown(f"without infection {names} has no stationary variance, so a simulated average cannot be trusted")
 
@@ -127,7 +133,7 @@ def _system(block: Linear) -> System:
         *(Quantity(x.name, "param", value=sp.S.Zero) for x in (_PERIOD, *(symbol(f"#w{k}") for k in range(len(y))))),
         *(Quantity(x.name, _kind(block, x), value=sp.S.Zero) for x in (*c.states, *block.infected, _TOTAL)),
         *held.of_kind("wiener"),
-        *(replace(q, value=q.value.xreplace(block.centre)) for q in held.of_kind("random")),
+        *c.sizes,
         *(Quantity(name, "poisson", value=intensity) for name, intensity in intensities.items()),
     )
     rescale = Event("every", (_PERIOD,), tuple(Assignment((), x, x / size) for x in block.infected))
@@ -156,12 +162,21 @@ def _terms(block: Linear) -> Iterator[Term]:
 def _integrand(block: Linear, size: Expr) -> Expr:
     """L ln(size)."""
     y = sp.Matrix(block.infected)
-    gradient = sp.Matrix([[partial(sp.log(size), x) for x in y]])
-    hessian = sp.Matrix([[partial(slope, x) for x in y] for slope in gradient])
-    curvature = sp.Add(*(((b * y).T * hessian * b * y)[0] for b in block.noises.values()))
+    weights = sp.Matrix([symbol(f"#w{k}") for k in range(len(y))])
+    is_sum, weighted = keeps_signs(block), weights.multiply_elementwise(y)
+
+    def along(matrix: sp.MatrixBase) -> Expr:
+        """The derivative of ln(size) along the field `matrix` y."""
+        change = weights.multiply_elementwise(matrix * y)
+        return sum(change) / size if is_sum else change.dot(weighted) / size**2
+
+    curvature = sp.S.Zero
+    for b in block.noises.values():
+        change = weights.multiply_elementwise(b * y)
+        curvature += -(along(b) ** 2) if is_sum else change.dot(change) / size**2 - 2 * along(b) ** 2
     after = (size.xreplace(dict(zip(y, y + kick.matrix * y, strict=True))) for kick in block.kicks)
     jumps = (
         k.intensity * averaged(sp.log(new / size), block.environment.sizes)
         for k, new in zip(block.kicks, after, strict=True)
     )
-    return (gradient * block.drift * y)[0] + curvature / 2 + sp.Add(*jumps)
+    return along(block.drift) + curvature / 2 + sp.Add(*jumps)

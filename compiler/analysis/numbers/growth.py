@@ -3,23 +3,31 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, least, tidy, vanishes
 from sdec.compiler.analysis.budget import Unknown, attempt
-from sdec.compiler.analysis.numbers.averages import average
+from sdec.compiler.analysis.numbers.averages import Average, average
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
+from sdec.compiler.analysis.numbers.moments import while_positive
 from sdec.compiler.analysis.numbers.next_generation import radius, split
 from sdec.compiler.analysis.numbers.reproduction import matrices, reproduction
+from sdec.compiler.analysis.numbers.short_run import check
 from sdec.compiler.analysis.structure import spectral
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports
 from sdec.compiler.analysis.structure.linearised import Linear, linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure, listed, sentence
 from sdec.compiler.calculus import averaged
-from sdec.compiler.indexed import Expr
+from sdec.compiler.document import math
+from sdec.compiler.indexed import Expr, Total
+
+_MOST_PRODUCTS = 5000  # of entries, to show that matrices commute
+_MOST_INVERTED = 4  # variables that feed one another in V, for a formula of the threshold
+_MOST_ENTRIES = 60  # of V that are not 0, likewise
 
 
 @dataclass(frozen=True)
@@ -34,17 +42,61 @@ class Growth:
 
 
 def growth(subject: Subject, simulate: Simulator | None) -> Growth:
-    """Without a simulator, a rate that would need one is None."""
-    if not subject.is_flat:
-        return _without_noise(subject)
-    linear = linearise(subject, {})
+    """Without a simulator, a rate that would need one is None, and no average is checked against a run."""
+    found = _with_noise(subject, simulate) if subject.is_flat else _without_noise(subject)
+    held = [sentence("It is of the model as held at ", subject.when, ".")] if subject.varies else []
+    threshold = found.threshold if _agree(found.rate, found.threshold) else None
+    return replace(found, rate=_provided(found.rate, held), threshold=_provided(threshold, held))
+
+
+def _agree(rate: Measure | None, threshold: Measure | None) -> bool:
+    if rate is None or threshold is None or abs(threshold.value - 1) < 1e-9 or rate.value == 0:
+        return True
+    return (threshold.value > 1) == (rate.value > 0)
+
+
+def _provided(measure: Measure | None, conditions: Sequence[str]) -> Measure | None:
+    return measure and replace(measure, conditions=tuple(dict.fromkeys((*measure.conditions, *conditions))))
+
+
+def _finished(measure: Measure | None, linear: Linear, conditions: Sequence[str]) -> Measure | None:
+    """With the conditions of its formula, or else without either. A sum over nodes is no formula."""
+    if measure is None:
+        return None
+    if measure.expr is None or not linear.symbolic or measure.expr.has(Total):
+        return replace(measure, expr=None, conditions=())
+    unclamped = [sentence(f"The formula holds only while {what}.") for what in linear.unclamped]
+    return _provided(measure, [*conditions, *unclamped])
+
+
+def _plainest(subject: Subject) -> tuple[Linear, list[Growth | None], list[str]]:
+    """The linearisation, the exact rate of each block that has one, and the conditions. Parameters that are 0 are
+    switched off if that alone gives an exact rate."""
+    read = set().union(*(expr.free_symbols for expr, _ in subject.held.dynamics()))
+    zeros = [math(x, " = 0") for x in subject.zeros if x in read]
+    while_zero = [sentence("The formula holds only while ", *listed(zeros), ".")]
+    try:
+        linear = linearise(subject, {})
+    except Unknown:
+        if not zeros:
+            raise
+        linear = linearise(subject, subject.zeros)
+        return linear, [_exact(block) for block in linear.blocks()], while_zero
     parts = [_exact(block) for block in linear.blocks()]
-    if None in parts and subject.zeros:
+    if None in parts and zeros:
         plainer = linearise(subject, subject.zeros)
         retried = [_exact(block) for block in plainer.blocks()]
-        linear, parts = (plainer, retried) if None not in retried else (linear, parts)
+        if None not in retried:
+            return plainer, retried, while_zero
+    return linear, parts, []
+
+
+def _with_noise(subject: Subject, simulate: Simulator | None) -> Growth:
+    linear, parts, conditions = _plainest(subject)
     found = [part or _estimated(block, simulate) for part, block in zip(parts, linear.blocks(), strict=True)]
     rates, notes = [part.rate for part in found], tuple(dict.fromkeys(note for part in found for note in part.notes))
+    if simulate:
+        notes += _checked(linear, parts)
     if linear.branching:
         notes += (
             "Jumps of whole individuals enter at their mean rate. Even a growing infection may die out by chance.",
@@ -56,7 +108,16 @@ def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     )
     measures = [_greatest(rates), threshold, *((lower, upper) if None in parts else (None, None))]
     rate, threshold, lower, upper = (m if linear.symbolic or m is None else replace(m, expr=None) for m in measures)
-    return Growth(rate, threshold, lower, upper, notes)
+    return Growth(_finished(rate, linear, conditions), _finished(threshold, linear, conditions), lower, upper, notes)
+
+
+def _checked(linear: Linear, parts: Sequence[Growth | None]) -> tuple[str, ...]:
+    """Sets each average that was not simulated against a short run, and says where none could test it."""
+    averaged_over = [
+        block for block, part in zip(linear.blocks(), parts, strict=True) if part and block.environment.states
+    ]
+    verdicts = [check(block, found, len(averaged_over)) for block in averaged_over if (found := _average(block))]
+    return () if all(verdicts) else ("No short run could check this average, as the uninfected settle too slowly.",)
 
 
 def _is_noisy(linear: Linear) -> bool:
@@ -91,7 +152,8 @@ def _greatest(measures: Sequence[Measure | None]) -> Measure | None:
     if len(known) < len(measures):
         return None
     formulas = [measure.expr for measure in known]
-    return replace(max(known, key=float), expr=None if None in formulas else greatest(formulas))
+    conditions = tuple(dict.fromkeys(condition for measure in known for condition in measure.conditions))
+    return replace(max(known, key=float), expr=None if None in formulas else greatest(formulas), conditions=conditions)
 
 
 def _exact(block: Linear) -> Growth | None:
@@ -104,32 +166,43 @@ def _jump_term(block: Linear) -> Expr:
     return sp.Add(*(kick.intensity * log for kick, log in zip(block.kicks, logs, strict=True)))
 
 
-def _scalar(block: Linear) -> Growth | None:
-    subject = block.subject
+@lru_cache(maxsize=64)
+def _average(block: Linear) -> Average | None:
     noise = sp.Add(*(b[0, 0] ** 2 / 2 for b in block.noises.values()))
-    rate = average(subject, block.environment, expand(block.drift[0, 0]) - noise + _jump_term(block))
-    if rate is None:
+    return average(block, expand(block.drift[0, 0]) - noise + _jump_term(block))
+
+
+def _need_finite(value: float) -> None:
+    if not np.isfinite(value):
+        raise Unknown("a jump can take a small infection to 0 or below, or the mean effect of a jump is not finite")
+
+
+def _scalar(block: Linear) -> Growth | None:
+    subject, found = block.subject, _average(block)
+    if found is None:
         return None
-    if np.isnan(rate.value):
-        raise Unknown("a jump can take a small infection below 0, where it has no logarithm")
-    notes = _environment_note(block)
+    rate, notes = found.measure, _environment_note(block)
+    _need_finite(rate.value)
     ends = _ends(block)
-    if ends is None:
+    if ends is None or not ends[1][0, 0] > 0:
         return Growth(rate, notes=notes)
     loss, number = ends[0][0, 0] if ends[0] else None, float(ends[1][0, 0])
     if rate.expr is None or loss is None:
         return Growth(rate, Measure(None, 1 + rate.value / number), notes=notes)
     gains = sp.Add.make_args(expand(rate.expr + loss))
-    formula = sp.Add(*(factored(gain / loss) for gain in gains))
-    formula = formula if len(gains) < 7 else factored(rate.expr + loss) / loss
-    return Growth(rate, subject.measure(formula), notes=notes)
+    if len(gains) < 7:
+        formula = sp.Add(*(factored(gain / loss) for gain in gains))
+    else:
+        formula = factored(rate.expr + loss) / loss
+    threshold = _provided(subject.measure(formula), [*rate.conditions, *while_positive(subject, loss)])
+    return Growth(rate, threshold, notes=notes)
 
 
 def _environment_note(block: Linear) -> tuple[str, ...]:
     states = block.environment.states
-    return (
-        sentence("The rate is an average over the stationary law of ", *listed(states), " without infection."),
-    ) * bool(states)
+    if not states:
+        return ()
+    return (sentence("The rate is an average over the stationary law of ", *listed(states), " without infection."),)
 
 
 def _ends(block: Linear) -> tuple[sp.Matrix | None, np.ndarray] | None:
@@ -146,14 +219,31 @@ def _ends(block: Linear) -> tuple[sp.Matrix | None, np.ndarray] | None:
 def _commuting(block: Linear) -> Growth | None:
     """Where all the matrices commute, y = exp((A - sum of B^2/2) t + sum of B W) y(0)."""
     one = sp.eye(len(block.infected))
-    pairs = itertools.combinations([block.drift, *block.noises.values()], 2)
     scalar_kicks = all(kick.matrix == kick.matrix[0, 0] * one for kick in block.kicks)
-    if block.environment.states or not scalar_kicks or not all(vanishes(e) for a, b in pairs for e in a * b - b * a):
+    if block.environment.states or not scalar_kicks or not _commute(block):
         return None
-    correction = (sum((b * b / 2 for b in block.noises.values()), 0 * one) - _jump_term(block) * one).applyfunc(tidy)
+    squares = [sp.SparseMatrix(b) * sp.SparseMatrix(b) / 2 for b in block.noises.values()]
+    correction = sp.Matrix(sum(squares, 0 * one) - _jump_term(block) * one).applyfunc(tidy)
+    _need_finite(block.numbers(block.drift - correction).sum())
     rate = _top(block, block.drift - correction)
+    coupling = (block.drift - correction)[0, 1] * (block.drift - correction)[1, 0]
+    if rate.expr is not None and not block.subject.is_nonnegative(coupling):
+        rate = replace(rate, conditions=(sentence("The formula holds only while its square root is real."),))
     is_scalar = correction == correction[0, 0] * one
     return Growth(rate, _shifted_threshold(block, correction) if is_scalar else None)
+
+
+def _commute(block: Linear) -> bool:
+    """For all values of the parameters. Most matrices are told apart by their numbers alone."""
+    one = sp.eye(len(block.infected))
+    general = [m for m in (block.drift, *block.noises.values()) if m != m[0, 0] * one]
+    for a, b in itertools.combinations(map(block.numbers, general), 2):
+        if (np.abs(a @ b - b @ a) > 1e-9 * (np.abs(a) @ np.abs(b) + np.abs(b) @ np.abs(a))).any():
+            return False
+    pairs = list(itertools.combinations(map(sp.SparseMatrix, general), 2))
+    if sum(a.nnz() * b.nnz() for a, b in pairs) > _MOST_PRODUCTS * one.rows:
+        return False
+    return all(vanishes(entry) for a, b in pairs for entry in (a * b - b * a).values())
 
 
 def _top(block: Linear, matrix: sp.MatrixBase) -> Measure:
@@ -169,16 +259,23 @@ def _shifted_threshold(block: Linear, correction: sp.MatrixBase) -> Measure | No
     value = float(radius(block.numbers(block.drift) + ends[1], v))
 
     def formula() -> Expr | None:
+        if len(ends[0].values()) > _MOST_ENTRIES or max(map(len, spectral.matrix_blocks(ends[0]))) > _MOST_INVERTED:
+            return None
         k = spectral.times((block.drift + ends[0]).applyfunc(tidy), spectral.inverse(sp.Matrix(ends[0] + correction)))
         parts = [spectral.radius_formula(k.extract(part, part)) for part in spectral.strains(k)]
         return None if None in parts else greatest(parts)
 
     found = attempt(formula) if ends[0] else None
-    return Measure(found if found is not None and np.isclose(block.subject.number(found), value) else None, value)
+    if found is None or not np.isclose(block.subject.number(found), value):
+        return Measure(None, value)
+    if block.subject.is_nonnegative(correction[0, 0]):
+        return Measure(found, value)
+    return Measure(found, value, conditions=(sentence("The formula holds only while jumps alone cause no growth."),))
 
 
 def _estimated(block: Linear, simulate: Simulator | None) -> Growth:
     notes = _environment_note(block)
+    _need_finite(block.numbers(block.drift).sum())
     lower, upper = _bounds(block) if not block.environment.states and not block.kicks else (None, None)
     if not keeps_signs(block) and not block.kicks:
         notes += ("The noise can turn a small infection negative, so the rate is that of its distance from 0.",)

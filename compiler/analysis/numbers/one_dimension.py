@@ -2,33 +2,40 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
 
-from sdec.compiler.algebra import factored, tidy
-from sdec.compiler.analysis.budget import attempt
-from sdec.compiler.analysis.numbers import stationary
-from sdec.compiler.analysis.numbers.averages import function_of
+from sdec.compiler.algebra import factored, is_small, tidy
+from sdec.compiler.analysis.budget import TooMuchWork, attempt
+from sdec.compiler.analysis.numbers import intervals, stationary
+from sdec.compiler.analysis.numbers.intervals import function_of
 from sdec.compiler.analysis.structure.elimination import eliminate
-from sdec.compiler.analysis.structure.linearised import upstream
+from sdec.compiler.analysis.structure.environment import upstream
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.wording import Measure
+from sdec.compiler.analysis.wording import ESTIMATED, Measure, sentence
 from sdec.compiler.calculus import coefficients
+from sdec.compiler.cuts import degree
 from sdec.compiler.indexed import Expr
+
+_MOST_TERMS, _MOST_NAMES, _HIGHEST_DEGREE = 120, 12, 8  # in what is solved, or split into partial fractions
 
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
-    """`density` is a formula up to a constant factor, or None. A moment is NaN where it could not be found."""
+    """The law on the `interval` that the path keeps to, at the current values. `density` is a formula up to a constant
+    factor, or None. The moments are estimated by quadrature, and are NaN where they could not be found."""
 
     variable: str
     density: Expr | None
     mean: float
     variance: float
+    interval: tuple[float, float]
     _law: stationary.Law = field(repr=False)
+    kind = ESTIMATED
 
     @property
     def sd(self) -> float:
@@ -39,7 +46,7 @@ class Stationary:
         return np.interp(x, self._law.x, self._law.density, left=0, right=0)
 
     def _asdict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("variable", "density", "mean", "variance", "sd")}
+        return {name: getattr(self, name) for name in ("variable", "density", "mean", "variance", "sd", "kind")}
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,13 @@ class Line:
     variance: Expr
     high: float
 
+    @cached_property
+    def interval(self) -> tuple[float, float] | None:
+        """The one that the path explores for ever. An infection that starts at 0 is taken to be just above it."""
+        drift, variance = (function_of(self.subject, self.x, expr) for expr in (self.drift, self.variance))
+        start = float(self.subject.values[self.x.name]) or 1e-12 * min(self.high, 1.0)
+        return intervals.explored(drift, variance, start, 0.0, self.high)
+
 
 def reduced(subject: Subject, x: sp.Symbol, others: Mapping[sp.Symbol, Expr], high: float) -> Line | None:
     """The equation for x, which stays below `high`, if it reads no variables but `others`, which are functions of x."""
@@ -63,18 +77,41 @@ def reduced(subject: Subject, x: sp.Symbol, others: Mapping[sp.Symbol, Expr], hi
 
 
 def level(line: Line) -> Measure | None:
-    """xi, where the drift of ln x turns from positive to negative, if it does so just once."""
-    subject, x = line.subject, line.x
+    """xi, where the drift of ln x turns from positive to negative, if it does so just once in the interval that the
+    path explores. The path then crosses it again and again."""
+    if line.interval is None:
+        return None
+    subject, x, (low, high) = line.subject, line.x, line.interval
     drift = tidy(line.drift / x) - tidy(line.variance / x**2) / 2
     function = function_of(subject, x, drift)
-    grid = np.geomspace(1e-12, 1 - 1e-12, 4001) * line.high if line.high < np.inf else np.geomspace(1e-30, 1e30, 4001)
-    signs = np.sign(function(grid))
-    turns = np.flatnonzero((signs[:-1] > 0) != (signs[1:] > 0))
-    if len(turns) != 1 or signs[0] <= 0:
+    offsets = np.geomspace(1e-12, 1 - 1e-12, 4001) * (high - low) if high < np.inf else np.geomspace(1e-30, 1e30, 4001)
+    grid = low + offsets[offsets > 1e-12 * low]
+    grid = grid[~np.isnan(function(grid))]
+    is_positive = function(grid) > 0
+    turns = np.flatnonzero(is_positive[:-1] != is_positive[1:])
+    if len(turns) != 1 or not is_positive[0]:
         return None
-    value = float(brentq(lambda z: function(np.array(z)), *grid[turns[0] : turns[0] + 2], rtol=1e-15, xtol=1e-300))
-    chain = attempt(lambda: eliminate([drift], [x], lambda e: subject.number(e, {x.name: value})))
-    return Measure(_simplified_root(chain[x]) if chain else None, value)
+    bracket = grid[turns[0] : turns[0] + 2]
+    value = float(brentq(lambda z: np.nan_to_num(function(np.array(z))), *bracket, rtol=1e-15, xtol=1e-300, disp=False))
+    formula = attempt(lambda: _root(line, drift, value))
+    if formula is None or not np.isclose(subject.number(formula), value, 1e-6, 0):
+        return Measure(None, value)
+    return Measure(
+        formula, value, conditions=(sentence("The formula is of the root that holds at the current values."),)
+    )
+
+
+def _root(line: Line, drift: Expr, value: float) -> Expr | None:
+    _need_small(drift, line.x)
+    chain = eliminate([drift], [line.x], lambda e: line.subject.number(e, {line.x.name: value}))
+    return _simplified_root(chain[line.x]) if chain else None
+
+
+def _need_small(expr: Expr, x: sp.Symbol) -> None:
+    if not is_small(expr, _MOST_TERMS) or len(expr.free_symbols) > _MOST_NAMES:
+        raise TooMuchWork("the equation is too long for a formula")
+    if any((degree(part, x) or 0) > _HIGHEST_DEGREE for part in sp.fraction(sp.together(expr))):
+        raise TooMuchWork("the degree of the equation is too high for a formula")
 
 
 def _simplified_root(root: Expr) -> Expr:
@@ -82,21 +119,28 @@ def _simplified_root(root: Expr) -> Expr:
 
 
 def stationary_law(line: Line) -> Stationary | None:
+    if line.interval is None:
+        return None
     subject, x = line.subject, line.x
-    law = stationary.law(function_of(subject, x, line.drift), function_of(subject, x, line.variance), 0.0, line.high)
+    law = stationary.law(function_of(subject, x, line.drift), function_of(subject, x, line.variance), *line.interval)
     if law is None:
         return None
-    mean = law.mean(lambda z: z)
-    return Stationary(x.name, attempt(lambda: _density(line)), mean, law.mean(lambda z: (z - mean) ** 2), law)
+    mean, mode = law.mean(lambda z: z), float(law.x[np.argmax(law.mass)])
+    density = attempt(lambda: _density(line, mode))
+    return Stationary(x.name, density, mean, law.mean(lambda z: (z - mean) ** 2), line.interval, law)
 
 
-def _density(line: Line) -> Expr | None:
+def _density(line: Line, inside: float) -> Expr | None:
     """exp(integral of 2 drift/variance)/variance, where partial fractions give the integral."""
     x, pull = line.x, 2 * line.drift / line.variance
     if not pull.is_rational_function(x):
         return None
-    result, inside = 1 / sp.factor(line.variance).as_independent(x, as_Add=False)[1], min(line.high / 2, 1.0)
-    for term in sp.Add.make_args(sp.apart(sp.together(pull), x)):
+    _need_small(pull, x)
+    pull = sp.cancel(pull)
+    if any(degree(factor, x) not in (0, 1) for factor, _ in sp.factor_list(sp.denom(pull), x)[1]):
+        return None
+    result = 1 / sp.factor(line.variance).as_independent(x, as_Add=False)[1]
+    for term in sp.Add.make_args(sp.apart(pull, x)):
         weight, part = term.as_independent(x, as_Add=False)
         base, power = part.as_base_exp() if part != 1 else (x, sp.S.Zero)
         if (slope := base.diff(x)).has(x):

@@ -3,22 +3,28 @@
 dy = A y dt + sum of B_k y dW_k + sum of C_m y dM_m.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from sdec.compiler.algebra import factored, vanishes
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.structure.confinement import Confinement
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports
+from sdec.compiler.analysis.structure.environment import read_by, restricted, upstream, with_standard_laws
 from sdec.compiler.analysis.structure.kinks import switches_at
 from sdec.compiler.analysis.structure.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.calculus import Coefficients, Jump, averaged, coefficients
 from sdec.compiler.derivative import is_smooth, partial
-from sdec.compiler.indexed import Expr, names_in
+from sdec.compiler.indexed import Expr
+from sdec.compiler.laws import bernoulli
 from sdec.compiler.system import exact
+
+_TYPICAL = sp.Rational(29, 53)  # a value of a standard variate that no model is likely to single out
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,8 @@ class Kick:
 @dataclass(frozen=True, eq=False)
 class Linear:
     """The entries depend on the parameters and on the states of `environment`: those uninfected variables that keep
-    fluctuating. `centre` is where these would rest without noise. Unless `symbolic`, numbers stand in for formulas."""
+    fluctuating. `centre` is where these would rest without noise. Unless `symbolic`, numbers stand in for formulas.
+    Intensities and chances are clamped as in runs, but for the `unclamped`, which need that only at other values."""
 
     subject: Subject
     infected: tuple[sp.Symbol, ...]
@@ -44,6 +51,11 @@ class Linear:
     centre: Mapping[sp.Symbol, Expr]
     symbolic: bool
     branching: bool
+    unclamped: tuple[str, ...] = ()
+
+    @cached_property
+    def confinement(self) -> Confinement:
+        return Confinement(self.subject, self.environment, _start(self.subject, self.environment), general=False)
 
     @property
     def matrices(self) -> list[sp.ImmutableMatrix]:
@@ -51,6 +63,13 @@ class Linear:
 
     def blocks(self) -> Iterator["Linear"]:
         """The groups of infected variables that feed one another. The growth rate is the greatest of theirs."""
+        return iter(self._blocks)
+
+    @cached_property
+    def _blocks(self) -> list["Linear"]:
+        return list(self._split())
+
+    def _split(self) -> Iterator["Linear"]:
         for part in matrix_blocks(*self.matrices):
             noises = {name: b.extract(part, part) for name, b in self.noises.items()}
             kicks = (replace(kick, matrix=kick.matrix.extract(part, part)) for kick in self.kicks)
@@ -61,7 +80,8 @@ class Linear:
                 noises={name: b for name, b in noises.items() if any(b)},
                 kicks=tuple(kick for kick in kicks if any(kick.matrix)),
             )
-            read = set().union(*(e.free_symbols for e in (*block.matrices, *(kick.intensity for kick in block.kicks))))
+            entries = (entry for matrix in block.matrices for entry in matrix.values())
+            read = read_by(self.environment, (*entries, *(kick.intensity for kick in block.kicks)))
             yield replace(block, environment=upstream(self.environment, read))
 
     def numbers(self, matrix: sp.MatrixBase) -> np.ndarray:
@@ -69,34 +89,51 @@ class Linear:
         return self.subject.numbers(matrix.xreplace(self.centre))
 
 
-def upstream(c: Coefficients, wanted: set[sp.Symbol]) -> Coefficients:
-    """The states among `wanted`, and all that they depend on."""
-
-    def reads(x: sp.Symbol) -> set[sp.Symbol]:
-        jumps = (part for jump in c.jumps if x in jump.sizes for part in (jump.intensity, jump.sizes[x]))
-        return set().union(
-            *(e.free_symbols for e in (c.drift[x], *(g[x] for g in c.columns.values() if x in g), *jumps))
-        )
-
-    for _ in c.states:
-        wanted = wanted.union(*(reads(x) for x in c.states if x in wanted))
-    return _restricted(c, [x for x in c.states if x in wanted], {})
+def _start(subject: Subject, c: Coefficients) -> dict[sp.Symbol, Expr]:
+    return {x: subject.initial[x] for x in c.states}
 
 
-def _restricted(c: Coefficients, states: Sequence[sp.Symbol], fixed: Mapping[sp.Symbol, Expr]) -> Coefficients:
-    def field(components: Mapping[sp.Symbol, Expr]) -> dict[sp.Symbol, Expr]:
-        values = {x: components[x].xreplace(fixed) for x in states if x in components}
-        return {x: value for x, value in values.items() if not vanishes(value)}
+class _Clamps:
+    """Runs take a negative intensity as 0, and keep a chance between 0 and 1."""
 
-    columns = {name: field(g) for name, g in c.columns.items()}
-    jumps = (Jump(jump.name, jump.intensity.xreplace(fixed), field(jump.sizes)) for jump in c.jumps)
-    return Coefficients(
-        tuple(states),
-        {x: c.drift[x].xreplace(fixed) for x in states},
-        {name: g for name, g in columns.items() if g},
-        tuple(jump for jump in jumps if jump.sizes and jump.intensity != 0),
-        c.sizes,
-    )
+    def __init__(self, subject: Subject, environment: Coefficients) -> None:
+        self._subject, self._environment = subject, environment
+        self.left_out: list[str] = []
+
+    @cached_property
+    def _always(self) -> Confinement:
+        return Confinement(self._subject, self._environment, _start(self._subject, self._environment), general=True)
+
+    @cached_property
+    def now(self) -> Confinement:
+        return Confinement(self._subject, self._environment, _start(self._subject, self._environment), general=False)
+
+    def _is_nonnegative(self, expr: Expr, what: str) -> bool:
+        if self._always.is_nonnegative(expr):
+            return True
+        if self.now.is_nonnegative(expr):
+            self.left_out.append(what)
+            return True
+        return False
+
+    def intensity(self, expr: Expr, name: str) -> Expr:
+        is_safe = self._is_nonnegative(expr, f"the intensity of {name} is not negative")
+        return expr if is_safe else sp.Max(0, expr, evaluate=expr.is_number)
+
+    def chance(self, expr: Expr, name: str) -> Expr:
+        what = f"the chance of {name} is between 0 and 1"
+        above = expr if self._is_nonnegative(expr, what) else sp.Max(0, expr)
+        return above if self._is_nonnegative(1 - expr, what) else sp.Min(1, above)
+
+    def environment(self, whole: Coefficients) -> Coefficients:
+        """`whole` has the laws as they were before the variables at rest were put in."""
+        c = self._environment
+        jumps = tuple(replace(jump, intensity=self.intensity(jump.intensity, jump.name)) for jump in c.jumps)
+        sizes = list(c.sizes)
+        for k, (size, before) in enumerate(zip(c.sizes, whole.sizes, strict=True)):
+            if isinstance(size.value, bernoulli) and not before.value.free_symbols.isdisjoint(whole.states):
+                sizes[k] = replace(size, value=bernoulli(self.chance(size.value.args[0], size.name)))
+        return replace(c, jumps=jumps, sizes=tuple(sizes))
 
 
 def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linear:
@@ -105,17 +142,22 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
         raise Unknown(f"{state.problem}, so there is no state for a small infection to grow in")
     if outside := imports(state):
         raise Unknown(f"infections reach {outside[0]} from outside, so the infection cannot die out")
-    whole = coefficients(subject.held)
-    c = _restricted(whole, whole.states, switched_off)
     infected, uninfected = ([x.ref for x in xs] for xs in (state.infection.infected, state.infection.uninfected))
     face = dict.fromkeys(infected, sp.S.Zero)
+    whole = coefficients(subject.held)
+    c = with_standard_laws(restricted(whole, whole.states, switched_off), face)
     fields = [c.drift, *c.columns.values(), *(jump.sizes for jump in c.jumps)]
-    if switches_at((f[x] for f in fields for x in infected if x in f), state.infection.names, state.values):
+    typical = {size.name: subject.number(size.value.sample(_TYPICAL), state.values) for size in whole.sizes}
+    point = {**state.values, **typical}
+    if switches_at((f[x] for f in fields for x in infected if x in f), state.infection.names, point):
         raise Unknown("a term switches just where the infection is 0, so a small infection is not linear")
-    rest = {x: state.formulas.get(x, exact(state.values[x.name])).xreplace(switched_off) for x in uninfected}
-    rest = {x: exact(state.values[x.name]) if value.has(sp.nan, sp.zoo) else value for x, value in rest.items()}
-    noisy = _fluctuating(_restricted(c, uninfected, face), rest)
+    formulas = {x: state.formulas[x].xreplace(switched_off) for x in uninfected if x in state.formulas}
+    formulas = {x: value for x, value in formulas.items() if not value.has(sp.nan, sp.zoo)}
+    rest = {x: formulas.get(x, exact(state.values[x.name])) for x in uninfected}
+    noisy = _fluctuating(restricted(c, uninfected, face), rest)
     fixed = {x: value for x, value in rest.items() if x not in noisy}
+    clamps = _Clamps(subject, restricted(c, noisy, face | fixed))
+    environment = clamps.environment(c)
 
     def slopes(field: Mapping[sp.Symbol, Expr], what: str) -> sp.ImmutableMatrix:
         rows = [field.get(x, sp.S.Zero) for x in infected]
@@ -129,6 +171,19 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
     def settled(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix(matrix.xreplace(fixed).applyfunc(factored))
 
+    def births(jump: Jump) -> sp.ImmutableMatrix:
+        """The mean effect of a jump whose intensity vanishes with the infection."""
+        rates = [partial(jump.intensity, x).xreplace(face).xreplace(fixed) for x in infected]
+        sizes = [jump.sizes.get(x, sp.S.Zero).xreplace(face).xreplace(fixed) for x in infected]
+        if any(entry.has(sp.nan, sp.zoo) for entry in (*rates, *sizes)):
+            raise Unknown(f"{jump.name} is not proportional to a small infection, which then has no exponential rate")
+        clamped = [clamps.intensity(rate, jump.name) for rate in rates]
+        acting = [rate for rate in rates if rate != 0]
+        if clamped != rates and not all(clamps.now.is_nonnegative(factored(rate / acting[0])) for rate in acting):
+            raise Unknown(f"the intensity of {jump.name} is clamped at 0, so a small infection is not linear")
+        means = [averaged(size, environment.sizes) for size in sizes]
+        return sp.ImmutableMatrix([[mean * rate for rate in clamped] for mean in means])
+
     drift = sp.ImmutableMatrix([[partial(c.drift[y], x).xreplace(face) for x in infected] for y in infected])
     kicks, branching = [], False
     for jump in (jump for jump in c.jumps if jump.sizes.keys() & face.keys()):
@@ -136,24 +191,26 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
             raise Unknown(f"the intensity of {jump.name} switches with the infection, so a small one is not linear")
         if vanishes(jump.intensity.xreplace(face)):
             branching = True
-            drift += slopes({x: jump.intensity * averaged(size, c.sizes) for x, size in jump.sizes.items()}, jump.name)
+            drift += births(jump)
         else:
             size = slopes(jump.sizes, f"the jump of {jump.name}")
-            kicks.append(Kick(jump.name, jump.intensity.xreplace(face).xreplace(fixed), settled(size)))
+            intensity = clamps.intensity(jump.intensity.xreplace(face).xreplace(fixed), jump.name)
+            kicks.append(Kick(jump.name, intensity, settled(size)))
     noises = {name: slopes(g, f"the noise from {name}") for name, g in c.columns.items()}
     if drift.has(sp.nan, sp.zoo):
         raise Unknown("the drift is not proportional to a small infection, which then has no exponential rate")
-    read = frozenset().union(*(names_in(entry) for matrix in (drift, *noises.values()) for entry in matrix))
+    read = read_by(c, (entry for matrix in (drift, *noises.values()) for entry in matrix.values()))
     return Linear(
         subject,
         tuple(infected),
         settled(drift),
         {name: settled(b) for name, b in noises.items()},
         tuple(kicks),
-        _restricted(c, noisy, face | fixed),
+        environment,
         {x: rest[x] for x in noisy},
-        symbolic=all(x in state.formulas for x in fixed if x.name in read or noisy or kicks),
+        symbolic=all(x in formulas for x in fixed if x in read or noisy or kicks or branching),
         branching=branching,
+        unclamped=tuple(dict.fromkeys(clamps.left_out)),
     )
 
 
@@ -161,9 +218,14 @@ def _fluctuating(c: Coefficients, rest: Mapping[sp.Symbol, Expr]) -> list[sp.Sym
     """The uninfected variables that noise or jumps move off their rest, and those that these then move."""
     noisy: list[sp.Symbol] = []
     while True:
-        now = _restricted(c, c.states, {x: value for x, value in rest.items() if x not in noisy})
+        now = restricted(c, c.states, {x: value for x, value in rest.items() if x not in noisy})
         shaken = {x for field in (*now.columns.values(), *(jump.sizes for jump in now.jumps)) for x in field}
-        dragged = {x for x in c.states if any(not vanishes(partial(now.drift[x], y)) for y in noisy)}
+        dragged = {x for x in c.states if x not in noisy and any(_drags(y, now.drift[x]) for y in noisy)}
         if not (shaken | dragged) - set(noisy):
             return noisy
         noisy = [x for x in c.states if x in {*noisy, *shaken, *dragged}]
+
+
+def _drags(y: sp.Symbol, drift: Expr) -> bool:
+    """A step in y has no slope, and moves the variable all the same."""
+    return y in drift.free_symbols and not (is_smooth(drift, {y.name}) and vanishes(partial(drift, y)))
