@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from sdec.compiler.analysis.structure.environment import mean_drift
 from sdec.compiler.analysis.structure.linearised import Linear
-from sdec.compiler.calculus import Jump, averaged
+from sdec.compiler.calculus import Jump
 from sdec.compiler.derivative import partial
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr
@@ -37,12 +38,7 @@ class Motion:
 
     @cached_property
     def mean_drift(self) -> dict[sp.Symbol, Expr]:
-        """With every jump at its mean rate."""
-        result = dict(self.c.drift)
-        for jump in self.c.jumps:
-            for x, size in jump.sizes.items():
-                result[x] += jump.intensity * averaged(size, self.c.sizes)
-        return result
+        return {x: mean_drift(self.c, x) for x in self.c.states}
 
     @cached_property
     def _slopes(self) -> list[dict[sp.Symbol, Expr]]:

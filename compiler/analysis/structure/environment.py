@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from sdec.compiler.algebra import vanishes
-from sdec.compiler.calculus import Coefficients, Jump
+from sdec.compiler.calculus import Coefficients, Jump, averaged
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import bernoulli
 
@@ -21,6 +21,11 @@ def equation_of(c: Coefficients, x: sp.Symbol) -> Iterator[Expr]:
     yield c.drift[x]
     yield from (g[x] for g in c.columns.values() if x in g)
     yield from (part for jump in c.jumps if x in jump.sizes for part in (jump.intensity, jump.sizes[x]))
+
+
+def mean_drift(c: Coefficients, x: sp.Symbol) -> Expr:
+    """With every jump at its mean rate."""
+    return c.drift[x] + sp.Add(*(j.intensity * averaged(j.sizes[x], c.sizes) for j in c.jumps if x in j.sizes))
 
 
 def upstream(c: Coefficients, wanted: set[sp.Symbol]) -> Coefficients:

@@ -3,23 +3,25 @@
 dy = A y dt + sum of B_k y dW_k + sum of C_m y dM_m.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
+from scipy.linalg import null_space
 
 from sdec.compiler.algebra import factored, vanishes
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.structure.confinement import Confinement
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports
-from sdec.compiler.analysis.structure.environment import read_by, restricted, upstream, with_standard_laws
+from sdec.compiler.analysis.structure.environment import mean_drift, read_by, restricted, upstream, with_standard_laws
 from sdec.compiler.analysis.structure.kinks import switches_at
 from sdec.compiler.analysis.structure.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.calculus import Coefficients, Jump, averaged, coefficients
 from sdec.compiler.derivative import is_smooth, partial
+from sdec.compiler.evaluate import Values
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import bernoulli
 from sdec.compiler.system import exact
@@ -199,7 +201,11 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
     noises = {name: slopes(g, f"the noise from {name}") for name, g in c.columns.items()}
     if drift.has(sp.nan, sp.zoo):
         raise Unknown("the drift is not proportional to a small infection, which then has no exponential rate")
-    read = read_by(c, (entry for matrix in (drift, *noises.values()) for entry in matrix.values()))
+    entries = [entry for matrix in (drift, *noises.values()) for entry in matrix.values()]
+    read = read_by(c, entries)
+    of_jumps = (averaged(jump.intensity * jump.sizes.get(y, 0), c.sizes) for jump in c.jumps for y in infected)
+    entries += [partial(mean, x).xreplace(face) for mean in of_jumps if mean != 0 for x in infected]
+    _need_one_rest(subject, restricted(c, list(fixed), face), entries, point)
     return Linear(
         subject,
         tuple(infected),
@@ -212,6 +218,27 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
         branching=branching,
         unclamped=tuple(dict.fromkeys(clamps.left_out)),
     )
+
+
+def _need_one_rest(subject: Subject, c: Coefficients, read: Sequence[Expr], rest: Values) -> None:
+    """Noise that dies away on the way to rest leaves its mark where nothing pulls a variable back. That must not
+    change what the infection `read`s."""
+    fields = [*((sp.S.One, g) for g in c.columns.values()), *((jump.intensity, jump.sizes) for jump in c.jumps)]
+    on_the_way = {**rest, **{x.name: (subject.values[x.name] + rest[x.name]) / 2 for x in c.states}}
+    pushes = [[subject.number(rate * g.get(x, 0), on_the_way) for x in c.states] for rate, g in fields]
+    if not np.any(pushes):
+        return
+    drift = [mean_drift(c, x) for x in c.states]
+    slopes = np.nan_to_num([[subject.number(partial(f, x), rest) for x in c.states] for f in drift])
+    kept, idle = null_space(slopes.T, 1e-12).T, null_space(slopes, 1e-12)
+    for push in np.nan_to_num(pushes):
+        mark = idle @ np.linalg.pinv(kept @ idle) @ kept @ push if idle.size else 0 * push
+        if np.abs(mark).max() <= 1e-9 * np.abs(push).max():
+            continue
+        mark *= 0.01 * max(abs(on_the_way[x.name]) for x in c.states) / np.abs(mark).max()
+        moved = {**rest, **{x.name: rest[x.name] + shift for x, shift in zip(c.states, mark, strict=True)}}
+        if not all(np.isclose(subject.number(e, moved), subject.number(e, rest), 1e-9, 0) for e in read):
+            raise Unknown("chance decides where the uninfected come to rest, so there is no one growth rate")
 
 
 def _fluctuating(c: Coefficients, rest: Mapping[sp.Symbol, Expr]) -> list[sp.Symbol]:
