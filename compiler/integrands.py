@@ -57,7 +57,8 @@ class Integrand:
         """The cuts, as values of the variate, and the steps that they leave out."""
         outline, size = self.outline, self.size
         floors = dict.fromkeys(part.args[0] for part in cuts.parts_with(outline, size) if isinstance(part, sp.floor))
-        switches, places, unsolved = cuts.switches(outline, size), [], []
+        switches, unsolved = cuts.switches(outline, size), []
+        places: list[Expr] = []
         for gap in dict.fromkeys([*switches, *cuts.divisors(outline, size), *cuts.knees(outline, size)]):
             zeros = self._zeros(gap)
             if zeros is not None and len({*places, *zeros}) <= _MOST_CUTS:

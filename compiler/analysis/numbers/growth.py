@@ -69,7 +69,7 @@ def _finished(measure: Measure | None, linear: Linear, conditions: Sequence[str]
     return _provided(measure, [*conditions, *unclamped])
 
 
-def _plainest(subject: Subject) -> tuple[Linear, list[Growth | None], list[str]]:
+def _plainest(subject: Subject) -> tuple[Linear, list[Growth | None], Sequence[str]]:
     """The linearisation, the exact rate of each block that has one, and the conditions. Parameters that are 0 are
     switched off if that alone gives an exact rate."""
     read = set().union(*(expr.free_symbols for expr, _ in subject.held.dynamics()))
@@ -259,7 +259,8 @@ def _shifted_threshold(block: Linear, correction: sp.MatrixBase) -> Measure | No
     value = float(radius(block.numbers(block.drift) + ends[1], v))
 
     def formula() -> Expr | None:
-        if len(ends[0].values()) > _MOST_ENTRIES or max(map(len, spectral.matrix_blocks(ends[0]))) > _MOST_INVERTED:
+        losses = sp.Matrix(ends[0])
+        if len(losses.values()) > _MOST_ENTRIES or max(map(len, spectral.matrix_blocks(losses))) > _MOST_INVERTED:
             return None
         k = spectral.times((block.drift + ends[0]).applyfunc(tidy), spectral.inverse(sp.Matrix(ends[0] + correction)))
         parts = [spectral.radius_formula(k.extract(part, part)) for part in spectral.strains(k)]

@@ -34,7 +34,7 @@ def explored(
     to rest or run off, or if chance decides the interval. The path is known to stay between `low` and `high`."""
     with np.errstate(all="ignore"):
         if not variance(np.array(start)) > 0:
-            start = _beside(start, np.sign(drift(np.array(start))))
+            start = _beside(start, float(np.sign(drift(np.array(start)))))
         for _ in range(_MOST_CROSSINGS):
             if not (variance(np.array(start)) > 0 and low < start < high):
                 return None

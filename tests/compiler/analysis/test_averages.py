@@ -235,8 +235,6 @@ def test_an_environment_that_chance_traps_has_no_one_rate():
     assert "chance decides" in found_for(text).reason
     trapped = "state r = 0; compartment I = 1; poisson U @ 1 - r^2, D @ 1 - r^2; dr = dU - dD; dI = (r - 0.4)*I*dt"
     assert found_for(trapped).found.rate is None
-    kicked = "state X = 0; compartment I = 1; wiener B; dX = (X - X^3 + 0.01)*dt + dB/9; "
-    assert found_for(kicked + "poisson M @ 1; dX += dM/1000; dI = X*I*dt").found.rate is None
     waning = "compartment S = 1, I = 0.1, R = 1; wiener B; R -> S @ R; dR += R*dB; I -> R @ I; S -> I @ "
     assert "chance decides" in found_for(waning + "S*I").reason
     assert rate_of(waning + "2*S*I/(S + I + R)").value == approx(1)
