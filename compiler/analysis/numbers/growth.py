@@ -117,7 +117,11 @@ def _checked(linear: Linear, parts: Sequence[Growth | None]) -> tuple[str, ...]:
         block for block, part in zip(linear.blocks(), parts, strict=True) if part and block.environment.states
     ]
     verdicts = [check(block, found, len(averaged_over)) for block in averaged_over if (found := _average(block))]
-    return () if all(verdicts) else ("No short run could check this average, as the uninfected settle too slowly.",)
+    return (
+        ()
+        if all(verdicts)
+        else ("The average is not checked against a run, as no short one would be accurate enough.",)
+    )
 
 
 def _is_noisy(linear: Linear) -> bool:

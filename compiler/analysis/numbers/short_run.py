@@ -21,6 +21,7 @@ from sdec.compiler.laws import Mean
 _PATHS, _SAMPLES = 256, 20
 _MOST_STEPS, _WORK = 1000, 60_000  # the work is the steps times the length of the equations
 _LENGTH, _SHORTEST = 24, 8  # of a run, in relaxation times
+_MOST_BOUNCED = 0.01  # of the steps: more would bias the run
 _NEVER = 1e4  # relaxation times: a law that takes longer to mix is not one that the model reaches
 
 
@@ -42,10 +43,10 @@ def check(block: Linear, found: Average, sharing: int = 1) -> bool:
     if not steps * step >= _SHORTEST * relaxation:
         return False
     with np.errstate(all="ignore"):
-        states = _run(motion, step, steps)
+        states, bounced = _run(motion, step, steps)
         heights = np.array([np.broadcast_to(evaluate(found.expr, motion.values(x)), _PATHS) for x in states])
     is_whole = np.isfinite(heights).all(axis=0) & np.isfinite(states).all(axis=(0, 1))
-    if is_whole.mean() < 0.98 or not _has_settled(states[:, :, is_whole]):
+    if bounced > _MOST_BOUNCED or is_whole.mean() < 0.98 or not _has_settled(states[:, :, is_whole]):
         return False
     if _disagrees(block, found, heights[:, is_whole]):
         figures = f"{found.measure.value:.3g} in the long run, but {heights[:, is_whole].mean():.3g} in a run"
@@ -53,21 +54,25 @@ def check(block: Linear, found: Average, sharing: int = 1) -> bool:
     return True
 
 
-def _run(motion: Motion, step: float, steps: int) -> np.ndarray:
-    """States from the second half of a run of Euler steps, with axes of time, variable and path."""
+def _run(motion: Motion, step: float, steps: int) -> tuple[np.ndarray, float]:
+    """States from the second half of a run of Euler steps, with axes of time, variable and path; and the share of the
+    steps that overshot a wall, and were reflected."""
     random, c = np.random.default_rng(0), motion.c
     x = np.repeat(motion.start[:, None], _PATHS, axis=1)
     sampled, states = set(np.linspace(steps // 2, steps - 1, _SAMPLES).astype(int)), []
+    bounced = 0.0
     for k in range(steps):
         change = motion.field(c.drift, x) * step
         for g in c.columns.values():
             change += motion.field(g, x) * random.normal(0, math.sqrt(step), _PATHS)
         if c.jumps:
             change += _jumps(motion, x, step, random)
-        x = motion.block.confinement.reflected(x + change)
+        free = x + change
+        x = motion.block.confinement.reflected(free)
+        bounced += (x != free).any(axis=0).mean() / steps
         if k in sampled:
             states.append(x)
-    return np.array(states)
+    return np.array(states), bounced
 
 
 def _jumps(motion: Motion, x: np.ndarray, step: float, random: np.random.Generator) -> np.ndarray:

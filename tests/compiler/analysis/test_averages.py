@@ -270,6 +270,7 @@ HOSTS = "compartment I = 1; wiener B; dI = (S - 1)*I*dt; "
         (HOSTS + "state X = 0; let S = exp(X); dX = -X*dt + 3*dB", math.exp(9 / 4) - 1),
         (HOSTS + "state X = 0; let S = if(X > 3, 1e5, 0); dX = -X*dt + dB", 1e5 * TAIL(3 * math.sqrt(2)) - 1),
         (HOSTS + SWITCH + "let S = 8*r", 1),
+        (HOSTS + "state S = 0.5; dS = (0.05 - 2*S)*dt + 0.9*sqrt(S*(1 - S))*dB", -0.975),
     ],
 )
 def test_ordinary_environments_raise_no_false_alarm(text, right):
