@@ -14,7 +14,7 @@ from sdec.compiler.indexed import Expr, IfBelow, fresh, sealed, total
 
 Function = Callable[[Expr], Expr]
 
-_NODES = 401
+_NODES = 201
 _CELLS = 4096  # of a piece with steps whose places have no formula
 _REACH = sp.Integer(3)  # the outermost nodes are 2e-14 of a piece from its ends
 

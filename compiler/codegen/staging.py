@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import sympy as sp
 
 from sdec.compiler.codegen.statements import Call, Loop, assign, over
+from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import (
     Entry,
     Expr,
@@ -55,7 +56,7 @@ class Stager:
         if not expr.args or is_ref(expr):
             return expr
         if isinstance(expr, Mean):
-            return lifted(expr.quadrature())
+            return lifted(expr.quadrature()) if expr.free_symbols else sp.Float(number(expr, {}), 17)
         if isinstance(expr, Total) or self._is_repeated(expr, indices, written):
             return self._store(expr, indices)
         if len(indices) > 1 and (expr.is_Mul or expr.is_Add):

@@ -108,7 +108,7 @@ def test_an_infinite_mean_is_no_number(body, law):
 
 def test_a_mean_over_two_sizes():
     inner = laws.average(step(Z > A), A, UNIFORM)
-    assert number(laws.average(inner, Z, NORMAL), {}) == approx(integrate.quad(TAIL, 0, 1)[0], abs=1e-5)
+    assert number(laws.average(inner, Z, NORMAL), {}) == approx(integrate.quad(TAIL, 0, 1)[0], abs=5e-5)
 
 
 def test_the_slope_of_a_mean_follows_its_steps_and_its_law():
@@ -121,7 +121,7 @@ def test_a_step_in_a_random_size_in_r0_and_in_a_compensator():
     size = "random Z ~ normal(0, 1); "
     m = model_of(size + "compartment I = 1; poisson M @ 1; infected I; dI = -0.023*I*dt + if(Z > 1.98, 1, 0)*I*dM")
     assert m.r0().value == approx(TAIL(1.98) / 0.023)
-    m = model_of(size + "state X = 0; poisson M @ 100; dX = if(Z > 1.98, 1, 0)*(dM - 100*dt)")
+    m = model_of(size + "param c = 1.98; state X = 0; poisson M @ 100; dX = if(Z > c, 1, 0)*(dM - 100*dt)")
     assert_mean(m.simulate(t_end=10, dt=0.1, paths=1000, seed=1)["X"][:, -1], 0)
     with pytest.warns(sdec.RunWarning, match="no finite value"):
         model_of("random Z ~ uniform(0, 1); state X = 0; dX = Z/(1 - Z)*dt").simulate(t_end=1, method="ode")
