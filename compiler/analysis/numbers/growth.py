@@ -1,4 +1,4 @@
-"""The growth rate of a small infection: exact where the structure allows, and otherwise bounded and estimated."""
+"""The growth rate of a small infection: exact where the structure allows, and otherwise estimated."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,21 +8,20 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import expand, factored, greatest, least, tidy, vanishes
-from sdec.compiler.analysis.budget import Unknown, attempt
+from sdec.compiler.algebra import expand, factored, greatest, tidy, vanishes
+from sdec.compiler.analysis.budget import Unknown, attempt, if_known
 from sdec.compiler.analysis.numbers.averages import Average, average
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
 from sdec.compiler.analysis.numbers.moments import while_positive
 from sdec.compiler.analysis.numbers.next_generation import radius, split
-from sdec.compiler.analysis.numbers.reproduction import matrices, reproduction
+from sdec.compiler.analysis.numbers.reproduction import formula_conditions, matrices, reproduction
 from sdec.compiler.analysis.numbers.short_run import check
 from sdec.compiler.analysis.structure import spectral
-from sdec.compiler.analysis.structure.disease_free import disease_free, imports
+from sdec.compiler.analysis.structure.disease_free import disease_free, imports, while_zero
 from sdec.compiler.analysis.structure.linearised import Linear, linearise
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure, listed, sentence
 from sdec.compiler.calculus import averaged
-from sdec.compiler.document import math
 from sdec.compiler.indexed import Expr, Total
 
 _MOST_PRODUCTS = 5000  # of entries, to show that matrices commute
@@ -32,12 +31,10 @@ _MOST_ENTRIES = 60  # of V that are not 0, likewise
 
 @dataclass(frozen=True)
 class Growth:
-    """`lower` and `upper` are rigorous bounds on an estimated `rate`. `threshold` is above 1 just where `rate` > 0."""
+    """`threshold` is above 1 just where `rate` > 0."""
 
     rate: Measure | None
     threshold: Measure | None = None
-    lower: Measure | None = None
-    upper: Measure | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -73,21 +70,20 @@ def _plainest(subject: Subject) -> tuple[Linear, list[Growth | None], Sequence[s
     """The linearisation, the exact rate of each block that has one, and the conditions. Parameters that are 0 are
     switched off if that alone gives an exact rate."""
     read = set().union(*(expr.free_symbols for expr, _ in subject.held.dynamics()))
-    zeros = [math(x, " = 0") for x in subject.zeros if x in read]
-    while_zero = [sentence("The formula holds only while ", *listed(zeros), ".")]
+    zeros = [x for x in subject.zeros if x in read]
     try:
         linear = linearise(subject, {})
     except Unknown:
         if not zeros:
             raise
         linear = linearise(subject, subject.zeros)
-        return linear, [_exact(block) for block in linear.blocks()], while_zero
+        return linear, [_exact(block) for block in linear.blocks()], while_zero(zeros)
     parts = [_exact(block) for block in linear.blocks()]
     if None in parts and zeros:
         plainer = linearise(subject, subject.zeros)
         retried = [_exact(block) for block in plainer.blocks()]
         if None not in retried:
-            return plainer, retried, while_zero
+            return plainer, retried, while_zero(zeros)
     return linear, parts, []
 
 
@@ -102,13 +98,8 @@ def _with_noise(subject: Subject, simulate: Simulator | None) -> Growth:
             "Jumps of whole individuals enter at their mean rate. Even a growing infection may die out by chance.",
         )
     threshold = _greatest([part.threshold for part in found]) if _is_noisy(linear) else _r0(subject)
-    lower, upper = (
-        _greatest([getattr(part, end) or (part.rate if part in parts else None) for part in found])
-        for end in ("lower", "upper")
-    )
-    measures = [_greatest(rates), threshold, *((lower, upper) if None in parts else (None, None))]
-    rate, threshold, lower, upper = (m if linear.symbolic or m is None else replace(m, expr=None) for m in measures)
-    return Growth(_finished(rate, linear, conditions), _finished(threshold, linear, conditions), lower, upper, notes)
+    conditions = (*conditions, *(if_known(lambda: formula_conditions(subject)) or ()))
+    return Growth(_finished(_greatest(rates), linear, conditions), _finished(threshold, linear, conditions), notes)
 
 
 def _checked(linear: Linear, parts: Sequence[Growth | None]) -> tuple[str, ...]:
@@ -281,39 +272,6 @@ def _shifted_threshold(block: Linear, correction: sp.MatrixBase) -> Measure | No
 def _estimated(block: Linear, simulate: Simulator | None) -> Growth:
     notes = _environment_note(block)
     _need_finite(block.numbers(block.drift).sum())
-    lower, upper = _bounds(block) if not block.environment.states and not block.kicks else (None, None)
     if not keeps_signs(block) and not block.kicks:
         notes += ("The noise can turn a small infection negative, so the rate is that of its distance from 0.",)
-    try:
-        return Growth(estimate(block, simulate) if simulate else None, None, lower, upper, notes)
-    except Unknown as reason:
-        if upper is None:
-            raise
-        return Growth(None, None, lower, upper, (*notes, f"There is no estimate, because {reason}."))
-
-
-def _bounds(block: Linear) -> tuple[Measure, Measure]:
-    """From a weighted geometric mean of y and a weighted sum; or else from the determinant and the second moments."""
-    size, noises = len(block.infected), list(block.noises.values())
-    lowered = block.drift - sum((b * b for b in noises), sp.zeros(size)) / 2
-    if keeps_signs(block):
-        top, gain = _top(block, block.drift), least_variance(block.subject, [list(b.diagonal()) for b in noises]) / 2
-        upper = Measure(None if top.expr is None else top.expr - gain, top.value - block.subject.number(gain))
-        return _top(block, lowered), upper
-    a, one = block.numbers(block.drift), np.eye(size)
-    second = np.kron(a, one) + np.kron(one, a) + sum(np.kron(b, b) for b in map(block.numbers, noises))
-    return block.subject.measure(tidy(lowered.trace() / size)), Measure(None, _abscissa(second) / 2)
-
-
-def least_variance(subject: Subject, rows: Sequence[Sequence[Expr]]) -> Expr:
-    """A lower bound on the sum over `rows` of (row . shares)^2, where the shares are non-negative and sum to 1."""
-    own: dict[int, Expr] = {}
-    common = sp.S.Zero
-    for row in rows:
-        acting = [k for k, entry in enumerate(row) if entry != 0]
-        if len(acting) == len(row) and any(all(subject.is_nonnegative(sign * e) for e in row) for sign in (1, -1)):
-            common += least([entry**2 for entry in row])
-        elif len(acting) == 1:
-            own[acting[0]] = own.get(acting[0], 0) + row[acting[0]] ** 2
-    on_all = rows and len(own) == len(rows[0]) and all(subject.number(variance) > 0 for variance in own.values())
-    return common + (factored(1 / sp.Add(*(1 / variance for variance in own.values()))) if on_all else 0)
+    return Growth(estimate(block, simulate) if simulate else None, notes=notes)

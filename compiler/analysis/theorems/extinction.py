@@ -91,16 +91,23 @@ class Extinction(Provable):
         ]
         document += [show(name, sign, measure_math(measure)) for name, sign, measure in figures if measure]
         document += [say("The path crosses the level ", Math("xi", r"\xi"), " again and again.")] if self.xi else []
-        if law := self.stationary:
-            moments = [" has mean ", law.mean, " and sd ", law.sd, ", as estimated by quadrature."]
-            document.append(say("The stationary law of ", symbol(law.variable), *moments))
-            document += [say("Its density is proportional to"), show(law.density)] if law.density is not None else []
+        document += _law(self.stationary) if self.stationary else []
         return document + paragraphs(self._remarks()) + self._theorem_and_proof()
 
     def _data(self) -> dict[str, Any]:
         names = ("verdict", "growth_rate", "growth_lower", "growth_upper", "threshold", "bound", "bounds", "xi")
         rest = ("stationary", "conditions", "steps", "reason", "certificate")
         return {name: getattr(self, name) for name in (*names, *rest)}
+
+
+def _law(law: Stationary) -> Document:
+    moments = [" has mean ", law.mean, " and sd ", law.sd, "."]
+    document: Document = [say("The stationary law of ", symbol(law.variable), *moments, " Both are estimated.")]
+    if law.density is not None:
+        low, high = map(float, law.interval)
+        where = ["Between ", low, " and ", high] if high < inf else ["Above ", low]
+        document += [say(*where, " its density is proportional to"), show(law.density)]
+    return document
 
 
 def _words(text: str) -> Math:
