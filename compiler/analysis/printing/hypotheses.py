@@ -7,7 +7,7 @@ import sympy as sp
 from sdec.compiler.algebra import length
 from sdec.compiler.analysis.printing.lines import Line, relation
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Domain, ExtinctionBound, GrowthBounds, Shape
+from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Domain, ExtinctionBound, GrowthBounds, Invariance, Shape
 from sdec.compiler.analysis.proof.invariance import whole_variable
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, powers
 from sdec.compiler.analysis.proof.region import Region
@@ -51,7 +51,7 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
             yield Line("It needs {} at the start, as at the current values.", relation(fact))
     signs = [above_zero(x, strictly) for x in model.symbols("compartment") for strictly in (False, True)]
     for fact in domain.assumed:
-        if fact not in signs:
+        if not is_orthant(theorem, fact) and (isinstance(claim, Invariance) or fact not in signs):
             yield Line("It assumes {}, which was not shown to be invariant.", relation(fact))
     if isinstance(claim, ExtinctionBound) and any(fact in signs for fact in domain.assumed):
         yield Line("The bounds on ln/t hold only while the compartments stay positive, which was not proved.")
@@ -60,10 +60,9 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
 
 
 def needs_of(theorem: Theorem) -> list[Expr]:
-    """The conditions on the parameters, but for the one that makes a bound negative, which is stated by itself."""
-    claim, signs = theorem.certificate.claim, theorem.parameters.general
-    last = above_zero(expanded(-claim.bound), True) if isinstance(claim, ExtinctionBound) and claim.extinct else None
-    needs = (need for need in theorem.certificate.conditions if need not in (last, CURRENT_VALUES))
+    """The conditions on the parameters, as a paper would print them."""
+    signs = theorem.parameters.general
+    needs = (need for need in theorem.certificate.conditions if need != CURRENT_VALUES)
     return sorted(sp.ordered({form for need in needs for form in _readable(signs, need)}), key=length)
 
 

@@ -49,7 +49,7 @@ def statement(theorem: Theorem, r0: Reproductive | None) -> Iterator[Line]:
     else:
         divisors = joined((finding.about[0] for finding in theorem.findings), " or ")
         until = Line(", or until {} vanishes", divisors) if theorem.findings else NOTHING
-        yield Line("Theorem. With the parameters in range, no compartment is negative up to any explosion{}.", until)
+        yield Line("Theorem. For parameters in range, no compartment is negative while a solution exists{}.", until)
 
 
 def _hypotheses(theorem: Theorem) -> Line:
@@ -69,7 +69,7 @@ def _hypotheses(theorem: Theorem) -> Line:
 
 
 def _facts(theorem: Theorem, facts: tuple[Expr, ...]) -> Line:
-    orthant = [fact for fact in facts if is_orthant(theorem, fact)]
+    orthant = [fact for fact in dict.fromkeys(facts) if is_orthant(theorem, fact)]
     if len(orthant) > 1 and len(orthant) == len(theorem.parameters.model.symbols("compartment")):
         parts = [Line("no compartment is negative")]
     else:
@@ -107,12 +107,14 @@ def consequences(theorem: Theorem) -> Iterator[Line]:
             "time and stays positive."
         )
     v, k, c = lyapunov_letters(theorem)
+    horizon = theorem.system.horizon
+    counted = ", with t counted from the start" if horizon is not None and horizon.start != 0 else ""
     if claim.rate == 0:
-        yield Line("By Dynkin's formula, ${}{}(t) <= {}(0) + {}*t$.", _MEAN, v, v, k)
+        yield Line("By Dynkin's formula, ${}{}(t) <= {}(0) + {}*t${}.", _MEAN, v, v, k, counted)
     else:
         exponential = Math(f"exp({c}*t)", f"e^{{{math(c).latex} t}}")
         bound = Line("${}{}(t) <= ({}(0) + {})*{} - {}$", _MEAN, v, v, k / c, exponential, k / c)
-        yield Line("By Dynkin's formula and Gronwall's inequality, {} if {} is not 0.", bound, c)
+        yield Line("By Dynkin's formula and Gronwall's inequality, {} if {} is not 0{}.", bound, c, counted)
 
 
 def rate_letter(theorem: Theorem) -> sp.Symbol:
@@ -147,7 +149,9 @@ def _in_terms_of_r0(theorem: Theorem, bound: Expr, r0: Reproductive | None) -> L
     if r0.v.rows == 2:
         shifted = r0.f - r0.v - bound * sp.eye(2)
         is_root = vanishes(shifted[0, 0] * shifted[1, 1] - shifted[0, 1] * shifted[1, 0])
-        return Line(template, R0, sp.S.One, R0, r0.r0) if is_root else NOTHING
+        signed = [-shifted.trace(), *r0.f, -r0.v[0, 1], -r0.v[1, 0], r0.v.trace(), r0.v.det()]
+        is_leading = is_root and all(signs.sign(formula) is not None for formula in signed)
+        return Line(template, R0, sp.S.One, R0, r0.r0) if is_leading else NOTHING
     loss = r0.v[0, 0]
     correction = tidy(expanded(r0.f[0, 0] - loss - bound))
     if signs.sign(loss) is None or length(correction) >= length(bound) or not vanishes(r0.r0 * loss - r0.f[0, 0]):

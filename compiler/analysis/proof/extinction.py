@@ -6,12 +6,19 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Balance, Decline, ExtinctionBound
-from sdec.compiler.analysis.proof.generator import firing, generator, noises, require_intensities, require_no_rise
+from sdec.compiler.analysis.proof.generator import (
+    checked_generator,
+    firing,
+    generator,
+    noises,
+    require_intensities,
+    require_no_rise,
+)
 from sdec.compiler.analysis.proof.invariance import invariance, linear_part, require_positive
 from sdec.compiler.analysis.proof.lifetime import require_fading, require_limit, require_no_explosion, require_total
 from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, is_zero
 from sdec.compiler.analysis.proof.region import Region, every, some
-from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined
+from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, continuous, defined
 from sdec.compiler.calculus import Jump, along, averaged
 from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
@@ -32,7 +39,7 @@ def extinction(check: Check, claim: ExtinctionBound) -> None:
     check.require(bool(covered) and covered == set(claim.infected), "the bound covers just the infected")
     if claim.extinct:
         check.require(claim.stages is not None and not claim.domain.assumed, "the bound holds on every path")
-        check.require(region.sign(-claim.bound, strictly=True), claim.bound, "is negative")
+        check.require(check.model.is_true_now(-claim.bound, True), claim.bound, "is negative at the current values")
 
 
 def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
@@ -48,7 +55,7 @@ def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
     if part.corrector != 0:
         check.require_function(part.corrector, set(model.states))
         check.require(part.corrector.is_polynomial(*model.states), part.corrector, "is a polynomial")
-        check.require(defined(region, part.corrector), part.corrector, "is defined")
+        checked_generator(check, region, part.corrector)
         require_no_rise(check, region, part.corrector, f"the corrector of {name}")
         require_fading(check, region, part.corrector, part.moments)
     limited = {x for limit in part.limits for x in require_limit(check, region, limit)}
@@ -107,11 +114,11 @@ def _over(top: Expr, size: Expr) -> Expr:
 
 def _require_no_return(check: Check, region: Region, size: Expr, members: list[sp.Symbol]) -> None:
     """Y never comes back from 0, where ln Y is of no use: it stays there, or it never gets there."""
+    drift, inside = checked_generator(check, region, size), region.given(above_zero(size, strictly=True))
     if region.known.get(expanded(size)):
         return
-    drift, inside = generator(region, size), region.given(above_zero(size, strictly=True))
     empty = drift.xreplace(dict.fromkeys(members, sp.S.Zero))
-    stays = [defined(region, drift), region.sign(-empty), bounded_above(inside, drift, frozenset(), size)]
+    stays = [region.sign(-empty), bounded_above(inside, drift, frozenset(), size)]
     if check.meets(every(stays)):
         check.note("zero is absorbing", size, drift)
     else:
@@ -134,6 +141,7 @@ def _require_jumps(check: Check, region: Region, part: Decline) -> None:
         is_steady = factor.free_symbols <= sizes | model.fixed and all(map(model.is_fixed, laws))
         check.require(is_steady, f"{jump.name} multiplies", size, "by a factor that does not depend on the state")
         check.require(defined(region, sp.log(factor)), factor, "is positive")
+        check.require(defined(region, averaged(sp.log(factor), model.coefficients.sizes)), "its logarithm has a mean")
         growth = (1 + sp.Add(*(z**2 for z in factor.free_symbols & sizes))) ** 2
         tails = (bounded(region, f, frozenset(sizes), growth) for f in (factor, sp.log(factor)))
         check.require(some(tails), "the logarithm of", factor, "has a variance")
@@ -167,7 +175,7 @@ def _survives(region: Region, gap: Expr, members: set[sp.Symbol]) -> bool:
 def _require_steady(check: Check, near: Region, drift: Expr, members: set[sp.Symbol]) -> None:
     """Scaling the members by 1 - e changes the drift by O(e), so that a limit which is only approached will do."""
     for x in sp.ordered(members & drift.free_symbols):
-        steps = drift.atoms(sp.core.relational.Relational, sp.floor, Mean)
-        check.require(not any(step.has(x) for step in steps), "the drift is continuous in", x)
+        check.require(not any(mean.has(x) for mean in drift.atoms(Mean)), "no mean in the drift reads", x)
+        check.require(continuous(near, drift, frozenset([x])), "the drift is continuous in", x)
         slope = x * partial(drift, x)
         check.require(bounded(near, slope, check.model.moving), "the drift is uniformly continuous in", x)

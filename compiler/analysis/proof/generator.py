@@ -8,8 +8,8 @@ import sympy as sp
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.dynamics import Dynamics, support
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero, powers
-from sdec.compiler.analysis.proof.region import Region
-from sdec.compiler.analysis.proof.sizes import defined
+from sdec.compiler.analysis.proof.region import Region, every
+from sdec.compiler.analysis.proof.sizes import continuous, defined
 from sdec.compiler.calculus import Jump, along, averaged, continuous_drift
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
@@ -78,15 +78,29 @@ def occasions(region: Region) -> Iterator[Occasion]:
 
 
 def _turning(region: Region, event: Event) -> Expr:
-    """A condition turns true on its edge, unless something leaps over that edge."""
+    """What holds as a condition turns true: its edge; or its closure, if something may leap over the edge; or nothing,
+    if it is not continuous or if another event that is due with it may first make it false again."""
     model, condition = region.model, event.triggers[0]
+    others = [other for other in model.system.events if other is not event]
+    tests = list(sp.ordered(condition.atoms(sp.core.relational.Relational)))
+    sides, plain = [side for test in tests for side in test.args], region.general
+    if any(defined(plain, side) is None or continuous(plain, side, model.moving) is None for side in sides):
+        return sp.true
+    if any(condition.has(a.target) for other in others if other.kind == "when" for a in other.assignments):
+        return sp.true
     leaping = {x for jump in model.coefficients.jumps for x in jump.sizes} | set(model.symbols("input"))
-    leaping |= {a.target for other in model.system.events if other is not event for a in other.assignments}
-    if not isinstance(condition, (sp.Ge, sp.Gt, sp.Le, sp.Lt)) or condition.free_symbols & leaping:
-        return condition
-    if condition.has(sp.floor, sp.Piecewise) or defined(region.general, condition) is None:
-        return condition
-    return sp.Eq(condition.lhs, condition.rhs, evaluate=False)
+    leaping |= {a.target for other in others for a in other.assignments}
+    if condition.is_Relational and condition.free_symbols.isdisjoint(leaping):
+        return sp.Eq(condition.lhs, condition.rhs, evaluate=False)
+    return _closure(sp.to_nnf(condition, simplify=False))
+
+
+def _closure(condition: Expr) -> Expr:
+    if isinstance(condition, (sp.And, sp.Or)):
+        return condition.func(*map(_closure, condition.args))
+    if isinstance(condition, (sp.Ge, sp.Gt, sp.Le, sp.Lt)):
+        return above_zero(condition.gts - condition.lts)
+    return condition if isinstance(condition, sp.Eq) else sp.true
 
 
 def require_no_rise(check: Check, region: Region, function: Expr, name: str) -> None:
@@ -105,12 +119,23 @@ def noises(model: Dynamics, function: Expr) -> dict[str, Expr]:
 
 def change(region: Region, jump: Jump, function: Expr) -> Expr:
     """What a jump adds to a function."""
-    after = jump.after(function)
+    after = function.xreplace({x: sp.factor_terms(x + size) for x, size in jump.sizes.items()})
     return sp.S.Zero if after == function else expanded(split_logs(region, after) - split_logs(region, function))
 
 
+def checked_generator(check: Check, region: Region, function: Expr) -> Expr:
+    """LV, once each of its parts is known to be defined. In their sum, a pole or an infinite mean might cancel."""
+    c = check.model.coefficients
+    check.require(all(map(check.model.is_fixed, function.atoms(Mean))), function, "takes no mean of the state")
+    check.require(defined(region, function), function, "is defined in the domain")
+    for jump in (jump for jump in c.jumps if function.has(*jump.sizes)):
+        sizes = (size for x, size in jump.sizes.items() if function.has(x))
+        parts = (*sizes, jump.after(function), averaged(change(region, jump, function), c.sizes))
+        check.require(every(defined(region, part) for part in parts), f"the mean effect of {jump.name} is defined")
+    return generator(region, function)
+
+
 def generator(region: Region, function: Expr) -> Expr:
-    """LV. The function and what it becomes after each jump must be defined."""
     c = region.model.coefficients
     jumps = (jump.intensity * averaged(change(region, jump, function), c.sizes) for jump in c.jumps)
     return sp.Add(continuous_drift(c, function), *jumps)

@@ -7,9 +7,10 @@ import sympy as sp
 from sdec.compiler.analysis.proof.check import Check
 from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, GrowthBounds
 from sdec.compiler.analysis.proof.dynamics import Dynamics
-from sdec.compiler.analysis.proof.polynomials import is_zero
+from sdec.compiler.analysis.proof.polynomials import above_zero, is_zero
 from sdec.compiler.analysis.proof.region import Region, every
-from sdec.compiler.derivative import is_smooth, partial
+from sdec.compiler.analysis.proof.sizes import defined, smooth
+from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
 
 
@@ -25,11 +26,13 @@ def growth(check: Check, claim: GrowthBounds) -> None:
         check.require_constants(fact.rhs)
         point[fact.lhs] = fact.rhs
     c = model.coefficients
+    free = [above_zero(x, strictly=True) for x in model.symbols("compartment") if x not in point]
+    at_rest = check.region(*free, *(sp.Eq(x, value, evaluate=False) for x, value in point.items()))
     for x in point:
         check.require(not any(x in jump.sizes for jump in c.jumps), "no jump moves", x)
         for field in (c.drift, *c.columns.values()):
             term = field.get(x, sp.S.Zero)
-            check.require(is_smooth(term, {y.name for y in model.states}), term, "is smooth")
+            check.require(every([defined(at_rest, term), smooth(at_rest, term)]), term, "is smooth at the rest")
             check.require(is_zero(term.xreplace(point)), x, "is at rest")
     drift, noises = slopes(model, infected, point)
     check.require_constants(claim.lower, claim.upper, *drift, *(entry for noise in noises for entry in noise))

@@ -4,7 +4,7 @@ The facts are checked together, and each may take the others for granted. Nothin
 beyond the time at which a path leaves an assumed fact.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, 
 from sdec.compiler.calculus import along
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.notation import to_text
-from sdec.compiler.system import Series, exact
+from sdec.compiler.system import Series, T, exact
 
 _LOCALLY: frozenset[sp.Symbol] = frozenset()
 
@@ -41,6 +41,9 @@ def invariance(check: Check, domain: Domain) -> Region:
         is_condition = isinstance(fact, sp.logic.boolalg.Boolean) and not fact.is_Symbol
         check.require(is_condition and fact.free_symbols <= check.model.moving | check.model.fixed, fact, "is a fact")
         check.require(not check.model.is_fixed(fact), fact, "is about the state")
+    if domain.kept or not domain.assumed:
+        for x in check.model.symbols("compartment"):
+            check.require(above_zero(x) in domain.facts, "the domain has", above_zero(x))
     region = linear_part(check.region(*domain.facts))
     require_defined(check, region)
     for fact in domain.kept:
@@ -49,7 +52,12 @@ def invariance(check: Check, domain: Domain) -> Region:
 
 
 def linear_part(region: Region) -> Region:
-    facts = (fact for fact in region.facts if region.is_affine(fact) or whole_variable(fact) is not None)
+    """The facts that the rule can lean on. One that ties the state to the time or to an input has a moving face."""
+    model, facts = region.model, []
+    for fact in region.facts:
+        is_moving = fact.has(*model.states, *model.switched) and fact.has(T, *model.symbols("input"))
+        if region.is_affine(fact) and not is_moving or whole_variable(fact) is not None:
+            facts.append(fact)
     return replace(region, facts=tuple(facts))
 
 
@@ -92,29 +100,56 @@ def _close(check: Check, fact: Expr, exits: Iterable[Exit]) -> None:
 
 
 def _at_the_face(check: Check, region: Region, gap: Expr, strictly: bool) -> Iterator[Exit]:
-    """A compartment at or below 0 counts as 0, so its terms may switch there. Beyond any other face the equations go
-    on as they are written, so what switches or is steep must be harmless whatever its value."""
+    """The test holds on the face alone, so the terms must be Lipschitz for it to tell what happens just beyond."""
     model = check.model
     terms = {"": along(model.coefficients.drift, gap), **noises(model, gap)}
-    if strictly or gap not in model.symbols("compartment"):
-        terms = {name: expanded(term) for name, term in terms.items()}
-        for term in terms.values():
-            check.require(defined(region, term), term, "is defined on the edge of the domain")
-        region, terms = _without_rough_parts(check, region, gap, terms, strictly)
+    if not strictly and gap in model.symbols("compartment"):
+        return _at_an_empty_compartment(check, region, gap, terms)
+    terms = {name: expanded(term) for name, term in terms.items()}
+    smoothed = _without_rough_parts(check, region, terms, None if strictly else gap)
+    check.require(smoothed is not None, "what switches or is steep where", gap, "is 0 is bounded")
+    return _checked_faces(check, region, gap, smoothed or {})
+
+
+def _at_an_empty_compartment(check: Check, region: Region, x: sp.Symbol, terms: dict[str, Expr]) -> Iterator[Exit]:
+    """A compartment at or below 0 counts as 0, so a term may be rough in it. One that is rough in others must be
+    harmless whatever they are; or else the test may use only the facts that hold just beyond the other faces too."""
+    model, face = check.model, region.given(sp.Eq(x, 0, evaluate=False))
+    terms = {way.name: way.term for way in _checked_faces(check, region, x, terms)}
+    smoothed = _without_rough_parts(check, face, terms, None)
+    if smoothed == terms:
+        return faces(face, x, terms)
+    if smoothed is not None and all(_is_plain(way.goal) for way in faces(face, x, smoothed)):
+        return faces(face, x, smoothed)
+    flowing = [y for y in model.states if model.coefficients.drift[y] != 0 or noises(model, y)]
+    orthant = [above_zero(y) for y in model.symbols("compartment")]
+    sure = (f for f in region.facts if f in orthant or isinstance(f, (sp.Gt, sp.Lt)) or not f.has(*flowing))
+    return faces(replace(region, facts=(*sure, face.facts[-1])), x, terms)
+
+
+def _is_plain(goal: Goal) -> bool:
+    return goal.region.general.sign(goal.right - goal.left) is not None
+
+
+def _checked_faces(check: Check, region: Region, gap: Expr, terms: dict[str, Expr]) -> Iterator[Exit]:
     face = region.given(sp.Eq(gap, 0, evaluate=False))
     for term in terms.values():
-        for power in roots(term, model.moving):
-            if not power.exp.is_number and is_zero(power.base.xreplace(face.solved)):
-                check.require(face.sign(power.exp, strictly=True), power, "vanishes with its base")
+        for power in _vanishing_powers(face, term):
+            check.require(face.sign(power.exp, strictly=True), power, "vanishes with its base")
     return faces(face, gap, terms)
+
+
+def _vanishing_powers(face: Region, term: Expr) -> list[sp.Pow]:
+    """Those whose base is 0 on the face, and whose exponent is no number. SymPy does not take them to 0."""
+    own = Region(face.model, face.facts[-1:]).solved
+    return [p for p in roots(term, face.model.moving) if not p.exp.is_number and is_zero(p.base.xreplace(own))]
 
 
 def faces(face: Region, gap: Expr, terms: dict[str, Expr]) -> Iterator[Exit]:
     """Where the gap is 0, its drift, which has no name, must not be negative and each noise must be 0."""
     own = Region(face.model, face.facts[-1:]).solved
     for name, term in terms.items():
-        vanishing = [power for power in roots(term, face.model.moving) if is_zero(power.base.xreplace(own))]
-        there = term.xreplace({power: sp.S.Zero for power in vanishing if not power.exp.is_number}).xreplace(own)
+        there = term.xreplace(dict.fromkeys(_vanishing_powers(face, term), sp.S.Zero)).xreplace(own)
         where = f"where {to_text(gap)} is 0"
         if name:
             yield Exit("noise", name, there, Goal(f"the noise from {name} is 0 {where}", face, there**2, sp.S.Zero))
@@ -133,30 +168,34 @@ def leaps(region: Region, gap: Expr, strictly: bool) -> Iterator[Exit]:
 
 
 def _without_rough_parts(
-    check: Check, region: Region, gap: Expr, terms: dict[str, Expr], strictly: bool
-) -> tuple[Region, dict[str, Expr]]:
-    """What is left is locally Lipschitz in the state. A root of the gap itself may stay, if the gap may be 0: it is
-    not defined beyond the face."""
+    check: Check, region: Region, terms: dict[str, Expr], gap: Expr | None
+) -> dict[str, Expr] | None:
+    """With a free symbol for each switch and each steep root, which leaves them locally Lipschitz in the state; or None
+    if these are not all bounded. A root that is not defined beyond the face of `gap` may stay."""
     states = set(check.model.states)
     stand_ins: dict[Expr, Expr] = {}
-    face = Region(check.model, (sp.Eq(gap, 0, evaluate=False),)).solved
     for term in terms.values():
         for part in sp.ordered(term.atoms(sp.core.relational.Relational, sp.floor)):
             if part.free_symbols & states:
                 anything = symbol(f"#{len(stand_ins)}")
                 stand_ins.setdefault(part, anything > 0 if part.is_Relational else anything)
         for power in roots(term, states):
-            if check.meets(region.sign(power.base, strictly=True)):
+            if check.meets(region.sign(power.base, strictly=True)) or check.meets(_ends_at(region, power, gap)):
                 continue
-            if strictly or not _is_simple_zero(power.base, face):
-                check.require(bounded(region, power, _LOCALLY), power, "is bounded")
-                stand_ins.setdefault(power, symbol(f"#{len(stand_ins)}") ** 2)
-    return region, {name: term.xreplace(stand_ins) for name, term in terms.items()}
+            if not check.meets(every([region.sign(power.base), bounded(region, power, _LOCALLY)])):
+                return None
+            stand_ins.setdefault(power, symbol(f"#{len(stand_ins)}") ** 2)
+    smoothed = {name: term.xreplace(stand_ins) for name, term in terms.items()}
+    return smoothed if check.meets(every(defined(region, term) for term in smoothed.values())) else None
 
 
-def _is_simple_zero(base: Expr, face: Mapping[sp.Symbol, Expr]) -> bool:
-    slopes = (base.diff(x).xreplace(face) for x in face)
-    return base.is_polynomial() and is_zero(base.xreplace(face)) and not all(map(is_zero, slopes))
+def _ends_at(region: Region, power: sp.Pow, gap: Expr | None) -> Needs:
+    """Whether it is a root of the gap times something positive, and so has no value where the gap is negative."""
+    if gap is None or not power.exp.is_Rational or not power.base.is_polynomial():
+        return None
+    factor = sp.cancel(power.base / gap)
+    is_multiple = factor.is_polynomial(*region.model.states)
+    return region.given(sp.Eq(gap, 0, evaluate=False)).sign(factor, strictly=True) if is_multiple else None
 
 
 def whole_variable(fact: Expr) -> sp.Symbol | None:

@@ -4,7 +4,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Balance, Stage
-from sdec.compiler.analysis.proof.generator import change, firing, generator, noises, occasions, require_no_rise
+from sdec.compiler.analysis.proof.generator import change, checked_generator, firing, noises, occasions, require_no_rise
 from sdec.compiler.analysis.proof.polynomials import affine
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined
@@ -24,8 +24,9 @@ def require_no_explosion(check: Check, region: Region, stages: tuple[Stage, ...]
         check.require_function(w, set(model.states))
         check.require_function(stage.ceiling, set(model.moving))
         check.require(w.is_polynomial(*model.states), w, "is a polynomial")
-        check.require(every([defined(region, w), region.sign(w)]), w, "is not negative")
-        step = check.show(Goal(f"stage {number} stays below its ceiling", region, generator(region, w), stage.ceiling))
+        check.require(region.sign(w), w, "is not negative")
+        lw = checked_generator(check, region, w)
+        step = check.show(Goal(f"stage {number} stays below its ceiling", region, lw, stage.ceiling))
         check.require(bounded_above(region, stage.ceiling, roaming, 1 + w), w, "grows at most linearly")
         for o in occasions(region):
             if o.event.kind == "when" and o.event.after(w) != w:
@@ -86,7 +87,7 @@ def require_fading(check: Check, region: Region, function: Expr, moments: Balanc
     scale, watched = sp.S.One, [function]
     if moments is not None:
         require_total(check, region, moments.total)
-        _require_balance(check, region, moments, generator(region, moments.total), "moments")
+        _require_balance(check, region, moments, checked_generator(check, region, moments.total), "moments")
         scale, watched = 1 + moments.total, [function, moments.total]
     for f in watched:
         check.require(bounded(region, f, everything, scale), f, "grows at most linearly")

@@ -5,8 +5,8 @@ import sympy as sp
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import LyapunovBound
 from sdec.compiler.analysis.proof.generator import (
+    checked_generator,
     firing,
-    generator,
     occasions,
     require_intensities,
     require_no_rise,
@@ -15,8 +15,8 @@ from sdec.compiler.analysis.proof.generator import (
 from sdec.compiler.analysis.proof.invariance import invariance
 from sdec.compiler.analysis.proof.lifetime import require_finitely_many_leaps
 from sdec.compiler.analysis.proof.polynomials import above_zero, monomials
-from sdec.compiler.analysis.proof.region import Region, some
-from sdec.compiler.analysis.proof.sizes import HIGH_POWER, bounded, defined, smooth
+from sdec.compiler.analysis.proof.region import Region
+from sdec.compiler.analysis.proof.sizes import HIGH_POWER, bounded, continuous, smooth
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import T
 
@@ -35,11 +35,8 @@ def lyapunov(check: Check, claim: LyapunovBound) -> None:
     closed = invariance(check, claim.domain)
     region = closed if claim.consequence == "mean" else interior(closed)
     require_intensities(check, region)
-    check.require(defined(region, v), v, "is defined in the domain")
-    for jump in model.coefficients.jumps:
-        landing = some(defined(where, jump.after(v)) for where in (region, firing(region, jump)))
-        check.require(landing, f"V is defined after a jump of {jump.name}")
-    goal = Goal(BOUND_LABEL, region, generator(region, v), claim.constant + claim.rate * split_logs(region, v))
+    lv = checked_generator(check, region, v)
+    goal = Goal(BOUND_LABEL, region, lv, claim.constant + claim.rate * split_logs(region, v))
     check.note("bound", v, step=check.show(goal))
     if claim.consequence == "none":
         return
@@ -54,11 +51,9 @@ def lyapunov(check: Check, claim: LyapunovBound) -> None:
 
 def _require_regular(check: Check, region: Region, edges: tuple[sp.Symbol, ...]) -> None:
     """The coefficients are continuous, so a solution lasts while it is in the region. Nothing leaps over `edges`."""
-    model, states = check.model, set(check.model.states)
-    c = model.coefficients
+    model, c = check.model, check.model.coefficients
     for formula in (*c.drift.values(), *(noise for column in c.columns.values() for noise in column.values())):
-        steps = formula.atoms(sp.core.relational.Relational, sp.floor)
-        check.require(not any(step.free_symbols & states for step in steps), formula, "is continuous")
+        check.require(continuous(region, formula, frozenset(model.states)), formula, "is continuous")
     require_finitely_many_leaps(check, region)
     leaps = [(f"a jump of {jump.name}", jump.after, firing(region, jump)) for jump in c.jumps]
     leaps += [(occasion.name, occasion.event.after, occasion.region) for occasion in occasions(region)]
@@ -71,7 +66,7 @@ def _require_regular(check: Check, region: Region, edges: tuple[sp.Symbol, ...])
 def _require_proper(check: Check, region: Region, v: Expr, edges: tuple[sp.Symbol, ...]) -> None:
     """V is a constant, plus a sum P of terms that are not negative, less positive multiples of logarithms of what a
     power of P bounds. So V is bounded below, and tends to infinity with P or as what is in a logarithm tends to 0."""
-    model, roaming = check.model, frozenset(check.model.states)
+    model, roaming = check.model, frozenset((*check.model.states, *check.model.switched))
     terms = monomials(split_logs(region, v), model.fixed)
     logs = {m.args[0]: -c for m, c in terms.items() if isinstance(m, sp.log) and c != 0}
     growing = sp.Add(*(c * m for m, c in terms.items() if m != 1 and not isinstance(m, sp.log)))

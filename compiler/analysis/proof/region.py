@@ -20,6 +20,7 @@ from sdec.compiler.analysis.proof.polynomials import (
     common_factor,
     expanded,
     gaps,
+    is_zero,
     monomials,
     without,
 )
@@ -141,7 +142,7 @@ def _sign(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         return None
     if not expr.free_symbols and not expr.has(Mean):
-        return NOTHING if is_above_zero(expr, strictly) else None
+        return NOTHING if is_above_zero(expr, strictly) or not strictly and is_zero(expr) else None
     if region.model.is_fixed(expr):
         if not region.is_of_parameters:
             return _sign(_parameters(region.model, region.allowed), expr, strictly, _DEEPEST)
@@ -182,7 +183,7 @@ def _by_form(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
         is_even = len(turned) == upright.count(None) and len(turned) % 2 == 0
         return every([*(needs for needs in upright if needs is not None), *turned]) if is_even else None
     if expr.is_Pow and expr.exp.is_even:
-        return some([sign(expr.base), sign(-expr.base)]) if strictly and expr.exp > 0 else NOTHING
+        return some([sign(expr.base), sign(-expr.base)]) if strictly and not expr.exp.is_negative else NOTHING
     if expr.is_Pow:
         return sign(expr.base, strictly and not expr.exp.is_negative)
     if isinstance(expr, sp.exp) or (isinstance(expr, (sp.Abs, sp.floor)) and not strictly):

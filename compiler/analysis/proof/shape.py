@@ -34,12 +34,12 @@ def shape(whole: System) -> Iterator[Finding]:
         if not is_inward or any(noise != 0 for noise in noises):
             raise Rejected(f"the shape of the terms does not settle `{x.name}`")
     moving = system.names("compartment", "state", "input") | {parameter.name for parameter in system.switched}
-    divisors = {divisor for formula, _ in system.dynamics() for divisor in _divisors(formula)}
+    divisors = {divisor for formula, _ in system.dynamics() for divisor in _divisors(system, formula)}
     return (Finding("divisor", (divisor,)) for divisor in sp.ordered(divisors) if names_in(divisor) & moving)
 
 
-def _divisors(formula: Expr) -> Iterator[Expr]:
+def _divisors(system: System, formula: Expr) -> Iterator[Expr]:
     for power in formula.atoms(sp.Pow):
-        constant = power.base.as_coeff_Add()[0]
-        if not power.exp.is_positive and not constant.is_positive:
+        constant, rest = power.base.as_coeff_Add()
+        if not power.exp.is_positive and not (constant.is_positive and is_nonnegative(rest, system)):
             yield power.base

@@ -1,6 +1,6 @@
 """Whether a formula is defined on a region, whether it is smooth there, and whether it is bounded."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from functools import lru_cache
 
 import sympy as sp
@@ -64,7 +64,15 @@ def _integrable(region: Region, mean: Mean) -> Needs:
         return None
     if isinstance(body, sp.log) and affine(body.args[0], body.free_symbols - {size}) is not None:
         return NOTHING
-    return bounded(region, mean, frozenset())
+    return _bounded_factor(region, mean, frozenset())
+
+
+def continuous(region: Region, expr: Expr, symbols: Symbols) -> Needs:
+    """What it needs for a defined `expr` to be continuous in these symbols."""
+    if any(step.free_symbols & symbols for step in expr.atoms(sp.core.relational.Relational, sp.floor)):
+        return None
+    growing = (power for power in sp.ordered(expr.atoms(sp.Pow)) if power.exp.free_symbols & symbols)
+    return every(region.sign(power.base, strictly=True) for power in growing)
 
 
 def smooth(region: Region, expr: Expr) -> Needs:
@@ -75,9 +83,9 @@ def smooth(region: Region, expr: Expr) -> Needs:
     return every(region.sign(root.base, strictly=True) for root in roots(expr, moving))
 
 
-def roots(expr: Expr, symbols: set[sp.Symbol] | Symbols) -> list[sp.Pow]:
-    """The powers that need not be whole, of anything that reads `symbols`. Each may be steep at zero."""
-    found = (power for power in expr.atoms(sp.Pow) if not power.exp.is_Integer and power.base.free_symbols & symbols)
+def roots(expr: Expr, symbols: Set[sp.Symbol]) -> list[sp.Pow]:
+    """The powers that read `symbols` and need not be whole. Each may be steep, or may step, where its base is 0."""
+    found = (power for power in expr.atoms(sp.Pow) if not power.exp.is_Integer and power.free_symbols & symbols)
     return list(sp.ordered(found))
 
 
@@ -151,10 +159,11 @@ def _away_from_zero(region: Region, divisor: Expr, roaming: Symbols) -> Needs:
     """A function that is positive on a compact set, and is made of continuous pieces, has a positive least value."""
 
     def on_compact_set(part: Expr) -> Needs:
-        values = [value for choice in part.atoms(sp.Piecewise) for value, _ in choice.args]
-        if part.has(sp.floor) or not all(map(region.model.is_fixed, values)):
+        closed, values = region.closure, [value for choice in part.atoms(sp.Piecewise) for value, _ in choice.args]
+        outline = part.xreplace(dict.fromkeys(part.atoms(sp.Piecewise), sp.Dummy()))
+        steady = continuous(closed.general, outline, frozenset(part.free_symbols) - region.model.fixed)
+        if steady is None or not all(map(region.model.is_fixed, values)):
             return None
-        closed = region.closure
         held = every(_bounded_factor(region, x, roaming) for x in sp.ordered(part.free_symbols))
         return None if held is None else every([held, closed.sign(part, strictly=True), defined(closed, part)])
 

@@ -106,25 +106,13 @@ class _Reasoning:
         """Sets a gain against a loss that is at least as large everywhere."""
         if monomial**2 in self._losses:
             return
-        for other, loss in self._losses.items():
-            if (
-                loss != 0
-                and self._may_divide(monomial, other)
-                and (ratio := self._monomials.ceiling(monomial / other)) is not None
-            ):
-                spare = neat(loss - self._gains[monomial] * ratio.right)
+        for other in [other for other, loss in self._losses.items() if loss != 0 and _may_divide(monomial, other)]:
+            if (ratio := self._monomials.ceiling(monomial / other)) is not None:
+                spare = neat(self._losses[other] - self._gains[monomial] * ratio.right)
                 if self._holds(spare):
                     self._steps.append(steps.scaled(self._gains.pop(monomial) * self._shown(other), ratio))
                     self._losses[other] = spare
                     return
-
-    @staticmethod
-    def _may_divide(monomial: Expr, other: Expr) -> bool:
-        """A quick test that the ratio is not left with a bare variable below the line."""
-        own = powers(monomial)
-        return not any(
-            x.is_Symbol and "#" not in x.name and power > own.get(x, 0) for x, power in powers(other).items()
-        )
 
     def _share_out(self, cap: Cap) -> None:
         """Bounds the terms in the members of one total together, by a Lagrange multiplier for the total."""
@@ -188,12 +176,18 @@ class _Reasoning:
 
     def _hold(self, monomial: Expr, c: Expr) -> bool:
         for target, original in self._keep.items():
-            if self._may_divide(monomial, target) and (ratio := self._monomials.ceiling(monomial / target)) is not None:
+            if _may_divide(monomial, target) and (ratio := self._monomials.ceiling(monomial / target)) is not None:
                 if monomial != target:
                     self._steps.append(steps.scaled(c * original, ratio))
                 self._kept[original] = self._kept.get(original, 0) + c * ratio.right
                 return True
         return False
+
+
+def _may_divide(monomial: Expr, divisor: Expr) -> bool:
+    """A quick test that their ratio is not left with a bare variable below the line."""
+    own = powers(monomial)
+    return not any(x.is_Symbol and "#" not in x.name and n > own.get(x, 0) for x, n in powers(divisor).items())
 
 
 def _exponent(power: Expr, base: Expr) -> Expr | None:
