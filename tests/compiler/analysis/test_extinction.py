@@ -1,3 +1,4 @@
+import itertools
 import math
 import threading
 import time
@@ -9,7 +10,7 @@ from pytest import approx
 from scipy import integrate
 
 import sdec
-from sdec.compiler.analysis.budget import within
+from sdec.compiler.analysis.budget import attempt, within
 
 SIS = "param N = 100, beta = 0.02, gamma = 1.5\ncompartment S = N - 1, I = 1\nS -> I @ beta*S*I\nI -> S @ gamma*I\n"
 OPEN = """param A = 1, mu = 0.5, beta = 0.6, gamma = 0.4, s1 = 0.5, s2 = 0.3, k = 0.5
@@ -85,10 +86,13 @@ def test_critical_noise():
     assert 0.27 < sdec.load("pakistan_seiar").critical("sigma").value < 0.29
 
 
-def test_an_assumption_that_paths_leave_is_a_condition_and_earns_no_verdict():
-    found = sdec.parse(OPEN.format("beta*S*I") + "\nassume S <= 2.1").with_values(gamma=1.3).extinction()
-    assert "assumes" in " ".join(found.conditions)
-    assert found.bound.value < 0 and found.verdict == "stable"
+def test_an_assumption_that_paths_leave_earns_no_verdict():
+    m = sdec.parse(OPEN.format("beta*S*I") + "\nassume S <= 1")
+    found = m.with_values(S=0.5, gamma=0.8).extinction()
+    assert found.verdict == "invades" and found.bound is None
+    found = m.with_values(S=0.5, gamma=1.3).extinction()
+    assert found.verdict == "extinct" and "assumes" not in " ".join(found.conditions)
+    assert "assumes" in " ".join(m.with_values(S=0.5).positivity().conditions)
 
 
 def test_a_model_that_varies_in_time_says_when():
@@ -125,3 +129,17 @@ def test_a_budget_ends_any_work_in_any_thread():
 def test_an_analysis_out_of_time_is_unknown():
     found = sdec.load("reservoir").with_values(k=0.51).lyapunov(seconds=0.01)
     assert found.status == "unknown" and "budget" in found.reason
+
+
+def test_a_fault_of_our_own_is_not_taken_for_unknown():
+    with pytest.raises(TypeError):
+        within(5, lambda: attempt(lambda: len(3)), str)
+
+
+def test_a_stalled_machine_gives_the_same_answer(monkeypatch):
+    """The clock gains a second each time that it is read."""
+    text = SIS + "wiener B\nperturb beta by 0.02*dB"
+    calm = sdec.parse(text).analyze().to_dict()
+    ticks = itertools.count()
+    monkeypatch.setattr(time, "monotonic", lambda: float(next(ticks)))
+    assert sdec.parse(text + "\n").analyze(seconds=1e6).to_dict() == calm

@@ -55,11 +55,12 @@ def test_two_group_thresholds(beta1, beta2, r0, low, high):
     assert (found.verdict == "invades") == (high > 1)
 
 
-@pytest.mark.parametrize("name", ["two_group", "pakistan_seiar"])
-def test_lv_has_a_constant_bound_for_all_values(name):
+@pytest.mark.parametrize(("name", "needs"), [("two_group", ["alpha > 0"]), ("pakistan_seiar", [])])
+def test_lv_has_a_constant_bound_for_all_values(name, needs):
     m = sdec.load(name)
     found = m.lyapunov()
-    assert (found.status, found.rate, found.conditions) == ("proved", 0, ())
+    assert (found.status, found.rate) == ("proved", 0)
+    assert list(found.conditions) == [f"It needs {need}, which holds at the current values." for need in needs]
     assert not {x.name for x in found.constant.free_symbols} & set(m.states)
     assert found.steps and "positive" in found.consequences[0]
 
