@@ -9,13 +9,16 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.proof.dynamics import dynamics
+from sdec.compiler.analysis.proof.polynomials import above_zero
+from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.wording import Measure, sentence
 from sdec.compiler.breaks import event_times, switches_in
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.expansion import MOST_ENTRIES, derived, entries, written_out
 from sdec.compiler.guards import unguarded
 from sdec.compiler.indexed import Expr, indices_in, name_of, names_in, subscripts_of
-from sdec.compiler.signs import is_nonnegative_in_range
+from sdec.compiler.signs import is_nonnegative
 from sdec.compiler.system import Quantity, System, T, exact
 from sdec.compiler.values import at_time, valued_in_order
 
@@ -80,7 +83,10 @@ class Subject:
 
     def is_nonnegative(self, expr: Expr) -> bool:
         """For all values of the parameters in their ranges, as far as the shape of `expr` shows."""
-        return is_nonnegative_in_range(sp.sympify(expr), self.system)
+        if not self.is_flat:
+            return is_nonnegative(sp.S(expr), self.system)
+        model = dynamics(self.whole, True)
+        return Region(model, tuple(map(above_zero, model.symbols("compartment")))).general.sign(sp.S(expr)) is not None
 
     def measure(self, expr: Expr) -> Measure:
         return Measure(expr, self.number(expr))
