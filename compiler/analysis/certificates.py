@@ -111,7 +111,7 @@ def from_data(data: Json, system: System) -> Certificate:
     if not is_certificate(data):
         raise Error(f'this is not a certificate, which is a JSON object with "format": "{FORMAT}"')
     if type(data.get("version")) is not int or data["version"] != VERSION:
-        raise Error(f"this certificate has version {str(data.get('version'))[:20]}, and sdec reads version {VERSION}")
+        raise Error(f"this certificate has version {data.get('version')!r:.20}, and sdec reads version {VERSION}")
     rule, evidence = data.get("rule"), data.get("evidence")
     if not isinstance(rule, str) or rule not in _RULES:
         raise _damage("rule", f"one of {', '.join(_RULES)}")

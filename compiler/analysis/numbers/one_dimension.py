@@ -46,9 +46,8 @@ class Stationary:
         return np.interp(x, self._law.x, self._law.density, left=0, right=0)
 
     def _asdict(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("variable", "density", "interval", "mean", "variance", "sd", "kind")
-        }
+        names = ("variable", "density", "interval", "mean", "variance", "sd", "kind")
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True)
