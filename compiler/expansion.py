@@ -108,9 +108,14 @@ def derived(system: System, keep: frozenset[str] = frozenset()) -> dict[sp.Symbo
     return found
 
 
+def switched_entries(system: System) -> frozenset[str]:
+    """Every entry of each parameter that an event sets. None of them follows its definition after the start."""
+    return frozenset(name for parameter in system.switched for name in parameter.entry_names())
+
+
 @lru_cache(maxsize=32)
 def written_out(system: System) -> System:
     """The System without strata, and with its derived parameters replaced by their definitions."""
     flat = expand(system)
-    definitions = derived(flat, frozenset(parameter.name for parameter in flat.switched))
+    definitions = derived(flat, switched_entries(system))
     return flat.mapped(lambda expr: expr.xreplace(definitions))

@@ -45,7 +45,7 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
         yield Line("It needs {}, which holds at the current values.", relation(need))
     if CURRENT_VALUES in theorem.certificate.conditions:
         yield Line("It is proved at the current values of the parameters only.")
-    in_range = [above_zero(q.ref) for q in model.system.switched if q.limits.low.is_nonnegative]
+    in_range = [above_zero(x) for x in model.switched if model.system.named[x.name].limits.low.is_nonnegative]
     for fact in domain.kept:
         if fact.has(*model.switched) and fact not in in_range:
             yield Line("It needs {} at the start, as at the current values.", relation(fact))

@@ -10,7 +10,7 @@ from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.proof.enclosure import is_above_zero
 from sdec.compiler.analysis.proof.polynomials import above_zero
 from sdec.compiler.calculus import Coefficients, Jump, coefficients
-from sdec.compiler.expansion import written_out
+from sdec.compiler.expansion import switched_entries, written_out
 from sdec.compiler.guards import unguarded
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import LAWS, Mean, bernoulli, uniform
@@ -43,7 +43,7 @@ def dynamics(system: System, nonnegative: bool) -> "Dynamics":
     """Guards such as max(I, 0) are left out only if the compartments are to be `nonnegative`."""
     refuse_the_unfamiliar(system)
     flat = written_out(system)
-    return Dynamics(unguarded(flat) if nonnegative else flat)
+    return Dynamics(unguarded(flat) if nonnegative else flat, switched_entries(system))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,7 @@ class Dynamics:
     """`system` has no strata and no derived parameters."""
 
     system: System
+    switched_names: frozenset[str]
 
     def symbols(self, *kinds: str) -> tuple[sp.Symbol, ...]:
         return tuple(quantity.ref for quantity in self.system.of_kind(*kinds))
@@ -69,8 +70,8 @@ class Dynamics:
 
     @cached_property
     def switched(self) -> tuple[sp.Symbol, ...]:
-        """The parameters that events set."""
-        return tuple(parameter.ref for parameter in self.system.switched)
+        """The parameters that events set, and the other entries of their arrays."""
+        return tuple(x for x in self.symbols("param") if x.name in self.switched_names)
 
     @cached_property
     def fixed(self) -> frozenset[sp.Symbol]:

@@ -24,6 +24,7 @@ def require_defined(check: Check, region: Region) -> None:
         check.require(defined(region, formula), formula, "is defined in the domain")
     for size in model.system.of_kind("random"):
         if not model.is_fixed(size.value):
+            check.require(every(defined(region, arg) for arg in size.value.args), f"the law of {size.name} is defined")
             for k, condition in enumerate(sp.And.make_args(size.value.validity())):
                 if condition != sp.true:
                     check.require(condition.is_Relational, f"the law of {size.name} is valid")

@@ -24,6 +24,8 @@ def growth(check: Check, claim: GrowthBounds) -> None:
             isinstance(fact, sp.Eq) and fact.lhs in model.states and fact.lhs not in point, fact, "is a value"
         )
         check.require_constants(fact.rhs)
+        if fact.lhs in model.symbols("compartment"):
+            check.require(check.region().sign(fact.rhs), fact.lhs, "is not negative at the rest")
         point[fact.lhs] = fact.rhs
     c = model.coefficients
     free = [above_zero(x, strictly=True) for x in model.symbols("compartment") if x not in point]

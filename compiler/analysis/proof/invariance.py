@@ -19,6 +19,7 @@ from sdec.compiler.analysis.proof.region import Needs, Region, every
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, roots
 from sdec.compiler.calculus import along
 from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.laws import Mean
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import Series, T, exact
 
@@ -170,15 +171,21 @@ def leaps(region: Region, gap: Expr, strictly: bool) -> Iterator[Exit]:
 def _without_rough_parts(
     check: Check, region: Region, terms: dict[str, Expr], gap: Expr | None
 ) -> dict[str, Expr] | None:
-    """With a free symbol for each switch and each steep root, which leaves them locally Lipschitz in the state; or None
-    if these are not all bounded. A root that is not defined beyond the face of `gap` may stay."""
+    """With a free symbol for each switch, step, mean and steep root, which leaves them locally Lipschitz in the state;
+    or None if these are not all bounded. A root that is not defined beyond the face of `gap` may stay."""
     states = set(check.model.states)
     stand_ins: dict[Expr, Expr] = {}
     for term in terms.values():
-        for part in sp.ordered(term.atoms(sp.core.relational.Relational, sp.floor)):
-            if part.free_symbols & states:
-                anything = symbol(f"#{len(stand_ins)}")
-                stand_ins.setdefault(part, anything > 0 if part.is_Relational else anything)
+        for part in sp.ordered(term.atoms(sp.core.relational.Relational, sp.floor, Mean)):
+            anything = symbol(f"#{len(stand_ins)}")
+            if part.free_symbols.isdisjoint(check.model.moving):
+                continue
+            if part.is_Relational:
+                stand_ins.setdefault(part, anything > 0)
+            elif check.meets(bounded(region, part, _LOCALLY)):
+                stand_ins.setdefault(part, anything if region.general.sign(part) is None else anything**2)
+            else:
+                return None
         for power in roots(term, states):
             if check.meets(region.sign(power.base, strictly=True)) or check.meets(_ends_at(region, power, gap)):
                 continue

@@ -7,7 +7,7 @@ from sdec.compiler.analysis.proof.claims import Balance, Stage
 from sdec.compiler.analysis.proof.generator import change, checked_generator, firing, noises, occasions, require_no_rise
 from sdec.compiler.analysis.proof.polynomials import affine
 from sdec.compiler.analysis.proof.region import Region, every
-from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined
+from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, locally_bounded
 from sdec.compiler.calculus import along, averaged
 from sdec.compiler.indexed import Expr
 from sdec.compiler.notation import to_text
@@ -16,7 +16,7 @@ from sdec.compiler.notation import to_text
 def require_no_explosion(check: Check, region: Region, stages: tuple[Stage, ...]) -> None:
     """Khasminskii's test, stage by stage. Each stage holds some variables, given those that are held already."""
     model = check.model
-    require_finitely_many_leaps(check, region)
+    require_tame(check, region)
     roaming = frozenset(x for x in model.states if not check.meets(bounded(region, x, model.moving)))
     check.note("bounded", *(x for x in model.states if x not in roaming))
     for number, stage in enumerate(stages, 1):
@@ -37,11 +37,12 @@ def require_no_explosion(check: Check, region: Region, stages: tuple[Stage, ...]
     check.require(not roaming, "the solution does not explode")
 
 
-def require_finitely_many_leaps(check: Check, region: Region) -> None:
-    """While the state is bounded, so are the intensities, and the parameters that events may set again and again."""
+def require_tame(check: Check, region: Region) -> None:
+    """A path can end only by leaving every bounded set: while the state is bounded, so are the coefficients, the
+    intensities, and the parameters that events may set again and again."""
     model = check.model
-    for jump in model.coefficients.jumps:
-        check.require(bounded(region, jump.intensity, frozenset()), f"the intensity of {jump.name} is locally bounded")
+    for formula in model.formulas():
+        check.require(locally_bounded(region, formula), formula, "is locally bounded")
     for event in (event for event in model.system.events if event.kind == "when"):
         for target in (a.target for a in event.assignments if a.target in model.switched):
             check.require(bounded(region, target, model.moving), "events keep", target, "bounded")

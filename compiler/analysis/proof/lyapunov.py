@@ -13,7 +13,7 @@ from sdec.compiler.analysis.proof.generator import (
     split_logs,
 )
 from sdec.compiler.analysis.proof.invariance import invariance
-from sdec.compiler.analysis.proof.lifetime import require_finitely_many_leaps
+from sdec.compiler.analysis.proof.lifetime import require_tame
 from sdec.compiler.analysis.proof.polynomials import above_zero, monomials
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import HIGH_POWER, bounded, continuous, smooth
@@ -54,7 +54,7 @@ def _require_regular(check: Check, region: Region, edges: tuple[sp.Symbol, ...])
     model, c = check.model, check.model.coefficients
     for formula in (*c.drift.values(), *(noise for column in c.columns.values() for noise in column.values())):
         check.require(continuous(region, formula, frozenset(model.states)), formula, "is continuous")
-    require_finitely_many_leaps(check, region)
+    require_tame(check, region)
     leaps = [(f"a jump of {jump.name}", jump.after, firing(region, jump)) for jump in c.jumps]
     leaps += [(occasion.name, occasion.event.after, occasion.region) for occasion in occasions(region)]
     for name, after, where in leaps:

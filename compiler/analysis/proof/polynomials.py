@@ -57,12 +57,11 @@ def _split(term: Expr, fixed: Set[sp.Symbol]) -> tuple[Expr, Expr]:
 
 def powers(product: Expr) -> dict[Expr, sp.Rational]:
     """The factors of a product, each with its rational power."""
-    found = {}
+    found: dict[Expr, sp.Rational] = {}
     for factor in sp.Mul.make_args(product):
-        if factor.is_Pow and factor.exp.is_Rational:
-            found[factor.base] = factor.exp
-        elif factor != 1:
-            found[factor] = sp.S.One
+        base, power = factor.args if factor.is_Pow and factor.exp.is_Rational else (factor, sp.S.One)
+        if base != 1:
+            found[base] = found.get(base, 0) + power
     return found
 
 

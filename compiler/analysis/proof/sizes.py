@@ -75,6 +75,14 @@ def continuous(region: Region, expr: Expr, symbols: Symbols) -> Needs:
     return every(region.sign(power.base, strictly=True) for power in growing)
 
 
+def locally_bounded(region: Region, expr: Expr) -> Needs:
+    """What it needs for a defined `expr` to be bounded near each point of the region, and on each stretch of time."""
+    needs = some([continuous(region, expr, region.model.moving), bounded(region, expr, frozenset())])
+    if needs is None and (expr.is_Add or expr.is_Mul):
+        return every(locally_bounded(region, arg) for arg in expr.args)
+    return needs
+
+
 def smooth(region: Region, expr: Expr) -> Needs:
     """What it needs for a defined `expr` to have continuous derivatives of every order in all that moves."""
     moving = expr.free_symbols - region.model.fixed

@@ -121,12 +121,13 @@ def _limit(what: Math) -> Math:
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
     infected = find(subject).infected
     result = answered(lambda: _local(subject, simulate), lambda why: Extinction(reason=why))
-    result = replace(result, _notes=(*subject.time_notes, *find(subject).notes, *result._notes))
+    result = replace(result, _notes=(*find(subject).notes, *result._notes))
     if subject.is_flat and all(x.kind == "compartment" for x in infected):
         result = _with_bounds(subject, result, [x.ref for x in infected])
     result = _without_contradictions(result)
     if result.verdict != UNKNOWN:
         return replace(result, reason="")
+    result = replace(result, _notes=(*subject.time_notes, *result._notes))
     local = _local_verdict(result)
     if local == UNKNOWN:
         close = "the growth rate is 0, or too close to 0 to tell"

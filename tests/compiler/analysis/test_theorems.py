@@ -77,6 +77,15 @@ NOT_EXTINCT = {
     "jumps of infinite mean": (
         ALONE + "compartment X = 1; random Z ~ exponential(2); poisson M @ X; dI = -I*dt; dX = exp(Z)*dM"
     ),
+    "an entry that no longer follows its definition": (
+        "index g = 1..2; param c = 1, b[g] = c; " + ALONE + "dI = (b[2] - c - 0.1)*I*dt; at 1: c = 0; at 2: b[1] = 0"
+    ),
+    "an explosion with one base in two factors": (
+        ALONE + "param p = 4; state X = 1; dX = X^p*sqrt(X^p)/(1 + X^p)*dt; dI = -I*dt; assume X >= 1"
+    ),
+    "a coefficient with a pole in time": (
+        ALONE + "state x = 1, y = 0; let w = if(t < 1, 1/(1 - t), 0); dx = -w*y*dt; dy = w*x*dt; dI = -I*dt"
+    ),
     "events that seed": SIS + "S -> I @ beta*S*I; every 5: I = I + 0.01",
     "an intensity that is clamped at 0": (
         ALONE + "state X = 0; wiener B; poisson M @ sin(X); dX = dB; dI = (-0.1 - ln(2)*sin(X))*I*dt + I*dM"
@@ -123,6 +132,9 @@ def test_positivity_is_not_proved_where_a_solution_goes_negative(text):
     "text",
     [
         "compartment I = 0.5; dI = (1 - I)*if(I == 1, 0, 1/(1 - I))*dt; assume I <= 1",
+        "state x = 0.5; dx = -x*floor(1/x)*dt; assume x > 0",
+        "compartment I = 1; dI = -I/(1 + floor(t) - t)*dt; assume I > 0",
+        "compartment I = 1; random Z ~ exponential(2); dI = -tanh(I*exp(Z))*dt; assume I > 0",
         "state x = 0.5; dx = sqrt(abs(1 - x))*dt; assume x <= 1",
         "state x = 1, y = 1; dx = -(x*y)^(1/4)*dt; dy = -(x*y)^(1/4)*dt; assume x >= 0; assume y >= 0",
         "compartment I = 1; dI = -I*dt; when t > 5 and t < 7: I = I*(t - 5); assume I > 0",
@@ -157,6 +169,7 @@ def test_a_bound_says_when_it_needs_the_solution_to_last():
     [
         ("state X = 3; dX = dt/(1 + (X - 3)^2)", {"v": "X", "constant": "1/10"}, "refuted"),
         ("state X = 3; dX = dt/(1 + (X - 3)^2)", {"v": "X", "constant": "1"}, "proved"),
+        (ALONE + "poisson M @ 1; dI = (2*sqrt(2) - 1)*I*dM", {"v": "ln(I)", "constant": "3/4"}, "refuted"),
         ("state X = 1; dX = -X*dt", {"v": "-X", "constant": "1"}, "proved"),
         ("state X = 1; dX = -X*dt", {"v": "-X", "constant": "1/2"}, "refuted"),
         (
