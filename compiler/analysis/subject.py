@@ -111,8 +111,10 @@ class Subject:
     def time_notes(self) -> tuple[str, ...]:
         if not self.varies:
             return ()
-        left_out = " Events that change a variable or depend on one are left out." * _has_state_events(self.whole)
-        return (sentence("The model varies in time. This speaks of it as held at ", self.when, f".{left_out}"),)
+        words = ["The model varies in time. R0, equilibria and growth rates are of it as held at ", self.when, "."]
+        if _has_state_events(self.whole):
+            words.append(" They leave out the events that change a variable or depend on one.")
+        return (sentence(*words),)
 
     @property
     def drift_notes(self) -> tuple[str, ...]:

@@ -69,8 +69,6 @@ class PointEvaluator:
             whole = analyses.extinction_of(instance, time, seconds)
             found |= {name: getattr(whole, name) for name in MEASURES if name != "r0"}
             notes.append(whole.reason)
-            if "verdict" in measures and not whole.reason and whole.conditions:
-                notes += ["the verdict is conditional", *whole.conditions]
         elif missing & {"threshold", "growth_rate"}:
             rates = analyses.growth_of(instance, time, seconds)
             found |= {"threshold": rates.found.threshold, "growth_rate": rates.found.rate}

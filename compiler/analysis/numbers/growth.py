@@ -41,7 +41,7 @@ class Growth:
 def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     """Without a simulator, a rate that would need one is None, and no average is checked against a run."""
     found = _with_noise(subject, simulate) if subject.is_flat else _without_noise(subject)
-    held = [sentence("The growth rate is of the model as held at ", subject.when, ".")] if subject.varies else []
+    held = subject.time_notes
     threshold = found.threshold if _agree(found.rate, found.threshold) else None
     return replace(found, rate=_provided(found.rate, held), threshold=_provided(threshold, held))
 

@@ -16,6 +16,7 @@ from sdec.compiler.evaluate import evaluate, number
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import exact
 
+_FADED = 1e-8  # below this share of the scale, a flat residual is a root on a face that is being approached
 _STARTS, _ITERATIONS = 96, 80
 _TINY, _BESIDE = 1e-4, 1e-3
 
@@ -56,8 +57,10 @@ def roots(problem: Problem) -> Iterator[tuple[Mapping[str, float], bool]]:
         if is_lost or any(np.allclose(z[:, k], other, 1e-6, 1e-5) for other in found):
             continue
         if (root := _confirmed(residual, z[:, k])) is not None:
-            found.append(root)
             isolated = bool(np.linalg.svd(slopes[k], compute_uv=False)[len(z) - 1 :].max(initial=0) > 1e-7)
+            if not isolated and (root[residual.positive] < np.log(_FADED * scale)).any():
+                continue
+            found.append(root)
             yield {name: float(value) for name, value in residual.point(root).items()}, isolated
             if not isolated:
                 return

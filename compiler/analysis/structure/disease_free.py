@@ -113,11 +113,17 @@ def settle(subject: Subject, infection: Infection, values: Values) -> DiseaseFre
         unsettled = f"the uninfected do not start at rest, and more than {settling.MOST_MOVING:,} cannot be followed"
     elif limit is None:
         unsettled = "the uninfected do not settle"
-    elif first[susceptible].any() and not limit[susceptible].any():
+    elif first[susceptible].any() and not limit[susceptible].any() and not (limit.any() and _has_births(infection)):
         unsettled = "the susceptibles run out even without infection"
     else:
         end = {**start, **unpacked(uninfected, limit.copy())}
     return DiseaseFree(subject, infection, end, unsettled, sides(subject, infection, start, end))
+
+
+def _has_births(infection: Infection) -> bool:
+    """Whether the susceptibles have a steady inflow at some values. They then run out only as its limit."""
+    victims = frozenset().union(*(piece.sources or piece.donors for piece in infection.kinds())) - infection.names
+    return any(piece.gain and piece.target in victims and not piece.reads for piece in infection.pieces)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import length
+from sdec.compiler.algebra import expand, length
 from sdec.compiler.analysis.budget import TooMuchWork
 from sdec.compiler.analysis.structure.allowance import FOR_ONE_FORMULA, Allowance, factored_if_short
 from sdec.compiler.analysis.structure.infected import blocks
@@ -135,4 +135,5 @@ def largest_eigenvalue(m: sp.Matrix) -> Expr | None:
     if m.rows == 1:
         return m[0, 0]
     a, b, c, d = m
-    return sp.Mul(sp.S.Half, a + d + sp.sqrt((a - d) ** 2 + 4 * factored_if_short(b * c)), evaluate=False)
+    difference = min(a - d, expand(a - d), key=length)
+    return sp.Mul(sp.S.Half, a + d + sp.sqrt(difference**2 + 4 * factored_if_short(b * c)), evaluate=False)

@@ -214,9 +214,22 @@ def test_a_sweep_says_where_r0_is_no_threshold():
     assert not notes[0] and "no threshold" in notes[1]
 
 
-def test_a_sweep_says_when_a_verdict_is_conditional():
-    m = model(SEASONAL)
-    assert "the verdict is conditional" in m.sweep({"b": [0.01]}, measure="verdict")["note"][0]
+def test_a_sweep_gives_the_conditions_of_a_bound():
+    m = model("param b = 1, s = 1; compartment I = 0.1; wiener B; dI = (b*(1 - I) - 1)*I*dt + s*I*(1 - I)*dB")
+    assert "s^2 <= b" in m.sweep({"b": [2]}, measure="bound")["note"][0]
+
+
+def test_vaccinating_every_newborn_leaves_no_susceptibles():
+    m = model(
+        "param p = 1 in [0, 1]; compartment S = 0.9, I = 0.1, R = 0; -> S @ 1 - p; -> R @ p; S -> I @ 5*S*I; "
+        "I -> R @ I; S -> @ S; I -> @ I; R -> @ R"
+    )
+    assert m.sweep({"p": [0.5, 1]}, measure="r0")["r0"] == approx([1.25, 0])
+
+
+def test_at_the_threshold_the_disease_free_state_is_not_found_again():
+    m = model("compartment S = 4, I = 1; dS = (1 - S/5 - S*I/10)*dt; dI = (S/10 - 1/2)*I*dt")
+    assert [equilibrium.kind for equilibrium in m.equilibria()] == ["disease-free"]
 
 
 def test_r0_says_whether_it_is_exact_and_when_noise_makes_it_no_threshold():
