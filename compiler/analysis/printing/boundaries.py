@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from sdec.compiler.algebra import tidy
+from sdec.compiler.analysis.printing.hypotheses import domain_of
 from sdec.compiler.analysis.printing.inequalities import because
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, in_a_row, joined, relation
-from sdec.compiler.analysis.printing.names import DOMAIN
+from sdec.compiler.analysis.printing.names import domain_letter
 from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.polynomials import gaps
@@ -19,10 +20,13 @@ KINDS = ("drift", "noise", "jump", "event", "falls at a bounded rate", "whole", 
 
 def invariance(theorem: Theorem) -> Iterator[Line]:
     findings = [finding for finding in theorem.findings if finding.kind in KINDS]
+    findings.sort(key=lambda finding: finding.kind != "whole")
     for fact, group in itertools.groupby(findings, key=lambda finding: finding.about[0]):
         yield _kept(theorem, fact, list(group))
-    if findings:
-        yield Line("So nothing leads out of {}, and every coefficient is defined there.", DOMAIN)
+    if findings and domain_of(theorem).assumed:
+        yield Line("So these facts last for as long as the others in {} do.", domain_letter(theorem))
+    elif findings:
+        yield Line("So nothing leads out of {}, and every coefficient is defined there.", domain_letter(theorem))
     elif not theorem.findings:
         yield Line("There is no boundary to cross.")
 
@@ -48,8 +52,8 @@ def _exit(theorem: Theorem, fact: Expr, finding: Finding, noises: Sequence[str])
     step, name, term = finding.step, *finding.about[1:]
     reasons = because(theorem.parameters, step) if step.given or step.law != "sum" else NOTHING
     if finding.kind == "drift":
-        drift = "0" if term == 0 else Line("${} >= 0${}", tidy(term), reasons)
+        drift = "0" if tidy(term) == 0 else Line("${} >= 0${}", tidy(term), reasons)
         noise = Line("its noise from {} vanishes", joined(noises)) if noises else "it has no noise"
         return Line("Where ${} = 0$, its drift is {}, and {}.", gap, drift, noise)
-    cause = f"Where {name} can fire, it"
+    cause = f"From any state in which {name} can fire, it"
     return Line("{} takes {} to ${}{}0${}.", cause, gap, tidy(step.right), " > " if strictly else " >= ", reasons)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import sympy as sp
 
 from sdec.compiler.algebra import length
-from sdec.compiler.analysis.printing.lines import Line, relation
+from sdec.compiler.analysis.printing.lines import Line, joined, relation
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Domain, ExtinctionBound, GrowthBounds, Invariance, Shape
 from sdec.compiler.analysis.proof.invariance import whole_variable
@@ -41,8 +41,9 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
         yield from (Line("It assumes that {} does not vanish.", finding.about[0]) for finding in theorem.findings)
         return
     model = theorem.parameters.model
-    for need in needs_of(theorem):
-        yield Line("It needs {}, which holds at the current values.", relation(need))
+    if needs := needs_of(theorem):
+        verb = "hold" if len(needs) > 1 else "holds"
+        yield Line("It needs {}, which {} at the current values.", joined(map(relation, needs)), verb)
     if CURRENT_VALUES in theorem.certificate.conditions:
         yield Line("It is proved at the current values of the parameters only.")
     in_range = [above_zero(x) for x in model.switched if model.system.named[x.name].limits.low.is_nonnegative]

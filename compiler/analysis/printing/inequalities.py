@@ -13,7 +13,7 @@ _BY_LAW = {
     "logarithm": "the logarithm lies below its tangents",
     "tangent": "a convex power lies above its tangents",
     "mean square": "the Cauchy-Schwarz inequality holds for shares that sum to 1",
-    "solver": "Z3, which decides polynomial inequalities over the reals, finds no point that breaks it",
+    "solver": "the decision procedure Z3 finds no state of the domain that breaks it",
 }
 
 

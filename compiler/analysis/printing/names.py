@@ -8,10 +8,8 @@ import sympy as sp
 from sdec.compiler.algebra import length
 from sdec.compiler.analysis.printing.lines import Line, Names, joined, renamed
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.document import Math, math
+from sdec.compiler.document import math
 from sdec.compiler.indexed import Expr, symbol
-
-DOMAIN = Math("D", r"\mathcal{D}")
 
 _SHORTEST_NAMED = 4  # in names and numbers
 _LEAST_USES = 3
@@ -23,6 +21,10 @@ def letter(theorem: Theorem, choices: str, taken: Iterable[sp.Symbol] = ()) -> s
     used = {name.partition("[")[0] for name in theorem.system.named} | {x.name for x in taken}
     numbered = (f"{choices.split()[0]}{k}" for k in range(1, len(used) + 2))
     return symbol(next(name for name in (*choices.split(), *numbered) if name not in used))
+
+
+def domain_letter(theorem: Theorem) -> sp.Symbol:
+    return letter(theorem, "D Omega Gamma")
 
 
 def uses(lines: Iterable[Line]) -> Counter[Expr]:

@@ -8,7 +8,7 @@ from sdec.compiler.algebra import length, tidy
 from sdec.compiler.analysis.printing import boundaries
 from sdec.compiler.analysis.printing.inequalities import because, derivation
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, joined
-from sdec.compiler.analysis.printing.names import DOMAIN, letter
+from sdec.compiler.analysis.printing.names import domain_letter, letter
 from sdec.compiler.analysis.printing.statements import limsup, lyapunov_bound, lyapunov_letters, rate_letter
 from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.checker import Theorem
@@ -95,19 +95,19 @@ def _extinction(theorem: Theorem, claim: ExtinctionBound) -> Iterator[Line]:
 def _lifetime(theorem: Theorem, finding: Finding) -> Iterator[Line]:
     match finding:
         case Finding("bounded", held) if len(held) == len(theorem.parameters.model.states):
-            yield Line("{} is bounded, so there is no explosion.", DOMAIN)
+            yield Line("{} is bounded, so there is no explosion.", domain_letter(theorem))
         case Finding("bounded", held) if held:
-            yield Line("{} bounds {}.", DOMAIN, joined(held))
+            yield Line("{} bounds {}.", domain_letter(theorem), joined(held))
         case Finding("stage", (function, *held), Step() as step):
             w = letter(theorem, "W Z")
             ceiling = Line(", which is at most {}", step.right) if step.given else NOTHING
             yield Line(
                 "For ${} = {}$, Itô's formula gives $L{} = {}${}.", w, function, w, _readable(step.left), ceiling
             )
-            template = (
-                "That is at most a multiple of {} while the variables that are known not to explode stay bounded."
-            )
-            yield Line(template + " So by Khasminskii's test {} cannot explode.", 1 + w, joined(held))
+            others = [x for x in theorem.parameters.model.states if x not in held and step.right.has(x)]
+            proviso = Line(" for bounded {}", joined(others)) if others else NOTHING
+            template = "That is at most a multiple of {}{}. So by Khasminskii's test {} cannot explode."
+            yield Line(template, 1 + w, proviso, joined(held))
         case Finding("limit", (total, level), Step() as step):
             template = (
                 "Only its drift raises {}, and that is ${} <= {}$. So in the limit ${} <= {}$. The drift below is "

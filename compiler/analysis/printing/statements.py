@@ -8,7 +8,7 @@ import sympy as sp
 from sdec.compiler.algebra import factored, length, tidy, vanishes
 from sdec.compiler.analysis.printing.hypotheses import domain_of, is_orthant, needs_of, shown_facts
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, in_a_row, joined, relation
-from sdec.compiler.analysis.printing.names import DOMAIN, letter
+from sdec.compiler.analysis.printing.names import domain_letter, letter
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, ExtinctionBound, GrowthBounds, Invariance, LyapunovBound
 from sdec.compiler.analysis.proof.invariance import whole_variable
@@ -35,8 +35,8 @@ def statement(theorem: Theorem, r0: Reproductive | None) -> Iterator[Line]:
     if isinstance(claim, Invariance):
         assumed = claim.domain.assumed
         proviso = Line(", for as long as {}", _facts(theorem, assumed)) if assumed else NOTHING
-        ending = Line("A solution that starts in {} stays in {} up to any explosion{}.", DOMAIN, DOMAIN, proviso)
-        yield in_a_row([_hypotheses(theorem), ending])
+        template = "A solution that starts in {} stays there up to any explosion{}."
+        yield in_a_row([_hypotheses(theorem), Line(template, domain_letter(theorem), proviso)])
     elif isinstance(claim, LyapunovBound):
         yield from _lyapunov(theorem, claim)
     elif isinstance(claim, ExtinctionBound):
@@ -62,9 +62,9 @@ def _hypotheses(theorem: Theorem) -> Line:
     if any(event.kind == "when" for event in theorem.system.events):
         lines.append(Line("Let events fire finitely often in a finite time."))
     if facts := domain_of(theorem).facts:
-        lines.append(Line("Let {} be the set where {}.", DOMAIN, _facts(theorem, facts)))
+        lines.append(Line("Let {} be the set where {}.", domain_letter(theorem), _facts(theorem, facts)))
     elif not isinstance(theorem.certificate.claim, GrowthBounds):
-        lines.append(Line("Let {} be the set of all states.", DOMAIN))
+        lines.append(Line("Let {} be the set of all states.", domain_letter(theorem)))
     return in_a_row(lines)
 
 
@@ -94,7 +94,8 @@ def _lyapunov(theorem: Theorem, claim: LyapunovBound) -> Iterator[Line]:
     for name, formula in zip(lyapunov_letters(theorem), formulas, strict=False):
         yield Line("${} = {}$", name, formula)
     where = "" if claim.consequence == "mean" else ", wherever every compartment is positive"
-    yield in_a_row([Line("Then {} in {}{}.", lyapunov_bound(theorem, claim), DOMAIN, where), *consequences(theorem)])
+    bound = Line("Then {} in {}{}.", lyapunov_bound(theorem, claim), domain_letter(theorem), where)
+    yield in_a_row([bound, *consequences(theorem)])
 
 
 def consequences(theorem: Theorem) -> Iterator[Line]:
@@ -131,7 +132,7 @@ def _extinction(theorem: Theorem, claim: ExtinctionBound, r0: Reproductive | Non
         scope = "A solution that starts in {} stays there for all time, and almost surely {}, where"
     else:
         scope = "Almost surely, on the event that a solution exists for all time and stays in {}, {}, where"
-    yield in_a_row([_hypotheses(theorem), Line(scope, DOMAIN, limsup(total, rate))])
+    yield in_a_row([_hypotheses(theorem), Line(scope, domain_letter(theorem), limsup(total, rate))])
     yield Line("${} = {}$", rate, claim.bound)
     if claim.extinct:
         ending = (
