@@ -89,7 +89,8 @@ def _dynamics_for(system: System, claim: Claim) -> Dynamics:
     compartments = dynamics(system, False).symbols("compartment")
     if isinstance(claim, (GrowthBounds, Shape)):
         return dynamics(system, True)
-    return dynamics(system, all(above_zero(x) in claim.domain.facts for x in compartments))
+    model = dynamics(system, all(above_zero(x) in claim.domain.facts for x in compartments))
+    return model.with_numbers if isinstance(claim, ExtinctionBound) and claim.with_numbers else model
 
 
 def _require_true_now(model: Dynamics, condition: Expr) -> None:

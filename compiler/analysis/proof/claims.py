@@ -98,7 +98,8 @@ class Decline:
 
 @dataclass(frozen=True)
 class ExtinctionBound:
-    """limsup ln(sum of `infected`)/t <= bound. Without `stages` it speaks only of the paths that do not explode."""
+    """limsup ln(sum of `infected`)/t <= bound. Without `stages` it speaks only of the paths that do not explode.
+    One `with_numbers` is about the model with its current values in place of the parameters."""
 
     domain: Domain
     stages: tuple[Stage, ...] | None
@@ -106,6 +107,7 @@ class ExtinctionBound:
     parts: tuple[Decline, ...]
     bound: Formula
     extinct: bool = False
+    with_numbers: bool = False
 
 
 @dataclass(frozen=True)

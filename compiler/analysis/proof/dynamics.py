@@ -1,13 +1,13 @@
 """A System as the rules read it: what is fixed, what moves, and what is known of each before any proof."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.proof.enclosure import is_above_zero
+from sdec.compiler.analysis.proof.enclosure import filled, is_above_zero
 from sdec.compiler.analysis.proof.polynomials import above_zero
 from sdec.compiler.calculus import Coefficients, Jump, coefficients
 from sdec.compiler.expansion import switched_entries, written_out
@@ -48,10 +48,11 @@ def dynamics(system: System, nonnegative: bool) -> "Dynamics":
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """`system` has no strata and no derived parameters."""
+    """`system` has no strata and no derived parameters, and has `numbers` in place of those parameters."""
 
     system: System
     switched_names: frozenset[str]
+    numbers: Mapping[sp.Symbol, Expr] = field(default_factory=dict)
 
     def symbols(self, *kinds: str) -> tuple[sp.Symbol, ...]:
         return tuple(quantity.ref for quantity in self.system.of_kind(*kinds))
@@ -90,16 +91,22 @@ class Dynamics:
         """The exact value of each parameter and variable at the start."""
         values: dict[sp.Symbol, Expr] = {}
         for quantity in valued_in_order(self.system):
-            values[quantity.ref] = quantity.value.xreplace(values)
+            values[quantity.ref] = filled(quantity.value, values)
         return values
 
     @cached_property
     def values(self) -> Mapping[sp.Symbol, Expr]:
         return {x: self.start[x] for x in self.fixed}
 
+    @cached_property
+    def with_numbers(self) -> "Dynamics":
+        """With the current values in place of the fixed parameters. A 0 could hide a pole, so those stay."""
+        numbers = {x: value for x, value in self.values.items() if value != 0}
+        return replace(self, system=self.system.mapped(lambda formula: filled(formula, numbers)), numbers=numbers)
+
     def is_true_now(self, gap: Expr, strictly: bool) -> bool:
         """Whether a fixed `gap` is above zero at the current values."""
-        return is_above_zero(gap.xreplace(self.values), strictly)
+        return is_above_zero(filled(gap, self.values), strictly)
 
     def written_out(self, expr: Expr) -> Expr:
         """With each derived parameter replaced by its definition."""

@@ -8,6 +8,7 @@ from functools import lru_cache, reduce
 import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext, ivmpf
 
+from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean, average, uniform
 
@@ -16,6 +17,15 @@ _CELLS = 1024  # into which the range of a uniform size is cut
 _iv = MPIntervalContext()
 _iv.prec = 160
 _ANYTHING = _iv.mpf([-math.inf, math.inf])
+
+
+def filled(expr: Expr, values: Mapping[sp.Symbol, Expr]) -> Expr:
+    """With values in place of symbols. SymPy would take the floor of an irrational number from an estimate."""
+    for floor in expr.atoms(sp.floor):
+        inside = floor.args[0].xreplace(values)
+        if not inside.free_symbols and not inside.is_Rational:
+            raise Unknown("the floor of an irrational number cannot be found exactly")
+    return expr.xreplace(values)
 
 
 def is_above_zero(number: Expr, strictly: bool) -> bool:

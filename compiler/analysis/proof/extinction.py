@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
-from sdec.compiler.analysis.proof.claims import Balance, Decline, ExtinctionBound
+from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Balance, Decline, ExtinctionBound
 from sdec.compiler.analysis.proof.generator import (
     checked_generator,
     firing,
@@ -27,6 +27,8 @@ from sdec.compiler.notation import to_text
 
 
 def extinction(check: Check, claim: ExtinctionBound) -> None:
+    if claim.with_numbers:
+        check.require(check.region().assuming(CURRENT_VALUES), "the values of the parameters may be used")
     region = invariance(check, claim.domain)
     require_intensities(check, region)
     if claim.stages is not None:
@@ -50,7 +52,7 @@ def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
     _require_no_return(check, region, size, members)
     alive = above_zero(size, strictly=True)
     inside = region.given(alive)
-    _require_jumps(check, inside, part)
+    _require_jumps(check, region, part)
     require_no_rise(check, region, size, name)
     if part.corrector != 0:
         check.require_function(part.corrector, set(model.states))

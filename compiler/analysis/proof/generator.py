@@ -131,7 +131,9 @@ def checked_generator(check: Check, region: Region, function: Expr) -> Expr:
     check.require(defined(region, function), function, "is defined in the domain")
     for jump in (jump for jump in c.jumps if function.has(*jump.sizes)):
         sizes = (size for x, size in jump.sizes.items() if function.has(x))
-        parts = (*sizes, jump.after(function), averaged(change(region, jump, function), c.sizes))
+        added = change(region, jump, function)
+        means = (averaged(added, over) for over in (c.sizes, *([size] for size in c.sizes)))
+        parts = (*sizes, jump.after(function), *means)
         check.require(every(defined(region, part) for part in parts), f"the mean effect of {jump.name} is defined")
     return generator(region, function)
 

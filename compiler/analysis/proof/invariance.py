@@ -12,7 +12,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Domain
-from sdec.compiler.analysis.proof.enclosure import is_above_zero
+from sdec.compiler.analysis.proof.enclosure import filled, is_above_zero
 from sdec.compiler.analysis.proof.generator import firing, noises, occasions, require_defined
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, gaps, is_zero, whole
 from sdec.compiler.analysis.proof.region import Needs, Region, every
@@ -75,7 +75,7 @@ def require_kept(check: Check, region: Region, fact: Expr) -> None:
             _require_in_every_row(check, gap, strictly)
             continue
         check.require(moving <= {*model.states, *model.switched}, fact, "is about the state alone")
-        at_start = gap.xreplace(model.start)
+        at_start = filled(gap, model.start)
         check.require(is_above_zero(at_start, strictly) or not strictly and is_zero(at_start), fact, "at the start")
         if strictly:
             require_positive(check, region, gap)
@@ -174,6 +174,7 @@ def _without_rough_parts(
     """With a free symbol for each switch, step, mean and steep root, which leaves them locally Lipschitz in the state;
     or None if these are not all bounded. A root that is not defined beyond the face of `gap` may stay."""
     states = set(check.model.states)
+    beyond = check.region(*map(above_zero, check.model.symbols("compartment"))).general
     stand_ins: dict[Expr, Expr] = {}
     for term in terms.values():
         for part in sp.ordered(term.atoms(sp.core.relational.Relational, sp.floor, Mean)):
@@ -183,7 +184,7 @@ def _without_rough_parts(
             if part.is_Relational:
                 stand_ins.setdefault(part, anything > 0)
             elif check.meets(bounded(region, part, _LOCALLY)):
-                stand_ins.setdefault(part, anything if region.general.sign(part) is None else anything**2)
+                stand_ins.setdefault(part, anything if beyond.sign(part) is None else anything**2)
             else:
                 return None
         for power in roots(term, states):
@@ -198,7 +199,7 @@ def _without_rough_parts(
 
 def _ends_at(region: Region, power: sp.Pow, gap: Expr | None) -> Needs:
     """Whether it is a root of the gap times something positive, and so has no value where the gap is negative."""
-    if gap is None or not power.exp.is_Rational or not power.base.is_polynomial():
+    if gap is None or not power.exp.is_Rational or not power.base.is_polynomial(*region.model.states):
         return None
     factor = sp.cancel(power.base / gap)
     is_multiple = factor.is_polynomial(*region.model.states)

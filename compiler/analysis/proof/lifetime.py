@@ -43,6 +43,8 @@ def require_tame(check: Check, region: Region) -> None:
     model = check.model
     for formula in model.formulas():
         check.require(locally_bounded(region, formula), formula, "is locally bounded")
+    for jump in model.coefficients.jumps:
+        check.require(bounded(region, jump.intensity, frozenset()), f"the intensity of {jump.name} is locally bounded")
     for event in (event for event in model.system.events if event.kind == "when"):
         for target in (a.target for a in event.assignments if a.target in model.switched):
             check.require(bounded(region, target, model.moving), "events keep", target, "bounded")

@@ -22,6 +22,7 @@ from sdec.compiler.analysis.proof.polynomials import (
     gaps,
     is_zero,
     monomials,
+    powers,
     without,
 )
 from sdec.compiler.indexed import Expr
@@ -32,6 +33,7 @@ NOTHING: frozenset[Expr] = frozenset()
 
 _DEEPEST = 6  # how many times a formula is rewritten in the search for its sign
 _MOST_TERMS = 200  # in a formula that is rewritten
+_MOST_BESIDE_A_ROOT = 10
 _CHOICES = (sp.Max, sp.Min, sp.Abs, sp.Piecewise, sp.sin, sp.cos, sp.tanh)
 
 
@@ -80,6 +82,10 @@ class Region:
 
         return tuple(map(weakened, (*self.model.facts, *self.facts)))
 
+    def inside(self, mean: Mean) -> "Region":
+        """A mean ranges over all of its size, whatever is known of a size of the same name outside it."""
+        return replace(self, facts=tuple(fact for fact in self.facts if not fact.has(mean.args[1])))
+
     def is_affine(self, fact: Expr) -> bool:
         """Whether the fact is one equation or inequality, and is linear in what moves."""
         is_one = isinstance(fact, (sp.Eq, sp.Ge, sp.Gt, sp.Le, sp.Lt))
@@ -97,7 +103,7 @@ class Region:
         """The symbols that linear equations among the facts determine. The latest equations are used first."""
         solved: dict[sp.Symbol, Expr] = {}
         for fact in reversed(self.facts):
-            if isinstance(fact, sp.Eq) and self.is_affine(fact):
+            if isinstance(fact, sp.Eq) and self.is_affine(fact) and not fact.has(*self.model.symbols("random")):
                 gap = expanded((fact.lhs - fact.rhs).xreplace(solved))
                 slopes = monomials(gap, self.model.fixed)
                 pivot = next((x for x in sp.ordered(slopes) if x.is_Symbol and slopes[x].is_Rational), None)
@@ -146,6 +152,8 @@ def _sign(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
     if region.model.is_fixed(expr):
         if not region.is_of_parameters:
             return _sign(_parameters(region.model, region.allowed), expr, strictly, _DEEPEST)
+        if not expr.has(Mean) and not region.model.is_true_now(expr, strictly):
+            return NOTHING if not strictly and is_zero(expr) else None
         if region.allowed != NOTHING:
             return some(_of_parameters(region, expr, strictly))
     if expr in region.known and (region.known[expr] or not strictly):
@@ -163,7 +171,7 @@ def _of_parameters(region: Region, expr: Expr, strictly: bool) -> Iterator[Needs
         yield _by_form(region, expr, strictly, 0)
     yield from _beside_a_root(region, expanded(expr), strictly, 0)
     if region.model.is_true_now(expr, strictly):
-        yield region.assuming(above_zero(expanded(expr), strictly))
+        yield region.assuming(above_zero(expanded(expr).primitive()[1], strictly))
 
 
 def _by_form(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
@@ -188,7 +196,9 @@ def _by_form(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
         return sign(expr.base, strictly and not expr.exp.is_negative)
     if isinstance(expr, sp.exp) or (isinstance(expr, (sp.Abs, sp.floor)) and not strictly):
         return sign(expr.args[0]) if isinstance(expr, sp.floor) else NOTHING
-    if isinstance(expr, (sp.tanh, Mean)):
+    if isinstance(expr, Mean):
+        return _sign(region.inside(expr), expr.args[0], strictly, depth)
+    if isinstance(expr, sp.tanh):
         return sign(expr.args[0])
     if isinstance(expr, sp.log):
         return sign(expr.args[0] - 1)
@@ -285,8 +295,8 @@ def _range_of(region: Region, x: Expr) -> tuple[list[Expr], list[Expr], list[Exp
 def _beside_a_root(region: Region, expr: Expr, strictly: bool, depth: int) -> Iterator[Needs]:
     """k*sqrt(d) + u is above zero if k is and k^2*d - u^2 is."""
     terms = sp.Add.make_args(expr)
-    for term in terms:
-        if len(terms) > 1 and any(factor.is_Pow and factor.exp == sp.S.Half for factor in sp.Mul.make_args(term)):
+    for term in terms if 1 < len(terms) <= _MOST_BESIDE_A_ROOT else ():
+        if sp.S.Half in powers(term).values():
             parts = ((term, False), (term**2 - (expr - term) ** 2, strictly))
             yield every(_sign(region, *pair, depth) for pair in parts)
             return

@@ -27,7 +27,7 @@ def defined(region: Region, expr: Expr) -> Needs:
     if isinstance(expr, sp.Piecewise):
         return every(_branches_defined(region, expr))
     if isinstance(expr, Mean):
-        return every([defined(region, expr.args[0]), _integrable(region, expr)])
+        return every([defined(region.inside(expr), expr.args[0]), _integrable(region, expr)])
     if not isinstance(expr, (*_TOTAL_FUNCTIONS, *_LOGIC, sp.Pow, sp.log)):
         return None
     inside = every(defined(region, arg) for arg in expr.args)
@@ -168,7 +168,7 @@ def _away_from_zero(region: Region, divisor: Expr, roaming: Symbols) -> Needs:
 
     def on_compact_set(part: Expr) -> Needs:
         closed, values = region.closure, [value for choice in part.atoms(sp.Piecewise) for value, _ in choice.args]
-        outline = part.xreplace(dict.fromkeys(part.atoms(sp.Piecewise), sp.Dummy()))
+        outline = part.xreplace({choice: sp.Dummy() for choice in part.atoms(sp.Piecewise)})
         steady = continuous(closed.general, outline, frozenset(part.free_symbols) - region.model.fixed)
         if steady is None or not all(map(region.model.is_fixed, values)):
             return None
@@ -190,7 +190,7 @@ def _bounded_factor(region: Region, factor: Expr, roaming: Symbols) -> Needs:
         return _held(region, factor) if factor in roaming else NOTHING
     if isinstance(factor, Mean):
         body, size, _ = factor.args
-        return bounded(region, body, roaming | {size}, (1 + size**2) ** HIGH_POWER)
+        return bounded(region.inside(factor), body, roaming | {size}, (1 + size**2) ** HIGH_POWER)
     if isinstance(factor, sp.exp):
         return bounded_above(region, factor.exp, roaming)
     if isinstance(factor, sp.log):

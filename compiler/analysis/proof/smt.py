@@ -15,7 +15,7 @@ import sympy as sp
 import z3
 
 from sdec.compiler.analysis.proof.claims import CURRENT_VALUES
-from sdec.compiler.analysis.proof.enclosure import enclosure
+from sdec.compiler.analysis.proof.enclosure import enclosure, filled
 from sdec.compiler.analysis.proof.polynomials import above_zero, whole
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region
 from sdec.compiler.indexed import Expr
@@ -45,7 +45,7 @@ def failure(region: Region, gap: Expr, strictly: bool, now: bool) -> Mapping[str
     have their current values."""
     conditions = [above_zero(-gap, not strictly), *_facts_about(region, gap)]
     if now:
-        conditions = [condition.xreplace(region.model.values) for condition in conditions]
+        conditions = [filled(condition, region.model.values) for condition in conditions]
     return _satisfy(tuple(conditions))
 
 

@@ -11,7 +11,7 @@ from sdec.compiler.analysis.proof.generator import generator, split_logs
 from sdec.compiler.analysis.proof.polynomials import expanded, gaps
 from sdec.compiler.analysis.search import steps
 from sdec.compiler.analysis.search.extent import Extent, neat
-from sdec.compiler.analysis.search.monomials import Monomials
+from sdec.compiler.analysis.search.monomials import Monomials, slacks
 from sdec.compiler.analysis.search.steps import Steps
 from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.indexed import Expr
@@ -88,9 +88,9 @@ def floor_of(extent: Extent, v: Expr, spared: Expr = sp.S.Half) -> Floor | None:
 
 
 def _wholes(extent: Extent, v: Expr) -> list[Expr]:
-    """The sums that stand under a power or a logarithm."""
+    """The slacks, and the sums that stand under a power or a logarithm."""
     sums = {node.args[0] for node in v.atoms(sp.Pow, sp.log) if node.args[0].is_Add}
-    return list(filter(extent.moves, sp.ordered(sums)))
+    return [*slacks(extent), *filter(extent.moves, sp.ordered(sums))]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.algebra import greatest, least
+from sdec.compiler.algebra import greatest, least, length
 from sdec.compiler.analysis.proof.claims import Balance, Decline, Step
 from sdec.compiler.analysis.proof.extinction import jump_factor
 from sdec.compiler.analysis.proof.generator import change
@@ -22,6 +22,7 @@ from sdec.compiler.calculus import averaged
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import exact
 
+_LONGEST_MATRIX = 60  # whose eigenvector is found as a formula
 _DIGITS = 8  # in a weight that has no formula
 
 
@@ -36,7 +37,7 @@ class Eigenvector:
 def eigenvector(extent: Extent, matrix: sp.MatrixBase, upper: bool = True) -> Eigenvector:
     """On the left of a matrix that has no negative entry off its diagonal."""
     numbers = np.array([extent.number(entry) for entry in matrix]).reshape(matrix.shape)
-    if matrix.rows == 2 and numbers[0, 1] > 0 and numbers[1, 0] > 0:
+    if matrix.rows == 2 and length(sp.Tuple(*matrix)) <= _LONGEST_MATRIX and numbers[0, 1] > 0 and numbers[1, 0] > 0:
         a, b, c, d = matrix
         radical = sp.sqrt(neat(a - d) ** 2 + 4 * neat(b * c))
         radical = radical.replace(sp.Abs, lambda inside: inside if extent.number(inside) >= 0 else -inside)
@@ -121,7 +122,7 @@ def _ito_term(extent: Extent, weights: dict[sp.Symbol, Expr], size: Expr) -> tup
     own: dict[sp.Symbol, Expr] = {}
     gain, given = sp.S.Zero, []
     for rates in _relative_noises(extent, weights):
-        noise = sp.Add(*(rate * weights[x] * x for x, rate in rates.items())) / size
+        noise = sp.Add(*(expanded(rate * x) * weights[x] for x, rate in rates.items())) / size
         is_steady = not any(map(extent.moves, rates.values()))
         if is_steady and len(rates) == 1:
             ((x, rate),) = rates.items()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from sdec.compiler.algebra import is_small, length
+from sdec.compiler.algebra import greatest, is_small, length
 from sdec.compiler.analysis.proof.claims import Balance, Decline
 from sdec.compiler.analysis.proof.extinction import (
     ceiling_label,
@@ -21,20 +21,26 @@ from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import bounded, defined
 from sdec.compiler.analysis.search import totals
 from sdec.compiler.analysis.search.extent import extent_of, neat, weighted_sum
+from sdec.compiler.analysis.search.monomials import slacks
 from sdec.compiler.analysis.search.steps import Steps
-from sdec.compiler.analysis.search.termwise import upper_bound
+from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.calculus import along
 from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
 
 _MOST_IN_A_CORRECTOR = 8  # variables
 _LONGEST_SLOPES = 400
+_LARGEST_REWRITTEN = 400  # terms in a bound
 
 
 @dataclass(frozen=True)
 class Candidate:
     parts: tuple[Decline, ...]
     evidence: Mapping[str, Steps]
+
+    @property
+    def bound(self) -> Expr:
+        return greatest([part.bound for part in self.parts])
 
 
 def limits_of(region: Region, infected: Sequence[sp.Symbol]) -> tuple[Balance, ...]:
@@ -75,9 +81,16 @@ def late_region(region: Region, part: Decline, room: int = 1) -> Region:
 
 def termwise(region: Region, part: Decline) -> Candidate | None:
     """The supremum of the drift, term by term."""
-    wholes = [part.size] if part.size.is_Add else []
-    bound = upper_bound(extent_of(late_region(region, part)), log_drift(region, part), sharp=True, wholes=wholes)
+    bound = _least_bound(late_region(region, part), log_drift(region, part), part.size)
     return None if bound is None else finished(region, replace(part, bound=shortest(bound.constant)), bound.steps)
+
+
+def _least_bound(region: Region, drift: Expr, size: Expr) -> Bound | None:
+    """With the slacks left whole, or multiplied out."""
+    extent, own = extent_of(region), (size,) if size.is_Add else ()
+    choices = dict.fromkeys([(*slacks(extent), *own), own])
+    bounds = filter(None, (upper_bound(extent, drift, sharp=True, wholes=wholes) for wholes in choices))
+    return min(bounds, key=lambda bound: float(f"{extent.number(bound.constant):.10g}"), default=None)
 
 
 def finished(region: Region, part: Decline, steps: Steps) -> Candidate | None:
@@ -87,7 +100,7 @@ def finished(region: Region, part: Decline, steps: Steps) -> Candidate | None:
     if None not in rates:
         return Candidate((part,), evidence)
     spared = log_drift(region, part) + log_variance(region, part.size) / 4
-    bound = upper_bound(extent_of(near), spared, sharp=True, wholes=[part.size] if part.size.is_Add else [])
+    bound = _least_bound(near, spared, part.size)
     if bound is None:
         return None
     return Candidate((replace(part, ceiling=bound.constant),), evidence | {ceiling_label(part.size): bound.steps})
@@ -95,8 +108,10 @@ def finished(region: Region, part: Decline, steps: Steps) -> Candidate | None:
 
 def shortest(constant: Expr) -> Expr:
     flat = expanded(constant)
+    if not is_small(flat, _LARGEST_REWRITTEN):
+        return constant
     forms = [constant, flat, sp.Add(*map(neat, sp.Add.make_args(flat)))]
-    if is_small(flat, 400) and flat.is_rational_function():
+    if flat.is_rational_function():
         forms.append(expanded(sp.cancel(flat)))
     return min(forms, key=length)
 

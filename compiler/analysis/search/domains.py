@@ -13,7 +13,7 @@ from sdec.compiler.analysis.proof.claims import Domain
 from sdec.compiler.analysis.proof.dynamics import Dynamics, Rejected, dynamics
 from sdec.compiler.analysis.proof.generator import noises, require_defined
 from sdec.compiler.analysis.proof.invariance import linear_part, require_kept
-from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, whole
+from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, monomials, whole
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import defined
 from sdec.compiler.analysis.search import totals
@@ -45,6 +45,16 @@ class Facts:
         if stays_nonnegative:
             return Domain((*self.orthant, *self.kept), self.assumed)
         return Domain(self.kept, (*self.orthant, *self.assumed))
+
+    @property
+    def with_numbers(self) -> "Facts":
+        """With the current values in place of the fixed parameters."""
+
+        def filled(fact: Expr) -> Expr:
+            sides = (side.xreplace(self.model.with_numbers.numbers) for side in fact.args)
+            return fact.func(*sides, evaluate=False) if fact.is_Relational else fact.func(*sides)
+
+        return Facts(self.model.with_numbers, tuple(map(filled, self.kept)), tuple(map(filled, self.assumed)))
 
     def keeps(self, fact: Expr) -> bool:
         """Whether the rule accepts one fact, taking these for granted."""
@@ -120,7 +130,15 @@ def to_be_defined(region: Region, formulas: Iterable[Expr]) -> Iterator[Expr]:
             if affine(factor, model.fixed) and factor.free_symbols - model.fixed and _is_of_state(model, factor):
                 gap = factor if number(factor.xreplace(model.start), {}) >= 0 else -factor
                 if region.sign(gap, strictly) is None:
-                    yield above_zero(gap, strictly)
+                    yield above_zero(_with_unit_slope(model, gap), strictly)
+
+
+def _with_unit_slope(model: Dynamics, gap: Expr) -> Expr:
+    """So that its face can be solved for a variable."""
+    slopes = [slope for x, slope in monomials(gap, model.fixed).items() if x != 1]
+    if any(slope.is_Rational for slope in slopes):
+        return gap
+    return expanded(gap / (slopes[0] if model.is_true_now(slopes[0], True) else -slopes[0]))
 
 
 def _is_of_state(model: Dynamics, expr: Expr) -> bool:

@@ -17,7 +17,7 @@ _LARGEST_WHOLE = 50  # in terms, for a sum to be compared with those that stay w
 
 
 @lru_cache(maxsize=256)
-def _slacks(extent: Extent) -> list[Expr]:
+def slacks(extent: Extent) -> list[Expr]:
     """What is left of a whole, as N - I - R is, where the model is written in it."""
     model = extent.model
     sums = {node for formula in model.formulas() for node in formula.atoms(sp.Add)}
@@ -41,15 +41,15 @@ def _ratio(extent: Extent, expr: Expr, whole: Expr) -> Expr | None:
 
 
 class Monomials:
-    """Some parts get a symbol of their own, so that they stay whole and are known not to be negative: the slack in a
-    stated bound, a sum under a power, and the swing of a bounded function above its least value."""
+    """Some parts get a symbol of their own, so that they stay whole and are known not to be negative: the sums in
+    `wholes`, which by default are the slacks, and the swing of a bounded function above its least value."""
 
-    def __init__(self, extent: Extent, wholes: Iterable[Expr] = ()) -> None:
+    def __init__(self, extent: Extent, wholes: Iterable[Expr] | None = None) -> None:
         self.extent = extent
         self._meanings: dict[sp.Symbol, Expr] = {}
         self._swings: dict[sp.Symbol, Expr] = {}
         self._sums: dict[Expr, sp.Symbol] = {}
-        for whole in (*_slacks(extent), *filter(extent.is_nonnegative, wholes)):
+        for whole in slacks(extent) if wholes is None else filter(extent.is_nonnegative, wholes):
             self._sums.setdefault(whole, self._stand_in(whole))
 
     def _stand_in(self, meaning: Expr) -> sp.Symbol:

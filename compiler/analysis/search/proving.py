@@ -1,6 +1,6 @@
 """Finds the evidence for an inequality: term by term if that is enough, and with Z3 if not."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import sympy as sp
@@ -11,6 +11,7 @@ from sdec.compiler.analysis.proof.check import Goal
 from sdec.compiler.analysis.proof.claims import Step
 from sdec.compiler.analysis.proof.inequalities import follows
 from sdec.compiler.analysis.search.extent import extent_of
+from sdec.compiler.analysis.search.monomials import slacks
 from sdec.compiler.analysis.search.samples import seems_false
 from sdec.compiler.analysis.search.steps import Steps
 from sdec.compiler.analysis.search.termwise import upper_bound
@@ -40,12 +41,12 @@ def _tries(goal: Goal) -> Iterator[Steps]:
 
 def _termwise(goal: Goal, sharp: bool) -> Iterator[Steps]:
     extent, excess = extent_of(goal.region), goal.left - goal.right
-    bound = None if goal.strictly else upper_bound(extent, excess, sharp, wholes=wholes([excess]))
+    bound = None if goal.strictly else upper_bound(extent, excess, sharp, wholes=[*slacks(extent), *_wholes(excess)])
     if bound is not None and (goal.region if sharp else goal.region.general).sign(-bound.constant) is not None:
         yield (*bound.steps, Step(bound.constant, sp.S.Zero)) if bound.constant != 0 else bound.steps
 
 
-def wholes(formulas: Iterable[Expr]) -> list[Expr]:
+def _wholes(formula: Expr) -> list[Expr]:
     """The sums that stand under a logarithm, or under a power that is not a divisor's."""
-    nodes = (node for formula in formulas for node in formula.atoms(sp.Pow, sp.log))
+    nodes = formula.atoms(sp.Pow, sp.log)
     return list(sp.ordered({node.args[0] for node in nodes if node.args[0].is_Add and node.args[1:] != (-1,)}))

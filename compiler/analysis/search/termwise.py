@@ -28,10 +28,10 @@ class Bound:
 
 
 def upper_bound(
-    extent: Extent, expr: Expr, sharp: bool = False, keep: Iterable[Expr] = (), wholes: Iterable[Expr] = ()
+    extent: Extent, expr: Expr, sharp: bool = False, keep: Iterable[Expr] = (), wholes: Iterable[Expr] | None = None
 ) -> Bound | None:
     """A `sharp` bound takes the case that holds at the current values; otherwise it holds for all. Terms may be left
-    as multiples of the monomials in `keep`. The sums in `wholes` are not multiplied out."""
+    as multiples of the monomials in `keep`. The sums in `wholes`, or else the slacks, are not multiplied out."""
     bound = attempt(lambda: _Reasoning(Monomials(extent, wholes), expr, sharp, keep).bound())
     return bound if bound and abs(extent.number(bound.constant)) < float("inf") else None
 
@@ -192,6 +192,8 @@ def _may_divide(monomial: Expr, divisor: Expr) -> bool:
 
 def _exponent(power: Expr, base: Expr) -> Expr | None:
     """The q for which `power` is `base`^q."""
+    if power == base**2:
+        return sp.Integer(2)
     tops, bottoms = powers(power), powers(base)
     ratios = {tops[x] / bottoms[x] for x in tops} if tops.keys() == bottoms.keys() else set()
     return ratios.pop() if len(ratios) == 1 else None

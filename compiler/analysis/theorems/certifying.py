@@ -6,6 +6,7 @@ from functools import partial
 
 from sdec.compiler.analysis import certificates
 from sdec.compiler.analysis.budget import if_known
+from sdec.compiler.analysis.proof.check import Goal
 from sdec.compiler.analysis.proof.checker import Theorem, draft
 from sdec.compiler.analysis.proof.claims import (
     Balance,
@@ -15,6 +16,7 @@ from sdec.compiler.analysis.proof.claims import (
     ExtinctionBound,
     Invariance,
     LyapunovBound,
+    Shape,
 )
 from sdec.compiler.analysis.search.proving import evidence_for
 from sdec.compiler.analysis.search.steps import Steps
@@ -27,7 +29,17 @@ _MOST_TRIED_SINGLY = 6
 def drafted(system: System, claim: Claim, evidence: Mapping[str, Steps] | None = None) -> Certificate:
     """Evidence that is not given is searched for. Raises Unknown if the checker does not take the claim."""
     given = evidence or {}
-    return draft(system, claim, lambda goal: given[goal.label] if goal.label in given else evidence_for(goal))
+
+    def supply(goal: Goal) -> Steps:
+        steps = given[goal.label] if goal.label in given else evidence_for(goal)
+        return steps and _as_saved(system, Certificate(Shape(), (), {goal.label: steps})).evidence[goal.label]
+
+    return draft(system, _as_saved(system, Certificate(claim, (), {})).claim, supply)
+
+
+def _as_saved(system: System, certificate: Certificate) -> Certificate:
+    """SymPy may rewrite a formula as it is read back. Only that form is checked, so a saved one is sure to hold."""
+    return certificates.from_data(certificates.as_data(certificate), system)
 
 
 def first_accepted(system: System, claims: Sequence[Claim], evidence: Mapping[str, Steps]) -> Certificate | None:
@@ -36,8 +48,7 @@ def first_accepted(system: System, claims: Sequence[Claim], evidence: Mapping[st
 
 
 def theorem_of(system: System, certificate: Certificate) -> Theorem:
-    """It is checked as a user would save it, so a saved one is sure to be accepted."""
-    return Theorem(system, certificates.from_data(certificates.as_data(certificate), system))
+    return Theorem(system, _as_saved(system, certificate))
 
 
 def pruned(system: System, certificate: Certificate, optional: Sequence[Expr]) -> Certificate:
@@ -45,6 +56,7 @@ def pruned(system: System, certificate: Certificate, optional: Sequence[Expr]) -
     parts = certificate.claim.parts if isinstance(certificate.claim, ExtinctionBound) else ()
     for limit in dict.fromkeys(limit for part in parts for limit in part.limits):
         certificate = _if_it_holds(system, certificate, _without_limit(certificate.claim, limit))
+    optional = _as_saved(system, Certificate(Shape(), tuple(optional), {})).conditions
     singly = [[fact] for fact in reversed(optional)] if len(optional) <= _MOST_TRIED_SINGLY else []
     for facts in (optional, *singly):
         certificate = _if_it_holds(system, certificate, _without_facts(certificate.claim, facts))

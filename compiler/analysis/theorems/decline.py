@@ -1,16 +1,17 @@
 """The best bound on limsup (ln I)/t that the checker accepts."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy as sp
 
-from sdec.compiler.algebra import greatest
-from sdec.compiler.analysis.budget import answered, if_known
+from sdec.compiler.algebra import length
+from sdec.compiler.analysis.budget import attempt, if_known
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import Balance, Certificate, Domain, ExtinctionBound
-from sdec.compiler.analysis.proof.dynamics import dynamics
+from sdec.compiler.analysis.proof.claims import Balance, Certificate, Decline, Domain, ExtinctionBound
+from sdec.compiler.analysis.proof.dynamics import Dynamics, dynamics
 from sdec.compiler.analysis.proof.polynomials import above_zero, is_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import declines, stages
@@ -23,87 +24,120 @@ from sdec.compiler.analysis.theorems.certifying import first_accepted, pruned, t
 from sdec.compiler.analysis.theorems.positivity import Territory, territory
 from sdec.compiler.indexed import Expr
 
+_LONGEST_BOUND = 300  # a longer formula is no use to a reader, and is slow to check
 
-def best_bound(subject: Subject, infected: Sequence[sp.Symbol]) -> Theorem | None:
-    """One that proves extinction without an `assume` that may fail comes before a lower one that needs it."""
+
+def best_bound(subject: Subject, infected: Sequence[sp.Symbol], growth_rate: Expr | None) -> Theorem | None:
+    """One that proves extinction without an `assume` that may fail comes before a lower one that needs it. A bound
+    that equals the formula of the `growth_rate` is written as that."""
     found = territory(subject)
     if found.facts.assumed and subject.system.assumptions:
-        plain = if_known(lambda: _least(subject, territory(subject, False), infected))
+        plain = if_known(lambda: _least(subject, territory(subject, False), infected, growth_rate))
         if plain is not None and plain.verdict:
             return plain
-    return _least(subject, found, infected)
+    return _least(subject, found, infected, growth_rate)
 
 
 def single_bound(subject: Subject, x: sp.Symbol) -> Theorem | None:
     """For one of several infected variables. If compartments may go negative, it rests on that one alone."""
     found = territory(subject)
     if found.doubtful:
-        domain = Domain(assumed=(above_zero(x, strictly=True),))
-        region = Region(dynamics(subject.whole, False), domain.facts)
+        search = _Search(subject, dynamics(subject.whole, False), Domain(assumed=(above_zero(x, strictly=True),)))
     else:
-        domain, region = found.facts.domain(stays_nonnegative=True), found.facts.region
-    candidate = if_known(lambda: declines.termwise(region, declines.outline(region, x, ())))
-    certificate = None if candidate is None else _certificate(subject, region, domain, [x], candidate)
+        search = _Search(subject, found.facts.model, found.facts.domain(stays_nonnegative=True))
+    candidate = search.termwise(x, ())
+    certificate = None if candidate is None else search.certificate([x], candidate)
     return None if certificate is None else theorem_of(subject.whole, certificate)
 
 
-def _least(subject: Subject, found: Territory, infected: Sequence[sp.Symbol]) -> Theorem | None:
-    facts, region = found.facts, found.facts.region
-    domain, extent = facts.domain(stays_nonnegative=not found.doubtful), extent_of(region)
-    for limits in dict.fromkeys([declines.limits_of(region, infected), ()]):
-        candidates = filter(None, _candidates(subject, region, infected, limits))
-        for candidate in sorted(candidates, key=lambda c: float(f"{extent.number(_bound(c)):.10g}")):
-            if (certificate := _certificate(subject, region, domain, infected, candidate)) is not None:
-                return theorem_of(subject.whole, pruned(subject.whole, certificate, (*facts.kept, *facts.assumed)))
-    return None
-
-
-def _bound(candidate: Candidate) -> Expr:
-    return greatest([part.bound for part in candidate.parts])
-
-
-def _certificate(
-    subject: Subject, region: Region, domain: Domain, infected: Sequence[sp.Symbol], candidate: Candidate
-) -> Certificate | None:
-    """The strongest claim that the candidate bears: extinction; a bound on every path; or on those that last."""
-    lasting = None if domain.assumed else if_known(lambda: stages.find(extent_of(region)))
-    claim = ExtinctionBound(domain, None, tuple(infected), candidate.parts, _bound(candidate))
-    claims = [claim]
-    if lasting is not None:
-        claims.insert(0, replace(claim, stages=lasting, extinct=region.model.is_true_now(-claim.bound, True)))
-    return first_accepted(subject.whole, claims, candidate.evidence)
-
-
-def _candidates(
-    subject: Subject, region: Region, infected: Sequence[sp.Symbol], limits: tuple[Balance, ...]
-) -> Iterator[Candidate | None]:
-    if len(infected) > 1:
-        yield if_known(lambda: by_comparison(region, infected, limits))
-        yield if_known(lambda: _strain_by_strain(subject, region, infected, limits))
-    size = sp.Add(*infected)
-    yield if_known(lambda: declines.termwise(region, declines.outline(region, size, limits)))
-    if len(infected) == 1:
-        plain = declines.outline(region, size, ())
-        for part in answered(lambda: list(declines.correctors(region, plain, _rest(subject))), lambda _: []):
-            yield if_known(partial(declines.termwise, region, part))
-
-
-def _rest(subject: Subject) -> Mapping[sp.Symbol, Expr]:
-    state = disease_free(subject)
-    return {} if subject.varies or state.problem else state.formulas
-
-
-def _strain_by_strain(
-    subject: Subject, region: Region, infected: Sequence[sp.Symbol], limits: tuple[Balance, ...]
-) -> Candidate | None:
-    """For strains of one variable each."""
-    extent, chosen = extent_of(region), []
-    if not all(is_zero(region.model.coefficients.drift[x].xreplace({x: sp.S.Zero})) for x in infected):
+def _least(subject: Subject, found: Territory, infected: Sequence[sp.Symbol], formula: Expr | None) -> Theorem | None:
+    """The lowest candidate that is accepted. If a lower one failed as a formula, it is tried in numbers."""
+    facts, stays = found.facts, not found.doubtful
+    search = _Search(subject, facts.model, facts.domain(stays))
+    certificate, is_lowest = search.lowest(infected, formula)
+    if not is_lowest and facts.model.fixed:
+        numeric = _Search(subject, facts.model.with_numbers, facts.with_numbers.domain(stays))
+        other, _ = numeric.lowest(infected, None)
+        if search.value_of(other) < search.value_of(certificate):
+            certificate, facts = other, facts.with_numbers
+    if certificate is None:
         return None
-    for x in infected:
-        options = filter(None, _candidates(subject, region, [x], limits))
-        if (best := min(options, key=lambda option: extent.number(_bound(option)), default=None)) is None:
+    return theorem_of(subject.whole, pruned(subject.whole, certificate, (*facts.kept, *facts.assumed)))
+
+
+@dataclass(frozen=True)
+class _Search:
+    subject: Subject
+    model: Dynamics
+    domain: Domain
+
+    @property
+    def _region(self) -> Region:
+        return Region(self.model, self.domain.facts)
+
+    def _number(self, bound: Expr) -> float:
+        """Rounded, so that two forms of one bound tie."""
+        return float(f"{extent_of(self._region).number(bound):.10g}")
+
+    def value_of(self, certificate: Certificate | None) -> float:
+        claim = certificate.claim if certificate else None
+        return self._number(claim.bound) if isinstance(claim, ExtinctionBound) else math.inf
+
+    def lowest(self, infected: Sequence[sp.Symbol], formula: Expr | None) -> tuple[Certificate | None, bool]:
+        """With whether no candidate before it failed."""
+        is_lowest = True
+        for limits in dict.fromkeys([declines.limits_of(self._region, infected), ()]):
+            for candidate in sorted(self._candidates(infected, limits), key=lambda found: self._number(found.bound)):
+                if certificate := self.certificate(infected, self._written_as(candidate, formula)):
+                    return certificate, is_lowest
+                is_lowest = False
+        return None, is_lowest
+
+    def _written_as(self, candidate: Candidate, formula: Expr | None) -> Candidate:
+        part, *others = candidate.parts
+        if formula is None or others or not self.model.is_fixed(formula) or length(part.bound) <= length(formula):
+            return candidate
+        if self._number(formula) == self._number(part.bound) and attempt(lambda: is_zero(formula - part.bound)):
+            return replace(candidate, parts=(replace(part, bound=formula),))
+        return candidate
+
+    def certificate(self, infected: Sequence[sp.Symbol], candidate: Candidate) -> Certificate | None:
+        """The strongest claim that the candidate bears: extinction; a bound on every path; or on those that last."""
+        if length(candidate.bound) > _LONGEST_BOUND:
             return None
-        chosen.append(best)
-    evidence = {label: steps for best in chosen for label, steps in best.evidence.items()}
-    return Candidate(tuple(part for best in chosen for part in best.parts), evidence)
+        claim = ExtinctionBound(self.domain, None, tuple(infected), candidate.parts, candidate.bound)
+        claims = [replace(claim, with_numbers=bool(self.model.numbers))]
+        if not self.domain.assumed and (lasting := if_known(lambda: stages.find(extent_of(self._region)))) is not None:
+            claims.insert(0, replace(claims[0], stages=lasting, extinct=self.model.is_true_now(-claim.bound, True)))
+        return first_accepted(self.subject.whole, claims, candidate.evidence)
+
+    def termwise(self, size: Expr, limits: tuple[Balance, ...]) -> Candidate | None:
+        return if_known(lambda: declines.termwise(self._region, declines.outline(self._region, size, limits)))
+
+    def _candidates(self, infected: Sequence[sp.Symbol], limits: tuple[Balance, ...]) -> list[Candidate]:
+        plain = self.termwise(sp.Add(*infected), limits)
+        if len(infected) > 1:
+            compared = if_known(lambda: by_comparison(self._region, infected, limits))
+            found = [compared, if_known(lambda: self._strain_by_strain(infected, limits)), plain]
+        else:
+            parts = if_known(lambda: self._corrected(infected[0])) or []
+            found = [plain, *(if_known(partial(declines.termwise, self._region, part)) for part in parts)]
+        return [candidate for candidate in found if candidate is not None]
+
+    def _corrected(self, x: sp.Symbol) -> list[Decline]:
+        state = disease_free(self.subject)
+        if self.subject.varies or state.problem:
+            return []
+        rest = {y: value.xreplace(self.model.numbers) for y, value in state.formulas.items()}
+        return list(declines.correctors(self._region, declines.outline(self._region, x, ()), rest))
+
+    def _strain_by_strain(self, infected: Sequence[sp.Symbol], limits: tuple[Balance, ...]) -> Candidate | None:
+        """For strains of one variable each."""
+        if not all(is_zero(self.model.coefficients.drift[x].xreplace({x: sp.S.Zero})) for x in infected):
+            return None
+        options = [self._candidates([x], limits) for x in infected]
+        if not all(options):
+            return None
+        chosen = [min(own, key=lambda found: self._number(found.bound)) for own in options]
+        evidence = {label: steps for best in chosen for label, steps in best.evidence.items()}
+        return Candidate(tuple(part for best in chosen for part in best.parts), evidence)

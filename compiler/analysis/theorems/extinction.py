@@ -68,16 +68,12 @@ class Extinction(Provable):
 
     @property
     def conditions(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self._remarks(), *super().conditions)))
-
-    def _remarks(self) -> tuple[str, ...]:
-        """All the conditions but those that the theorem states."""
-        stated = super().conditions
         measures = (self.growth_rate, self.threshold, self.growth_upper, *self.bounds.values(), self.xi)
-        remarks = (*self._notes, *(condition for measure in measures if measure for condition in measure.conditions))
-        return tuple(remark for remark in dict.fromkeys(remarks) if remark not in stated)
+        of_measures = (condition for measure in measures if measure for condition in measure.conditions)
+        return tuple(dict.fromkeys((*self._notes, *of_measures, *super().conditions)))
 
     def _document(self) -> Document:
+        """Each figure is followed by its conditions, but for the bound, whose theorem states them."""
         opening = say(_MEANINGS[self.verdict]) if self.verdict in _MEANINGS else unknown_because(self.reason)
         document: Document = [Heading("Extinction"), opening]
         figures = [
@@ -89,10 +85,16 @@ class Extinction(Provable):
             *((_limit(math(symbol(name))), " <= ", bound) for name, bound in self.bounds.items()),
             (Math("xi", r"\xi"), " = ", self.xi),
         ]
-        document += [show(name, sign, measure_math(measure)) for name, sign, measure in figures if measure]
+        said = set(self._notes)
+        for name, sign, measure in figures:
+            if measure is not None:
+                document.append(show(name, sign, measure_math(measure)))
+            if measure is not None and measure is not self.bound and measure is not self.growth_lower:
+                document += paragraphs(condition for condition in measure.conditions if condition not in said)
+                said.update(measure.conditions)
         document += [say("The path crosses the level ", Math("xi", r"\xi"), " again and again.")] if self.xi else []
         document += _law(self.stationary) if self.stationary else []
-        return document + paragraphs(self._remarks()) + self._theorem_and_proof()
+        return document + paragraphs(self._notes) + self._theorem_and_proof()
 
     def _data(self) -> dict[str, Any]:
         names = ("verdict", "growth_rate", "growth_lower", "growth_upper", "threshold", "bound", "bounds", "xi")
@@ -121,22 +123,27 @@ def _limit(what: Math) -> Math:
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
     infected = find(subject).infected
     result = answered(lambda: _local(subject, simulate), lambda why: Extinction(reason=why))
-    result = replace(result, _notes=(*find(subject).notes, *result._notes))
+    result = replace(result, _notes=(*subject.time_notes, *find(subject).notes, *result._notes))
     if subject.is_flat and all(x.kind == "compartment" for x in infected):
         result = _with_bounds(subject, result, [x.ref for x in infected])
     result = _without_contradictions(result)
     if result.verdict != UNKNOWN:
         return replace(result, reason="")
-    result = replace(result, _notes=(*subject.time_notes, *result._notes))
     local = _local_verdict(result)
     if local == UNKNOWN:
         close = "the growth rate is 0, or too close to 0 to tell"
         why = close if result.growth_rate else "the bounds on the growth rate allow either sign"
-        return replace(result, reason=result.reason or why)
+        return replace(result, reason=_why_unknown(result, why))
     if subject.varies:
         why = f'the model varies in time; if it stayed as at {subject.when}, the verdict would be "{local}"'
         return replace(result, reason=why)
     return _with_one_dimension(subject, replace(result, _local_verdict=local, reason=""))
+
+
+def _why_unknown(result: Extinction, otherwise: str) -> str:
+    if result.bound is not None and result.bound.value < 0:
+        return f"the bound is negative only for some paths, and {result.reason or otherwise}"
+    return result.reason or otherwise
 
 
 def _local(subject: Subject, simulate: Simulator) -> Extinction:
@@ -179,7 +186,7 @@ def _with_bounds(subject: Subject, result: Extinction, infected: list[sp.Symbol]
         assert isinstance(claim := theorem.certificate.claim, ExtinctionBound)
         return _measure(theorem, claim.bound)
 
-    theorem = if_known(lambda: best_bound(subject, infected))
+    theorem = if_known(lambda: best_bound(subject, infected, result.growth_rate and result.growth_rate.expr))
     bounds = {}
     for x in infected[:_MOST_SINGLES] if len(infected) > 1 else ():
         if (single := if_known(partial(single_bound, subject, x))) is not None:

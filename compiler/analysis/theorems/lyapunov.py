@@ -13,7 +13,7 @@ from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.printing.hypotheses import domain_of, shown_facts
 from sdec.compiler.analysis.printing.lines import joined, relation
 from sdec.compiler.analysis.printing.results import Provable
-from sdec.compiler.analysis.printing.statements import consequences
+from sdec.compiler.analysis.printing.statements import consequences, lyapunov_letters
 from sdec.compiler.analysis.proof.check import Goal
 from sdec.compiler.analysis.proof.claims import LyapunovBound
 from sdec.compiler.analysis.proof.generator import generator, split_logs
@@ -62,7 +62,8 @@ class Lyapunov(Provable):
         document: Document = [Heading("Lyapunov bound")]
         if self.constant is not None:
             limits = [", and ", *joined(map(relation, self.domain)).words({})] if self.domain else []
-            claim = math("LV <= K + C*V" if self.rate != 0 else "LV <= K")
+            v, k, c = lyapunov_letters(self._theorem) if self._theorem else "VKC"
+            claim = math("L", v, " <= ", k, *([" + ", c, "*", v] if self.rate != 0 else []))
             opening = f"{self.status.capitalize()}: "
             document.append(say(opening, claim, " where every compartment is positive", *limits, "."))
         if self._theorem is not None:

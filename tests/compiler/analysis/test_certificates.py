@@ -13,8 +13,10 @@ from helpers import ROOT, model_of
 import sdec
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import Certificate, Domain, Invariance
-from sdec.compiler.analysis.proof.dynamics import Rejected
+from sdec.compiler.analysis.proof.dynamics import Rejected, dynamics
+from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import comparison, domains, termwise, totals
+from sdec.compiler.laws import Mean, uniform
 
 SAVED = Path(__file__).parent / "certificates_1"
 SIS = "param N = 100, b = 0.48, g = 45, s = 0.03; compartment S = N - I, I = 10; S -> I @ b*S*I; I -> S @ g*I; "
@@ -101,6 +103,13 @@ def test_no_hypothesis_can_be_removed(text):
     m = model_of(text)
     mutants = list(without_each_hypothesis(m.extinction().certificate))
     assert len(mutants) >= 4 and not any(is_accepted(m, mutant) for mutant in mutants)
+
+
+def test_a_fact_about_a_size_does_not_reach_into_a_mean_over_it():
+    m = model_of("state x = 0; random Z ~ uniform(-1, 1); poisson M @ 1; dx = Z*dM")
+    x, z = m.symbols["x"], m.symbols["Z"]
+    region, mean = Region(dynamics(m._system, True), (z >= 0, x >= 0)), Mean(sp.Min(0, z) + x, z, uniform(-1, 1))
+    assert region.sign(mean.args[0]) is not None and region.sign(mean) is None
 
 
 def test_every_compartment_must_be_accounted_for():

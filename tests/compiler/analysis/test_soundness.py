@@ -73,7 +73,7 @@ def test_no_proved_bound_fails_and_every_witness_does(seed):
     m = sdec.parse(generated(seed)[0])
     found = m.lyapunov()
     assert (found.status, found.domain) == ("proved", ())
-    assert all(re.fullmatch(r"It needs [\w +]+ > 0, which .*", condition) for condition in found.conditions)
+    assert all(re.fullmatch(r"It needs ([\w +]+ > 0(,| and) )+which .*", condition) for condition in found.conditions)
     assert min(at_extremes(m, found.constant + found.rate * found.v - m.generator(found.v), seed)) >= 0
     false = m.lyapunov("S + X0", constant="A/2")
     assert false.status == "refuted"

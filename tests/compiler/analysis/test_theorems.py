@@ -36,6 +36,16 @@ EXTINCT = {
         "compartment S = 1, I = 1; infected I; wiener B; dS = S*dt; dI = (S - 1)*I*dt + S*I*dB",
         0.5 - 1,
     ),
+    "a media effect": (
+        "param b = 0.031; compartment S = 9, I = 1; -> S @ 1; S -> I @ b*exp(-I/10)*S*I; I -> @ 0.3*I; S -> @ S/10; "
+        "wiener B; perturb b by 0.03*dB",
+        0.31 - 0.045 - 0.3,
+    ),
+    "correlated noises": (
+        ALONE + "param r = 0.5 in [-1, 1], s = 0.1, q = 0.1; wiener B, W; correlate B, W = r; "
+        "dI = (0.3*(1 - I) - 0.45)*I*dt + s*I*(1 - I)*dB + q*I*(1 - I)*dW",
+        -0.165,
+    ),
     "two strains": (
         "param b = 0.35; compartment S = 0.9, I = 0.05, J = 0.05; S -> I @ 0.1*S*I; S -> J @ b*S*J; I -> S @ 0.3*I; "
         "J -> S @ 0.3*J; wiener B; perturb b by 0.5*dB",
@@ -86,6 +96,8 @@ NOT_EXTINCT = {
     "a coefficient with a pole in time": (
         ALONE + "state x = 1, y = 0; let w = if(t < 1, 1/(1 - t), 0); dx = -w*y*dt; dy = w*x*dt; dI = -I*dt"
     ),
+    "jumps that pile up": ALONE + "state X = 1; poisson M @ 1/X; dX = -X/2*dM; dI = -I*dt; assume X > 0",
+    "a floor that rounding gets wrong": ALONE + "param a = 1000; dI = (1 - 2*floor(tanh(a)))*I*dt",
     "events that seed": SIS + "S -> I @ beta*S*I; every 5: I = I + 0.01",
     "an intensity that is clamped at 0": (
         ALONE + "state X = 0; wiener B; poisson M @ sin(X); dX = dB; dI = (-0.1 - ln(2)*sin(X))*I*dt + I*dM"
@@ -96,6 +108,29 @@ NOT_EXTINCT = {
 @pytest.mark.parametrize("name", NOT_EXTINCT)
 def test_extinction_is_not_proved_where_it_is_false(name):
     assert model_of(NOT_EXTINCT[name]).extinction().verdict != "extinct"
+
+
+def test_a_bound_whose_formula_is_too_long_is_proved_in_numbers():
+    m = model_of(
+        "param mu = 0.02, p = 0.6 in [0, 1], b = 0.3, e = 0.9 in [0, 1], g = 0.2, w = 0.01, s = 0.1; "
+        "compartment S = 0.5, V = 0.4, I = 0.1; dS += (mu*(1 - p) - mu*S)*dt; dV += (mu*p - mu*V)*dt; V -> S @ w*V; "
+        "S -> I @ b*S*I; V -> I @ (1 - e)*b*V*I; I -> @ (g + mu)*I; wiener B; perturb b by s*dB"
+    )
+    found = m.extinction()
+    assert found.verdict == "extinct" and "current values of the parameters only" in " ".join(found.conditions)
+    assert found.growth_rate.value <= found.bound.value < -0.029
+    assert m.with_values(b=0.4).verify(found.certificate).status == "unknown"
+
+
+def test_a_jump_out_of_the_domain_does_not_cancel_a_return_from_zero():
+    """If Down never fires, which has a positive chance, I returns to 1 again and again."""
+    jumps = "poisson Kill @ 10, Up @ off, Down @ off*exp(-t); dI = -I*dKill + dUp - exp(t)*dDown"
+    assert model_of(ALONE + "let off = if(I > 0, 0, 1); " + jumps).extinction().bound is None
+
+
+def test_a_mean_over_two_sizes_must_exist_for_both():
+    m = model_of("state X = 0; random U ~ uniform(-1, 1), W ~ lognormal(0, 1); poisson M @ 1; dX = U*exp(W)*dM")
+    assert m.lyapunov("X", constant=0).status == "unknown"
 
 
 def test_a_pole_of_a_jump_does_not_cancel_against_its_intensity():
@@ -132,6 +167,7 @@ def test_positivity_is_not_proved_where_a_solution_goes_negative(text):
     "text",
     [
         "compartment I = 0.5; dI = (1 - I)*if(I == 1, 0, 1/(1 - I))*dt; assume I <= 1",
+        "state y = 0; dy = floor(y)*dt; assume y >= 0",
         "state x = 0.5; dx = -x*floor(1/x)*dt; assume x > 0",
         "compartment I = 1; dI = -I/(1 + floor(t) - t)*dt; assume I > 0",
         "compartment I = 1; random Z ~ exponential(2); dI = -tanh(I*exp(Z))*dt; assume I > 0",
