@@ -71,5 +71,5 @@ def in_a_row(lines: Iterable[Line]) -> Line:
 def relation(fact: Expr) -> Line:
     sign = getattr(fact, "rel_op", None)
     if sign in (None, "!="):
-        return Line("{}", fact)
+        return Line("{}" if sign else "({})", fact)
     return Line(f"${{}} {sign.replace('==', '=')} {{}}$", fact.lhs, fact.rhs)

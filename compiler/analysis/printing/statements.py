@@ -16,6 +16,7 @@ from sdec.compiler.analysis.proof.polynomials import above_zero, expanded
 from sdec.compiler.analysis.wording import R0
 from sdec.compiler.document import Math, math
 from sdec.compiler.indexed import Expr
+from sdec.compiler.system import T
 
 _LIMSUP = Math("limsup ln(", r"\limsup_{t \to \infty} \frac{1}{t} \ln("), Math(")/t", ")")
 _MEAN = Math("E ", r"\mathbb{E}")
@@ -61,11 +62,20 @@ def _hypotheses(theorem: Theorem) -> Line:
         lines = [Line("Theorem. Let the parameters be in their ranges{}.", also)]
     if any(event.kind == "when" for event in theorem.system.events):
         lines.append(Line("Let events fire finitely often in a finite time."))
+    horizon = theorem.system.horizon
+    if horizon is not None and horizon.start != 0 and _reads_the_time(theorem):
+        lines.append(Line("Let ${} >= {}$.", T, horizon.start))
     if facts := domain_of(theorem).facts:
         lines.append(Line("Let {} be the set where {}.", domain_letter(theorem), _facts(theorem, facts)))
     elif not isinstance(theorem.certificate.claim, GrowthBounds):
         lines.append(Line("Let {} be the set of all states.", domain_letter(theorem)))
     return in_a_row(lines)
+
+
+def _reads_the_time(theorem: Theorem) -> bool:
+    claim = theorem.certificate.claim
+    in_claim = isinstance(claim, LyapunovBound) and claim.v.has(T)
+    return in_claim or bool(theorem.system.events) or any(formula.has(T) for formula, _ in theorem.system.dynamics())
 
 
 def _facts(theorem: Theorem, facts: tuple[Expr, ...]) -> Line:
@@ -131,7 +141,7 @@ def _extinction(theorem: Theorem, claim: ExtinctionBound, r0: Reproductive | Non
     if theorem.is_for_every_path:
         scope = "A solution that starts in {} stays there for all time, and almost surely {}, where"
     else:
-        scope = "Almost surely, on the event that a solution exists for all time and stays in {}, {}, where"
+        scope = "Almost surely, on the event that a solution, with no clipping, lasts and stays in {}, {}, where"
     yield in_a_row([_hypotheses(theorem), Line(scope, domain_letter(theorem), limsup(total, rate))])
     yield Line("${} = {}$", rate, claim.bound)
     if claim.extinct:

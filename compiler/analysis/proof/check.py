@@ -62,11 +62,11 @@ class Check:
             words = (word if isinstance(word, str) else f"`{to_text(word)}`" for word in what)
             raise Rejected(f"it was not shown that {' '.join(words)}")
         if answer is not True:
-            self.needs |= answer
+            self.needs.update(answer)
 
     def meets(self, answer: Needs) -> bool:
         """For a hypothesis that has an alternative."""
-        self.needs |= answer or set()
+        self.needs.update(answer or ())
         return answer is not None
 
     def require_constants(self, *constants: Expr) -> None:

@@ -1,6 +1,7 @@
 """The one way to a theorem."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, final
 
@@ -11,6 +12,7 @@ from sdec.compiler.analysis.proof.claims import (
     CURRENT_VALUES,
     Certificate,
     Claim,
+    Domain,
     ExtinctionBound,
     GrowthBounds,
     Invariance,
@@ -56,7 +58,7 @@ class Theorem:
         for condition in certificate.conditions:
             _require_true_now(model, condition)
         check = Check(model, lambda goal: certificate.evidence.get(goal.label, ()), frozenset(certificate.conditions))
-        _RULES[type(claim)](check, claim)
+        _run(check, system, claim)
         self.findings = tuple(check.findings)
 
     @property
@@ -81,8 +83,17 @@ def draft(system: System, claim: Claim, supply: Supply) -> Certificate:
     if isinstance(claim, Shape):
         return Certificate(claim, (), {})
     check = Check(_dynamics_for(system, claim), supply)
-    _RULES[type(claim)](check, claim)
+    _run(check, system, claim)
     return Certificate(claim, tuple(sp.ordered(check.needs)), MappingProxyType(check.evidence))
+
+
+def _run(check: Check, system: System, claim: Claim) -> None:
+    if isinstance(claim, ExtinctionBound) and claim.with_numbers:
+        check.require(check.region().assuming(CURRENT_VALUES), "the values of the parameters may be used")
+        # A value may cancel a pole, so the coefficients must be defined as they are written.
+        as_written = replace(check, model=_dynamics_for(system, replace(claim, with_numbers=False)), findings=[])
+        invariance(as_written, Domain(assumed=claim.domain.facts), may_be_signed=True)
+    _RULES[type(claim)](check, claim)
 
 
 def _dynamics_for(system: System, claim: Claim) -> Dynamics:

@@ -7,8 +7,9 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
-from sdec.compiler.analysis.proof.enclosure import filled, is_above_zero
+from sdec.compiler.analysis.proof.enclosure import is_above_zero
 from sdec.compiler.analysis.proof.polynomials import above_zero
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.calculus import Coefficients, Jump, coefficients
 from sdec.compiler.expansion import switched_entries, written_out
 from sdec.compiler.guards import unguarded
@@ -96,23 +97,23 @@ class Dynamics:
 
     @cached_property
     def values(self) -> Mapping[sp.Symbol, Expr]:
-        return {x: self.start[x] for x in self.fixed}
+        return {x: self.system.named[x.name].value for x in self.fixed}
 
     @cached_property
     def with_numbers(self) -> "Dynamics":
-        """With the current values in place of the fixed parameters. A 0 could hide a pole, so those stay."""
-        numbers = {x: value for x, value in self.values.items() if value != 0}
+        """With the current values in place of the fixed parameters."""
+        numbers = self.values
         return replace(self, system=self.system.mapped(lambda formula: filled(formula, numbers)), numbers=numbers)
 
     def is_true_now(self, gap: Expr, strictly: bool) -> bool:
         """Whether a fixed `gap` is above zero at the current values."""
-        return is_above_zero(filled(gap, self.values), strictly)
+        return is_above_zero(gap, strictly, self.values)
 
     def written_out(self, expr: Expr) -> Expr:
         """With each derived parameter replaced by its definition."""
         derived = {q.ref: q.value for q in self.system.of_kind("param") if reads(q) and q.ref not in self.switched}
         while not expr.free_symbols.isdisjoint(derived):
-            expr = expr.xreplace(derived)
+            expr = filled(expr, derived)
         return expr
 
     def formulas(self) -> Iterator[Expr]:

@@ -8,7 +8,8 @@ from functools import lru_cache, reduce
 import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext, ivmpf
 
-from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.budget import attempt
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean, average, uniform
 
@@ -19,18 +20,13 @@ _iv.prec = 160
 _ANYTHING = _iv.mpf([-math.inf, math.inf])
 
 
-def filled(expr: Expr, values: Mapping[sp.Symbol, Expr]) -> Expr:
-    """With values in place of symbols. SymPy would take the floor of an irrational number from an estimate."""
-    for floor in expr.atoms(sp.floor):
-        inside = floor.args[0].xreplace(values)
-        if not inside.free_symbols and not inside.is_Rational:
-            raise Unknown("the floor of an irrational number cannot be found exactly")
-    return expr.xreplace(values)
-
-
-def is_above_zero(number: Expr, strictly: bool) -> bool:
-    """False where it cannot be told."""
-    least = number if number.is_Rational else _enclosed(number).a
+def is_above_zero(expr: Expr, strictly: bool, values: Mapping[sp.Symbol, Expr] | None = None) -> bool:
+    """At the `values` of its symbols. It is False where that cannot be told."""
+    number = attempt(lambda: filled(expr, values or {}))
+    if number is None:
+        least = _interval(expr, {x: _enclosed(value) for x, value in (values or {}).items()}).a
+    else:
+        least = number if number.is_Rational else _enclosed(number).a
     return bool(least > 0 if strictly else least >= 0)
 
 
@@ -51,6 +47,8 @@ def _interval(expr: Expr, sizes: Mapping[sp.Symbol, ivmpf]) -> ivmpf:
         return +_iv.pi if expr == sp.pi else +_iv.e
     if isinstance(expr, Mean):
         return _ANYTHING if expr.free_symbols else _mean(expr)
+    if isinstance(expr, sp.tanh):
+        return 1 - 2 / (_iv.exp(2 * _interval(expr.args[0], sizes)) + 1)
     if not isinstance(expr, (sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min, sp.exp, sp.log, sp.sin, sp.cos, sp.Abs)):
         return sizes.get(expr, _ANYTHING)
     args = [_interval(arg, sizes) for arg in expr.args]

@@ -5,11 +5,12 @@ from dataclasses import replace
 import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
-from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Balance, Decline, ExtinctionBound
+from sdec.compiler.analysis.proof.claims import Balance, Decline, ExtinctionBound
 from sdec.compiler.analysis.proof.generator import (
     checked_generator,
     firing,
     generator,
+    mean_of,
     noises,
     require_intensities,
     require_no_rise,
@@ -19,7 +20,8 @@ from sdec.compiler.analysis.proof.lifetime import require_fading, require_limit,
 from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, is_zero
 from sdec.compiler.analysis.proof.region import Region, every, some
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, continuous, defined
-from sdec.compiler.calculus import Jump, along, averaged
+from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.calculus import Jump, along
 from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
@@ -27,9 +29,7 @@ from sdec.compiler.notation import to_text
 
 
 def extinction(check: Check, claim: ExtinctionBound) -> None:
-    if claim.with_numbers:
-        check.require(check.region().assuming(CURRENT_VALUES), "the values of the parameters may be used")
-    region = invariance(check, claim.domain)
+    region = invariance(check, claim.domain, may_be_signed=True)
     require_intensities(check, region)
     if claim.stages is not None:
         require_no_explosion(check, region, claim.stages)
@@ -92,7 +92,7 @@ def log_drift(region: Region, part: Decline) -> Expr:
     terms = [_over(along(c.drift, part.size), part.size), -log_variance(region, part.size) / 2]
     for jump in c.jumps:
         factor = jump_factor(jump, part.size)
-        terms.append(jump.intensity * averaged(sp.log(factor) if jump.name in part.logged else factor - 1, c.sizes))
+        terms.append(jump.intensity * mean_of(region.model, sp.log(factor) if jump.name in part.logged else factor - 1))
     return sp.Add(*terms, generator(region, part.corrector))
 
 
@@ -119,7 +119,7 @@ def _require_no_return(check: Check, region: Region, size: Expr, members: list[s
     drift, inside = checked_generator(check, region, size), region.given(above_zero(size, strictly=True))
     if region.known.get(expanded(size)):
         return
-    empty = drift.xreplace(dict.fromkeys(members, sp.S.Zero))
+    empty = filled(drift, dict.fromkeys(members, sp.S.Zero))
     stays = [region.sign(-empty), bounded_above(inside, drift, frozenset(), size)]
     if check.meets(every(stays)):
         check.note("zero is absorbing", size, drift)
@@ -143,7 +143,7 @@ def _require_jumps(check: Check, region: Region, part: Decline) -> None:
         is_steady = factor.free_symbols <= sizes | model.fixed and all(map(model.is_fixed, laws))
         check.require(is_steady, f"{jump.name} multiplies", size, "by a factor that does not depend on the state")
         check.require(defined(region, sp.log(factor)), factor, "is positive")
-        check.require(defined(region, averaged(sp.log(factor), model.coefficients.sizes)), "its logarithm has a mean")
+        check.require(defined(region, mean_of(model, sp.log(factor))), "its logarithm has a mean")
         growth = (1 + sp.Add(*(z**2 for z in factor.free_symbols & sizes))) ** 2
         tails = (bounded(region, f, frozenset(sizes), growth) for f in (factor, sp.log(factor)))
         check.require(some(tails), "the logarithm of", factor, "has a variance")

@@ -1,6 +1,6 @@
 """What the drift, the noise, the jumps and the events do to a function, and that all of these are defined."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -10,10 +10,11 @@ from sdec.compiler.analysis.proof.dynamics import Dynamics, support
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero, powers
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import continuous, defined
-from sdec.compiler.calculus import Jump, along, averaged, continuous_drift
+from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.calculus import Jump, along, continuous_drift
 from sdec.compiler.indexed import Expr
-from sdec.compiler.laws import Mean
-from sdec.compiler.system import Event, T
+from sdec.compiler.laws import Mean, average, bernoulli
+from sdec.compiler.system import Event, Quantity, T
 
 
 def require_defined(check: Check, region: Region) -> None:
@@ -42,6 +43,23 @@ def require_intensities(check: Check, region: Region) -> None:
     """A path takes a negative intensity as 0, and then the generator would be another."""
     for jump in check.model.coefficients.jumps:
         check.show(Goal(f"the intensity of {jump.name} is not negative", region, sp.S.Zero, jump.intensity))
+
+
+def after(leap: Jump | Event, function: Expr) -> Expr:
+    """What a function is once a jump or an event has happened."""
+    return filled(function, {x: leap.after(x) for x in function.free_symbols if leap.after(x) != x})
+
+
+def mean_of(model: Dynamics, expr: Expr, sizes: Sequence[Quantity] | None = None) -> Expr:
+    """Over the random sizes, or some of them."""
+    for size in model.coefficients.sizes if sizes is None else sizes:
+        if isinstance(size.value, bernoulli):
+            chance = size.value.args[0]
+            values = [filled(expr, {size.ref: value}) for value in (sp.S.One, sp.S.Zero)]
+            expr = chance * values[0] + (1 - chance) * values[1] if values[0] != values[1] else values[0]
+        else:
+            expr = average(expr, size.ref, size.value)
+    return expr
 
 
 def firing(region: Region, jump: Jump) -> Region:
@@ -107,8 +125,8 @@ def _closure(condition: Expr) -> Expr:
 def require_no_rise(check: Check, region: Region, function: Expr, name: str) -> None:
     """At any event."""
     for occasion in occasions(region):
-        if (after := occasion.event.after(function)) != function:
-            step = check.show(Goal(f"{occasion.name} does not raise {name}", occasion.region, after, function))
+        if (landed := after(occasion.event, function)) != function:
+            step = check.show(Goal(f"{occasion.name} does not raise {name}", occasion.region, landed, function))
             check.note("event does not raise", occasion.name, function, step=step)
 
 
@@ -120,8 +138,8 @@ def noises(model: Dynamics, function: Expr) -> dict[str, Expr]:
 
 def change(region: Region, jump: Jump, function: Expr) -> Expr:
     """What a jump adds to a function."""
-    after = function.xreplace({x: sp.factor_terms(x + size) for x, size in jump.sizes.items()})
-    return sp.S.Zero if after == function else expanded(split_logs(region, after) - split_logs(region, function))
+    landed = filled(function, {x: sp.factor_terms(x + size) for x, size in jump.sizes.items()})
+    return sp.S.Zero if landed == function else expanded(split_logs(region, landed) - split_logs(region, function))
 
 
 def checked_generator(check: Check, region: Region, function: Expr) -> Expr:
@@ -132,15 +150,15 @@ def checked_generator(check: Check, region: Region, function: Expr) -> Expr:
     for jump in (jump for jump in c.jumps if function.has(*jump.sizes)):
         sizes = (size for x, size in jump.sizes.items() if function.has(x))
         added = change(region, jump, function)
-        means = (averaged(added, over) for over in (c.sizes, *([size] for size in c.sizes)))
-        parts = (*sizes, jump.after(function), *means)
+        means = (mean_of(check.model, added, over) for over in (c.sizes, *([size] for size in c.sizes)))
+        parts = (*sizes, after(jump, function), *means)
         check.require(every(defined(region, part) for part in parts), f"the mean effect of {jump.name} is defined")
     return generator(region, function)
 
 
 def generator(region: Region, function: Expr) -> Expr:
     c = region.model.coefficients
-    jumps = (jump.intensity * averaged(change(region, jump, function), c.sizes) for jump in c.jumps)
+    jumps = (jump.intensity * mean_of(region.model, change(region, jump, function)) for jump in c.jumps)
     return sp.Add(continuous_drift(c, function), *jumps)
 
 

@@ -10,6 +10,7 @@ from sdec.compiler.analysis.proof.dynamics import Dynamics
 from sdec.compiler.analysis.proof.polynomials import above_zero, is_zero
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import defined, smooth
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
 
@@ -35,7 +36,7 @@ def growth(check: Check, claim: GrowthBounds) -> None:
         for field in (c.drift, *c.columns.values()):
             term = field.get(x, sp.S.Zero)
             check.require(every([defined(at_rest, term), smooth(at_rest, term)]), term, "is smooth at the rest")
-            check.require(is_zero(term.xreplace(point)), x, "is at rest")
+            check.require(is_zero(filled(term, point)), x, "is at rest")
     drift, noises = slopes(model, infected, point)
     check.require_constants(claim.lower, claim.upper, *drift, *(entry for noise in noises for entry in noise))
     check.note("linear", drift, *noises)
@@ -46,7 +47,7 @@ def slopes(
     model: Dynamics, infected: Sequence[sp.Symbol], point: Mapping[sp.Symbol, Expr]
 ) -> tuple[sp.ImmutableMatrix, list[sp.ImmutableMatrix]]:
     def matrix(field: Mapping[sp.Symbol, Expr]) -> sp.ImmutableMatrix:
-        rows = [[partial(field.get(x, sp.S.Zero), y).xreplace(point) for y in infected] for x in infected]
+        rows = [[filled(partial(field.get(x, sp.S.Zero), y), point) for y in infected] for x in infected]
         return sp.ImmutableMatrix(rows)
 
     noises = map(matrix, model.coefficients.columns.values())
@@ -95,7 +96,8 @@ def _by_moments(check: Check, claim: GrowthBounds, drift: sp.Matrix, noises: lis
     form = sp.Matrix(claim.form)
     rise = drift.T * form + form * drift + sum((noise.T * form * noise for noise in noises), sp.zeros(size))
     check.require(check.region().assuming(CURRENT_VALUES), "the values of the parameters may be used")
-    for matrix in (form.xreplace(values), (2 * claim.upper * form - rise).xreplace(values)):
+    for matrix in (form, 2 * claim.upper * form - rise):
+        matrix = matrix.applyfunc(lambda entry: filled(entry, values))
         is_exact = all(entry.is_Rational for entry in matrix) and matrix == matrix.T
         check.require(is_exact and all(matrix[:k, :k].det() > 0 for k in range(1, size + 1)), "the upper bound holds")
     check.note("form")

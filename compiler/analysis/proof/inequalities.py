@@ -10,6 +10,7 @@ from sdec.compiler.analysis.proof.polynomials import is_zero, monomials
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
 from sdec.compiler.analysis.proof.sizes import defined
 from sdec.compiler.indexed import Expr
+from sdec.compiler.signs import has_delicate_number
 
 
 def follows(region: Region, step: Step, strictly: bool = False) -> Needs:
@@ -45,6 +46,11 @@ def _same(first: Expr, second: Expr) -> Needs:
     return NOTHING if first == second or is_zero(first - second) else None
 
 
+def _may_be_raised(*parts: Expr) -> Needs:
+    """SymPy looks at their signs as it builds a power."""
+    return None if any(map(has_delicate_number, parts)) else NOTHING
+
+
 def _scaled(region: Region, step: Step) -> Iterator[Needs]:
     """From a <= b and c >= 0: c*a <= c*b."""
     (factor,), (given,) = step.terms, step.given
@@ -62,7 +68,7 @@ def _product(region: Region, step: Step) -> Iterator[Needs]:
 def _power(region: Region, step: Step) -> Iterator[Needs]:
     """From 0 <= a <= b and p >= 0: a^p <= b^p."""
     (power,), (given,) = step.terms, step.given
-    yield from (region.sign(given.left), region.sign(power))
+    yield from (_may_be_raised(given.left, given.right, power), region.sign(given.left), region.sign(power))
     yield from (_same(step.left, given.left**power), _same(step.right, given.right**power))
 
 
@@ -82,7 +88,7 @@ def _logarithm(region: Region, step: Step) -> Iterator[Needs]:
 def _tangent(region: Region, step: Step) -> Iterator[Needs]:
     """z^q lies above its tangent at h, for z >= 0, h >= 0 and q >= 1."""
     z, h, q = step.terms
-    yield from (region.sign(z), region.sign(h), region.sign(q - 1))
+    yield from (_may_be_raised(z, h, q), region.sign(z), region.sign(h), region.sign(q - 1))
     yield _same(step.right - step.left, z**q - h**q - q * h ** (q - 1) * (z - h))
 
 

@@ -12,11 +12,12 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Domain
-from sdec.compiler.analysis.proof.enclosure import filled, is_above_zero
+from sdec.compiler.analysis.proof.enclosure import is_above_zero
 from sdec.compiler.analysis.proof.generator import firing, noises, occasions, require_defined
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, gaps, is_zero, whole
 from sdec.compiler.analysis.proof.region import Needs, Region, every
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, roots
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.calculus import along
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.laws import Mean
@@ -36,13 +37,13 @@ class Exit:
     goal: Goal
 
 
-def invariance(check: Check, domain: Domain) -> Region:
-    """Returns the domain as a region."""
+def invariance(check: Check, domain: Domain, may_be_signed: bool = False) -> Region:
+    """Returns the domain as a region. One that is only assumed `may_be_signed`, and so let compartments be negative."""
     for fact in domain.facts:
         is_condition = isinstance(fact, sp.logic.boolalg.Boolean) and not fact.is_Symbol
         check.require(is_condition and fact.free_symbols <= check.model.moving | check.model.fixed, fact, "is a fact")
         check.require(not check.model.is_fixed(fact), fact, "is about the state")
-    if domain.kept or not domain.assumed:
+    if not (may_be_signed and domain.assumed and not domain.kept):
         for x in check.model.symbols("compartment"):
             check.require(above_zero(x) in domain.facts, "the domain has", above_zero(x))
     region = linear_part(check.region(*domain.facts))
@@ -115,17 +116,25 @@ def _at_the_face(check: Check, region: Region, gap: Expr, strictly: bool) -> Ite
 def _at_an_empty_compartment(check: Check, region: Region, x: sp.Symbol, terms: dict[str, Expr]) -> Iterator[Exit]:
     """A compartment at or below 0 counts as 0, so a term may be rough in it. One that is rough in others must be
     harmless whatever they are; or else the test may use only the facts that hold just beyond the other faces too."""
-    model, face = check.model, region.given(sp.Eq(x, 0, evaluate=False))
+    face = region.given(sp.Eq(x, 0, evaluate=False))
     terms = {way.name: way.term for way in _checked_faces(check, region, x, terms)}
     smoothed = _without_rough_parts(check, face, terms, None)
     if smoothed == terms:
         return faces(face, x, terms)
     if smoothed is not None and all(_is_plain(way.goal) for way in faces(face, x, smoothed)):
         return faces(face, x, smoothed)
-    flowing = [y for y in model.states if model.coefficients.drift[y] != 0 or noises(model, y)]
-    orthant = [above_zero(y) for y in model.symbols("compartment")]
-    sure = (f for f in region.facts if f in orthant or isinstance(f, (sp.Gt, sp.Lt)) or not f.has(*flowing))
-    return faces(replace(region, facts=(*sure, face.facts[-1])), x, terms)
+    return faces(_beyond_the_faces(region).given(face.facts[-1]), x, terms)
+
+
+def _beyond_the_faces(region: Region) -> Region:
+    """With the facts that the coefficients still meet just outside: the orthant, the strict ones, and those about what
+    only leaps."""
+    model = region.model
+    flowing = [x for x in model.states if model.coefficients.drift[x] != 0 or noises(model, x)]
+    orthant = [above_zero(x) for x in model.symbols("compartment")]
+    is_open = not region.is_closed
+    sure = (f for f in region.facts if f in orthant or is_open and isinstance(f, (sp.Gt, sp.Lt)) or not f.has(*flowing))
+    return replace(region, facts=tuple(sure))
 
 
 def _is_plain(goal: Goal) -> bool:
@@ -143,14 +152,14 @@ def _checked_faces(check: Check, region: Region, gap: Expr, terms: dict[str, Exp
 def _vanishing_powers(face: Region, term: Expr) -> list[sp.Pow]:
     """Those whose base is 0 on the face, and whose exponent is no number. SymPy does not take them to 0."""
     own = Region(face.model, face.facts[-1:]).solved
-    return [p for p in roots(term, face.model.moving) if not p.exp.is_number and is_zero(p.base.xreplace(own))]
+    return [p for p in roots(term, face.model.moving) if not p.exp.is_number and is_zero(filled(p.base, own))]
 
 
 def faces(face: Region, gap: Expr, terms: dict[str, Expr]) -> Iterator[Exit]:
     """Where the gap is 0, its drift, which has no name, must not be negative and each noise must be 0."""
     own = Region(face.model, face.facts[-1:]).solved
     for name, term in terms.items():
-        there = term.xreplace(dict.fromkeys(_vanishing_powers(face, term), sp.S.Zero)).xreplace(own)
+        there = filled(term.xreplace(dict.fromkeys(_vanishing_powers(face, term), sp.S.Zero)), own)
         where = f"where {to_text(gap)} is 0"
         if name:
             yield Exit("noise", name, there, Goal(f"the noise from {name} is 0 {where}", face, there**2, sp.S.Zero))
@@ -174,7 +183,7 @@ def _without_rough_parts(
     """With a free symbol for each switch, step, mean and steep root, which leaves them locally Lipschitz in the state;
     or None if these are not all bounded. A root that is not defined beyond the face of `gap` may stay."""
     states = set(check.model.states)
-    beyond = check.region(*map(above_zero, check.model.symbols("compartment"))).general
+    beyond = _beyond_the_faces(region)
     stand_ins: dict[Expr, Expr] = {}
     for term in terms.values():
         for part in sp.ordered(term.atoms(sp.core.relational.Relational, sp.floor, Mean)):
@@ -183,14 +192,14 @@ def _without_rough_parts(
                 continue
             if part.is_Relational:
                 stand_ins.setdefault(part, anything > 0)
-            elif check.meets(bounded(region, part, _LOCALLY)):
-                stand_ins.setdefault(part, anything if beyond.sign(part) is None else anything**2)
+            elif check.meets(bounded(beyond, part, _LOCALLY)):
+                stand_ins.setdefault(part, anything if beyond.general.sign(part) is None else anything**2)
             else:
                 return None
         for power in roots(term, states):
             if check.meets(region.sign(power.base, strictly=True)) or check.meets(_ends_at(region, power, gap)):
                 continue
-            if not check.meets(every([region.sign(power.base), bounded(region, power, _LOCALLY)])):
+            if not check.meets(every([region.sign(power.base), bounded(beyond, power, _LOCALLY)])):
                 return None
             stand_ins.setdefault(power, symbol(f"#{len(stand_ins)}") ** 2)
     smoothed = {name: term.xreplace(stand_ins) for name, term in terms.items()}

@@ -4,11 +4,19 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Balance, Stage
-from sdec.compiler.analysis.proof.generator import change, checked_generator, firing, noises, occasions, require_no_rise
+from sdec.compiler.analysis.proof.generator import (
+    change,
+    checked_generator,
+    firing,
+    mean_of,
+    noises,
+    occasions,
+    require_no_rise,
+)
 from sdec.compiler.analysis.proof.polynomials import affine
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, locally_bounded
-from sdec.compiler.calculus import along, averaged
+from sdec.compiler.calculus import along
 from sdec.compiler.indexed import Expr
 from sdec.compiler.notation import to_text
 
@@ -97,7 +105,7 @@ def require_fading(check: Check, region: Region, function: Expr, moments: Balanc
         for name, noise in noises(model, f).items():
             check.require(bounded(region, noise, everything, scale), f"the noise from {name} on", f, "is linear")
         for jump in (jump for jump in model.coefficients.jumps if change(region, jump, f) != 0):
-            spread = jump.intensity * averaged(change(region, jump, f) ** 2, model.coefficients.sizes)
+            spread = jump.intensity * mean_of(model, change(region, jump, f) ** 2)
             tame = every([defined(region, spread), bounded(region, spread, everything, scale**2)])
             check.require(tame, f"the jumps of {jump.name} in", f, "are of linear growth")
             if moments is not None:

@@ -17,6 +17,7 @@ from sdec.compiler.analysis.proof.lifetime import require_tame
 from sdec.compiler.analysis.proof.polynomials import above_zero, monomials
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import HIGH_POWER, bounded, continuous, smooth
+from sdec.compiler.derivative import is_smooth
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import T
 
@@ -31,6 +32,7 @@ def lyapunov(check: Check, claim: LyapunovBound) -> None:
     model, v = check.model, claim.v
     check.require(claim.consequence in ("none", "mean", "positive"), "the consequence is one that the rule has")
     check.require_function(v, {*model.states, *model.switched, T})
+    check.require(is_smooth(v, {T.name}), v, "is smooth in time")
     check.require_constants(claim.constant, claim.rate)
     closed = invariance(check, claim.domain)
     region = closed if claim.consequence == "mean" else interior(closed)

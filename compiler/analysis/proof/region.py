@@ -25,6 +25,7 @@ from sdec.compiler.analysis.proof.polynomials import (
     powers,
     without,
 )
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
 
@@ -225,7 +226,7 @@ def _rewritten(region: Region, expr: Expr, strictly: bool, depth: int) -> Iterat
     if len(sp.Add.make_args(flat)) > _MOST_TERMS:
         return
     if not flat.is_Add and not any(isinstance(factor, _CHOICES) for factor in sp.Mul.make_args(flat)):
-        yield _sign(region, flat.xreplace(region.solved), strictly, 0)
+        yield _sign(region, filled(flat, region.solved), strictly, 0)
         return
     if flat.is_Add and (factor := common_factor(flat)) != 1:
         yield _by_form(region, factor * expanded(flat / factor), strictly, depth)
@@ -235,7 +236,7 @@ def _rewritten(region: Region, expr: Expr, strictly: bool, depth: int) -> Iterat
     top, bottom = cleared(flat)
     if bottom != 1 and (below := sign(bottom, False)) is not None:
         yield every([below, sign(top)])
-    yield sign(flat.xreplace(region.solved))
+    yield sign(filled(flat, region.solved))
 
 
 def _less_a_fact(region: Region, expr: Expr, strictly: bool) -> Iterator[Needs]:

@@ -7,6 +7,7 @@ import sympy as sp
 from sdec.compiler.algebra import expand
 from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.dynamics import Rejected, refuse_the_unfamiliar
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.calculus import any_entry, column, drift_terms
 from sdec.compiler.derivative import Field
 from sdec.compiler.guards import unguarded
@@ -26,16 +27,20 @@ def shape(whole: System) -> Iterator[Finding]:
             raise Rejected(f"an event may make `{target.name}` negative")
     drift = Field(drift_terms(system))
     for x in system.of_kind("compartment"):
-        zero = {x.ref: sp.S.Zero}
-        inflows = [drift(x.ref).xreplace(zero)]
+        inflows = [_when_empty(drift(x.ref), x.ref)]
         inflows += [term.value for term in system.driven_by("poisson") if name_of(term.target) == x.name]
-        noises = [column(system, any_entry(w)[0])(x.ref).xreplace(zero) for w in system.of_kind("wiener")]
+        noises = [_when_empty(column(system, any_entry(w)[0])(x.ref), x.ref) for w in system.of_kind("wiener")]
         is_inward = all(is_nonnegative(e, system) or is_nonnegative(expand(e), system) for e in inflows)
         if not is_inward or any(noise != 0 for noise in noises):
             raise Rejected(f"the shape of the terms does not settle `{x.name}`")
     moving = system.names("compartment", "state", "input") | {parameter.name for parameter in system.switched}
     divisors = {divisor for formula, _ in system.dynamics() for divisor in _divisors(system, formula)}
     return (Finding("divisor", (divisor,)) for divisor in sp.ordered(divisors) if names_in(divisor) & moving)
+
+
+def _when_empty(formula: Expr, compartment: Expr) -> Expr:
+    entry = sp.Dummy(real=True)
+    return filled(formula.xreplace({compartment: entry}), {entry: sp.S.Zero})
 
 
 def _divisors(system: System, formula: Expr) -> Iterator[Expr]:

@@ -8,9 +8,11 @@ import sympy as sp
 from sdec.compiler.analysis.proof import smt
 from sdec.compiler.analysis.proof.polynomials import affine, monomials, powers, ways_to_split
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
+from sdec.compiler.analysis.proof.substitution import is_decision
 from sdec.compiler.derivative import is_smooth
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
+from sdec.compiler.signs import has_delicate_number
 
 Symbols = frozenset[sp.Symbol]
 
@@ -24,6 +26,8 @@ def defined(region: Region, expr: Expr) -> Needs:
     """What it needs for `expr` to be a real number all over the region. An unfamiliar function is never defined."""
     if expr.is_Symbol or expr.is_Rational or expr in (sp.pi, sp.E):
         return NOTHING
+    if is_decision(expr) and has_delicate_number(sp.Tuple(*expr.args)):
+        return None
     if isinstance(expr, sp.Piecewise):
         return every(_branches_defined(region, expr))
     if isinstance(expr, Mean):
@@ -202,7 +206,9 @@ def _bounded_factor(region: Region, factor: Expr, roaming: Symbols) -> Needs:
         return every([needs, some(bounded(region, arg, roaming) for arg in factor.args)])
     if isinstance(factor, sp.Piecewise):
         return every(bounded(region, value, roaming) for value, _ in factor.args)
-    if isinstance(factor, (sp.Add, sp.Mul, sp.Max, sp.Min, sp.Abs, sp.floor)):
+    if factor.is_Mul:
+        return bounded(region, factor, roaming)
+    if isinstance(factor, (sp.Add, sp.Max, sp.Min, sp.Abs, sp.floor)):
         return every(bounded(region, arg, roaming) for arg in factor.args)
     return None
 

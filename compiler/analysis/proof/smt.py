@@ -14,10 +14,12 @@ from typing import Any
 import sympy as sp
 import z3
 
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.proof.claims import CURRENT_VALUES
-from sdec.compiler.analysis.proof.enclosure import enclosure, filled
+from sdec.compiler.analysis.proof.enclosure import enclosure
 from sdec.compiler.analysis.proof.polynomials import above_zero, whole
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.indexed import Expr
 
 _MOST_WORK = 400_000  # in Z3's own count of its steps, which is the same on every machine
@@ -44,9 +46,9 @@ def failure(region: Region, gap: Expr, strictly: bool, now: bool) -> Mapping[str
     """A point near which it may fail, False if there is none, or None if Z3 cannot tell. With `now`, the parameters
     have their current values."""
     conditions = [above_zero(-gap, not strictly), *_facts_about(region, gap)]
-    if now:
-        conditions = [filled(condition, region.model.values) for condition in conditions]
-    return _satisfy(tuple(conditions))
+    values = region.model.values if now else {}
+    stated = attempt(lambda: tuple(filled(condition, values) for condition in conditions))
+    return None if stated is None else _satisfy(stated)
 
 
 def _facts_about(region: Region, gap: Expr) -> Iterator[Expr]:

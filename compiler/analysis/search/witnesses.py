@@ -14,6 +14,7 @@ from sdec.compiler.analysis.proof.check import Goal
 from sdec.compiler.analysis.proof.dynamics import Dynamics
 from sdec.compiler.analysis.proof.enclosure import is_above_zero
 from sdec.compiler.analysis.proof.invariance import input_at
+from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.analysis.search.samples import POINTS, sample, suspects
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import Event, T, exact
@@ -80,9 +81,9 @@ def _on_the_equations(goal: Goal, point: Point, moment: Point) -> Point:
 
 def _fails_at(goal: Goal, point: Point) -> bool:
     facts = (fact for fact in goal.region.all_facts if fact.free_symbols <= point.keys())
-    if not _linked(goal) <= point.keys() or not all(fact.xreplace(point) == sp.true for fact in facts):
+    if not _linked(goal) <= point.keys() or not all(filled(fact, point) == sp.true for fact in facts):
         return False
-    return is_above_zero((goal.left - goal.right).xreplace(point), strictly=not goal.strictly)
+    return is_above_zero(goal.left - goal.right, not goal.strictly, point)
 
 
 @lru_cache(maxsize=16)

@@ -12,8 +12,9 @@ from helpers import ROOT, model_of
 
 import sdec
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import Certificate, Domain, Invariance
+from sdec.compiler.analysis.proof.claims import Certificate, Domain, Invariance, Step
 from sdec.compiler.analysis.proof.dynamics import Rejected, dynamics
+from sdec.compiler.analysis.proof.inequalities import follows
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import comparison, domains, termwise, totals
 from sdec.compiler.laws import Mean, uniform
@@ -110,6 +111,24 @@ def test_a_fact_about_a_size_does_not_reach_into_a_mean_over_it():
     x, z = m.symbols["x"], m.symbols["Z"]
     region, mean = Region(dynamics(m._system, True), (z >= 0, x >= 0)), Mean(sp.Min(0, z) + x, z, uniform(-1, 1))
     assert region.sign(mean.args[0]) is not None and region.sign(mean) is None
+
+
+@pytest.mark.parametrize("b", ["b", sp.Rational(12, 25)])
+def test_no_law_takes_a_sign_from_an_estimate(b):
+    """SymPy holds ln(1 - exp(-20)) to be at least 0."""
+    m = model_of(SIS)
+    region, below = Region(dynamics(m._system, True)), sp.log(1 - sp.exp(-40 * m.expr(b)))
+    square = Step(sp.S.Zero, below**2)
+    for step in (Step(sp.S.Zero, below, "solver"), Step(sp.S.Zero, below, "power", (square,), (sp.S.Half,))):
+        assert follows(region, step) is None
+
+
+def test_a_value_does_not_hide_a_pole():
+    text = "param p = 1; state X = 1; compartment I = 1; infected I; dX = -dt; dI = ((1 - p)*{} - 1)*I*dt"
+    certificate = model_of(text.format("0")).extinction().certificate
+    certificate["claim"]["with_numbers"] = True
+    certificate["conditions"].append("the current values")
+    assert [is_accepted(model_of(text.format(f)), certificate) for f in ("X", "sqrt(X)")] == [True, False]
 
 
 def test_every_compartment_must_be_accounted_for():

@@ -98,6 +98,7 @@ NOT_EXTINCT = {
     ),
     "jumps that pile up": ALONE + "state X = 1; poisson M @ 1/X; dX = -X/2*dM; dI = -I*dt; assume X > 0",
     "a floor that rounding gets wrong": ALONE + "param a = 1000; dI = (1 - 2*floor(tanh(a)))*I*dt",
+    "a sign that SymPy estimates": ALONE + "param a = 10; dI = if(ln(tanh(a)) < 0, 1, -1)*I*dt",
     "events that seed": SIS + "S -> I @ beta*S*I; every 5: I = I + 0.01",
     "an intensity that is clamped at 0": (
         ALONE + "state X = 0; wiener B; poisson M @ sin(X); dX = dB; dI = (-0.1 - ln(2)*sin(X))*I*dt + I*dM"
@@ -155,6 +156,8 @@ def test_r0_stands_for_a_bound_only_if_that_is_its_leading_eigenvalue():
 @pytest.mark.parametrize(
     "text",
     [
+        "compartment I = 1; dI = if(ln(tanh(10 + I)) < 0, -1, 1)*dt",
+        "compartment I = 0; dI = (2*floor(1 + 10^6*ln(1 - exp(-20 - I))) - 1)*dt",
         "compartment S = 9, I = 1; I -> S @ sqrt(abs(10 - S))",
         "compartment I = 1; dI = dt; when I > 10: I = 0; when I > 10: I = I - 10",
     ],
@@ -167,6 +170,8 @@ def test_positivity_is_not_proved_where_a_solution_goes_negative(text):
     "text",
     [
         "compartment I = 0.5; dI = (1 - I)*if(I == 1, 0, 1/(1 - I))*dt; assume I <= 1",
+        "state x = 0, y = 0; let R = sqrt(1 + if(x + y > 0, y/(x + y) - 1, -1)); dx = x*R*dt; dy = (2*x + 3*y)*R*dt; "
+        "assume x >= 0; assume y >= 0",
         "state y = 0; dy = floor(y)*dt; assume y >= 0",
         "state x = 0.5; dx = -x*floor(1/x)*dt; assume x > 0",
         "compartment I = 1; dI = -I/(1 + floor(t) - t)*dt; assume I > 0",
