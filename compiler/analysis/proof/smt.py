@@ -22,7 +22,7 @@ from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region
 from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.indexed import Expr
 
-_MOST_WORK = 400_000  # in Z3's own count of its steps, which is the same on every machine
+_MOST_WORK = 50_000  # in Z3's own count of its steps. Its numbers grow as it goes, so later steps are far slower.
 _MOST_SYMBOLS = 24
 _RELATIONS = {
     "<": operator.lt,
