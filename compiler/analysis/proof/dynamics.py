@@ -15,7 +15,7 @@ from sdec.compiler.expansion import switched_entries, written_out
 from sdec.compiler.guards import unguarded
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import LAWS, Mean, bernoulli, uniform
-from sdec.compiler.signs import is_nonnegative
+from sdec.compiler.signs import has_delicate_number, is_nonnegative
 from sdec.compiler.system import Event, Quantity, System, T, exact
 from sdec.compiler.values import reads, valued_in_order
 
@@ -167,8 +167,12 @@ def support(size: Quantity) -> list[Expr]:
         raise Rejected(f"no rule covers the law of `{size.name}`")
     low, high = law.support()
     spread = high - low if isinstance(law, uniform) else law.args[-1]
-    is_open = not isinstance(law, bernoulli) and (bool(spread.is_positive) or law.gaussian)
+    is_open = not isinstance(law, bernoulli) and (law.gaussian or _is_positive(spread))
     facts = [above_zero(gap, is_open) for gap in (size.ref - low, high - size.ref) if not gap.has(sp.oo)]
     if isinstance(law, bernoulli):
         facts.append(sp.Eq(size.ref**2, size.ref, evaluate=False))
     return facts
+
+
+def _is_positive(spread: Expr) -> bool:
+    return not has_delicate_number(spread) and bool(spread.is_positive)

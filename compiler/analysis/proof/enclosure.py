@@ -71,10 +71,10 @@ def _mean(mean: Mean) -> ivmpf:
     """Over a uniform size, cell by cell. Over any other, a logarithm is bounded above by Jensen's inequality."""
     body, size, law = mean.args
     if isinstance(law, uniform):
-        low, high = law.args
-        ends = [_enclosed(low + (high - low) * sp.Rational(k, _CELLS)) for k in range(_CELLS + 1)]
+        low, high = map(_enclosed, law.args)
+        ends = [(low * (_CELLS - k) + high * k) / _CELLS for k in range(_CELLS + 1)]
         cells = (_iv.mpf([min(a.a, b.a), max(a.b, b.b)]) for a, b in zip(ends, ends[1:], strict=False))
         return sum(_interval(body, {size: cell}) for cell in cells) / _CELLS
     if isinstance(body, sp.log) and not (inside := average(body.args[0], size, law)).has(Mean):
-        return _iv.mpf([-math.inf, _enclosed(sp.log(inside)).b])
+        return _iv.mpf([-math.inf, _enclosed(sp.log(inside, evaluate=False)).b])
     return _ANYTHING

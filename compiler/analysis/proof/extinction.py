@@ -20,7 +20,7 @@ from sdec.compiler.analysis.proof.lifetime import require_fading, require_limit,
 from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, is_zero
 from sdec.compiler.analysis.proof.region import Region, every, some
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, continuous, defined
-from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.analysis.proof.substitution import built, filled
 from sdec.compiler.calculus import Jump, along
 from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
@@ -92,7 +92,8 @@ def log_drift(region: Region, part: Decline) -> Expr:
     terms = [_over(along(c.drift, part.size), part.size), -log_variance(region, part.size) / 2]
     for jump in c.jumps:
         factor = jump_factor(jump, part.size)
-        terms.append(jump.intensity * mean_of(region.model, sp.log(factor) if jump.name in part.logged else factor - 1))
+        gain = built(sp.log, factor) if jump.name in part.logged else factor - 1
+        terms.append(jump.intensity * mean_of(region.model, gain))
     return sp.Add(*terms, generator(region, part.corrector))
 
 
@@ -142,10 +143,10 @@ def _require_jumps(check: Check, region: Region, part: Decline) -> None:
         laws = [model.system.named[z.name].value for z in factor.free_symbols & sizes]
         is_steady = factor.free_symbols <= sizes | model.fixed and all(map(model.is_fixed, laws))
         check.require(is_steady, f"{jump.name} multiplies", size, "by a factor that does not depend on the state")
-        check.require(defined(region, sp.log(factor)), factor, "is positive")
-        check.require(defined(region, mean_of(model, sp.log(factor))), "its logarithm has a mean")
+        check.require(defined(region, built(sp.log, factor)), factor, "is positive")
+        check.require(defined(region, mean_of(model, built(sp.log, factor))), "its logarithm has a mean")
         growth = (1 + sp.Add(*(z**2 for z in factor.free_symbols & sizes))) ** 2
-        tails = (bounded(region, f, frozenset(sizes), growth) for f in (factor, sp.log(factor)))
+        tails = (bounded(region, f, frozenset(sizes), growth) for f in (factor, built(sp.log, factor)))
         check.require(some(tails), "the logarithm of", factor, "has a variance")
         check.require(bounded(region, jump.intensity, model.moving), f"the intensity of {jump.name} is bounded")
         check.note("logged jump", jump.name, size, factor)

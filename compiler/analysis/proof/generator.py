@@ -10,7 +10,7 @@ from sdec.compiler.analysis.proof.dynamics import Dynamics, support
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero, powers
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import continuous, defined
-from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.analysis.proof.substitution import built, filled
 from sdec.compiler.calculus import Jump, along, continuous_drift
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean, average, bernoulli
@@ -169,6 +169,6 @@ def split_logs(region: Region, expr: Expr) -> Expr:
         factors = powers(sp.factor_terms(argument))
         own = {x: power for x, power in factors.items() if x in region.model.states and region.known.get(x)}
         rest = sp.Mul(*(base**power for base, power in factors.items() if base not in own))
-        return sp.log(rest) + sp.Add(*(power * sp.log(x) for x, power in own.items())) if own else sp.log(argument)
+        return built(sp.log, rest if own else argument) + sp.Add(*(power * sp.log(x) for x, power in own.items()))
 
     return expr if expr.has(Mean) else expr.replace(sp.log, parted)

@@ -10,7 +10,7 @@ from sdec.compiler.analysis.proof.dynamics import Dynamics
 from sdec.compiler.analysis.proof.polynomials import above_zero, is_zero
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import defined, smooth
-from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.analysis.proof.substitution import built, filled
 from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
 
@@ -80,7 +80,7 @@ def least_variance(region: Region, noises: Sequence[sp.Matrix]) -> Expr:
         if len(acting) == 1:
             own[acting[0]] = own.get(acting[0], 0) + row[acting[0]] ** 2
         elif any(every(region.general.sign(turn * entry) for entry in row) is not None for turn in (1, -1)):
-            common += sp.Min(*(entry**2 for entry in row))
+            common += built(sp.Min, *(entry**2 for entry in row))
     if not noises or len(own) < noises[0].rows or not all(region.model.is_true_now(v, True) for v in own.values()):
         return common
     return common + 1 / sp.Add(*(1 / variance for variance in own.values()))

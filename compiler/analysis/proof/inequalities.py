@@ -9,8 +9,8 @@ from sdec.compiler.analysis.proof.claims import Step
 from sdec.compiler.analysis.proof.polynomials import is_zero, monomials
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
 from sdec.compiler.analysis.proof.sizes import defined
+from sdec.compiler.analysis.proof.substitution import built
 from sdec.compiler.indexed import Expr
-from sdec.compiler.signs import has_delicate_number
 
 
 def follows(region: Region, step: Step, strictly: bool = False) -> Needs:
@@ -46,11 +46,6 @@ def _same(first: Expr, second: Expr) -> Needs:
     return NOTHING if first == second or is_zero(first - second) else None
 
 
-def _may_be_raised(*parts: Expr) -> Needs:
-    """SymPy looks at their signs as it builds a power."""
-    return None if any(map(has_delicate_number, parts)) else NOTHING
-
-
 def _scaled(region: Region, step: Step) -> Iterator[Needs]:
     """From a <= b and c >= 0: c*a <= c*b."""
     (factor,), (given,) = step.terms, step.given
@@ -68,28 +63,31 @@ def _product(region: Region, step: Step) -> Iterator[Needs]:
 def _power(region: Region, step: Step) -> Iterator[Needs]:
     """From 0 <= a <= b and p >= 0: a^p <= b^p."""
     (power,), (given,) = step.terms, step.given
-    yield from (_may_be_raised(given.left, given.right, power), region.sign(given.left), region.sign(power))
-    yield from (_same(step.left, given.left**power), _same(step.right, given.right**power))
+    yield from (region.sign(given.left), region.sign(power))
+    yield _same(step.left, built(sp.Pow, given.left, power))
+    yield _same(step.right, built(sp.Pow, given.right, power))
 
 
 def _exponential(_: Region, step: Step) -> Iterator[Needs]:
     """From a <= b: exp(a) <= exp(b)."""
     (given,) = step.given
-    yield from (_same(step.left, sp.exp(given.left)), _same(step.right, sp.exp(given.right)))
+    yield from (_same(step.left, built(sp.exp, given.left)), _same(step.right, built(sp.exp, given.right)))
 
 
 def _logarithm(region: Region, step: Step) -> Iterator[Needs]:
     """ln z lies below its tangent at h. Both logarithms must be defined."""
     z, h = step.terms
-    yield from (defined(region, sp.log(z)), defined(region, sp.log(h)))
-    yield _same(step.right - step.left, sp.log(h) + z / h - 1 - sp.log(z))
+    log_z, log_h = built(sp.log, z), built(sp.log, h)
+    yield from (defined(region, log_z), defined(region, log_h))
+    yield _same(step.right - step.left, log_h + z / h - 1 - log_z)
 
 
 def _tangent(region: Region, step: Step) -> Iterator[Needs]:
     """z^q lies above its tangent at h, for z >= 0, h >= 0 and q >= 1."""
     z, h, q = step.terms
-    yield from (_may_be_raised(z, h, q), region.sign(z), region.sign(h), region.sign(q - 1))
-    yield _same(step.right - step.left, z**q - h**q - q * h ** (q - 1) * (z - h))
+    yield from (region.sign(z), region.sign(h), region.sign(q - 1))
+    tangent = built(sp.Pow, h, q) + q * built(sp.Pow, h, q - 1) * (z - h)
+    yield _same(step.right - step.left, built(sp.Pow, z, q) - tangent)
 
 
 def _mean_square(region: Region, step: Step) -> Iterator[Needs]:

@@ -8,11 +8,10 @@ import sympy as sp
 from sdec.compiler.analysis.proof import smt
 from sdec.compiler.analysis.proof.polynomials import affine, monomials, powers, ways_to_split
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
-from sdec.compiler.analysis.proof.substitution import is_decision
+from sdec.compiler.analysis.proof.substitution import is_delicate
 from sdec.compiler.derivative import is_smooth
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
-from sdec.compiler.signs import has_delicate_number
 
 Symbols = frozenset[sp.Symbol]
 
@@ -26,7 +25,7 @@ def defined(region: Region, expr: Expr) -> Needs:
     """What it needs for `expr` to be a real number all over the region. An unfamiliar function is never defined."""
     if expr.is_Symbol or expr.is_Rational or expr in (sp.pi, sp.E):
         return NOTHING
-    if is_decision(expr) and has_delicate_number(sp.Tuple(*expr.args)):
+    if is_delicate(expr.func, *expr.args):
         return None
     if isinstance(expr, sp.Piecewise):
         return every(_branches_defined(region, expr))

@@ -1,10 +1,11 @@
-"""Substitution that never lets SymPy decide anything from an estimate.
+"""Building formulas without letting SymPy decide anything from an estimate.
 
-SymPy settles a comparison, a floor or a root as it builds one, and takes ln(tanh(10)) to be at least 0. So no such
-number may stand in one: `sizes.defined` keeps them out of what the checker is given, and `filled` out of what it makes.
+SymPy looks at signs as it builds a comparison, a root or a function, and takes ln(tanh(10)) to be at least 0. So such
+a number may stand only in arithmetic. `sizes.defined` holds that for what the checker is given, and `built` for what
+it makes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy as sp
 
@@ -13,24 +14,29 @@ from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
 from sdec.compiler.signs import has_delicate_number
 
-_DECISIONS = (sp.core.relational.Relational, sp.floor, sp.Abs, sp.Max, sp.Min)
+_HOLDERS = (sp.Add, sp.Mul, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.Tuple, Mean)
 
 
-def is_decision(expr: Expr) -> bool:
-    """Whether SymPy looks at the signs of its parts as it builds it."""
-    return isinstance(expr, _DECISIONS) or expr.is_Pow and not expr.exp.is_Integer
+def is_delicate(head: Callable[..., Expr], *args: Expr) -> bool:
+    """Whether SymPy might go by a poor estimate as it builds this."""
+    if head in _HOLDERS or head is sp.Pow and args[1].is_Integer:
+        return False
+    return any(map(has_delicate_number, args))
+
+
+def built(head: Callable[..., Expr], *args: Expr) -> Expr:
+    """Raises TooMuchWork rather than risk a wrong decision."""
+    if is_delicate(head, *args) or head is sp.floor and args[0].is_number and not args[0].is_Rational:
+        raise TooMuchWork("a comparison or a function of an irrational number cannot be settled exactly")
+    return head(*args)
 
 
 def filled(expr: Expr, values: Mapping[sp.Symbol, Expr]) -> Expr:
-    """With `values` in place of those symbols. Raises TooMuchWork rather than risk a wrong decision."""
+    """With `values` in place of those symbols."""
     if expr.is_Symbol:
         return values.get(expr, expr)
     if expr.free_symbols.isdisjoint(values):
         return expr
     if isinstance(expr, Mean):
         values = {x: value for x, value in values.items() if x != expr.args[1]}
-    args = [filled(arg, values) for arg in expr.args]
-    is_risky = is_decision(expr) and any(map(has_delicate_number, args))
-    if is_risky or isinstance(expr, sp.floor) and args[0].is_number and not args[0].is_Rational:
-        raise TooMuchWork("a comparison, a floor or a root of an irrational number cannot be settled exactly")
-    return expr.func(*args)
+    return built(expr.func, *(filled(arg, values) for arg in expr.args))

@@ -11,6 +11,7 @@ import sympy as sp
 from helpers import ROOT, model_of
 
 import sdec
+from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import Certificate, Domain, Invariance, Step
 from sdec.compiler.analysis.proof.dynamics import Rejected, dynamics
@@ -120,7 +121,7 @@ def test_no_law_takes_a_sign_from_an_estimate(b):
     region, below = Region(dynamics(m._system, True)), sp.log(1 - sp.exp(-40 * m.expr(b)))
     square = Step(sp.S.Zero, below**2)
     for step in (Step(sp.S.Zero, below, "solver"), Step(sp.S.Zero, below, "power", (square,), (sp.S.Half,))):
-        assert follows(region, step) is None
+        assert attempt(lambda: follows(region, step)) is None
 
 
 def test_a_value_does_not_hide_a_pole():
