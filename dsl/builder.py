@@ -189,6 +189,12 @@ class Builder(Transformer[Token, Any]):
     def index(self, name: Token, members: tuple[tuple[str, ...], int | None]) -> s.IndexSet:
         return s.IndexSet(_span(name), str(name), *members)
 
+    def regime(self, name: Token, members: tuple[tuple[str, ...], int | None], text: str) -> s.Regime:
+        return s.Regime(_span(name), str(name), *members, text)
+
+    def switch(self, regime: Token | None, *rest: Any) -> s.Switch:
+        return s.Switch(_NOWHERE, None if regime is None else _name(regime), *rest)
+
     def numbered(self, first: Token, last: Token) -> tuple[tuple[str, ...], int]:
         span = _span(first).to(_span(last))
         if not all(end.isdigit() and len(end) < 16 for end in (first, last)) or int(last) < int(first):

@@ -47,7 +47,8 @@ CATALOGUE: dict[str, Entry] = {
     ),
     "E006": Entry(
         "Model too large",
-        "A model may have 10,000 state variables, and 25 million entries in one array or one repeated statement.",
+        "A model may have 10,000 state variables, and 25 million entries in one array or one repeated statement. "
+        "A regime may have 30 members.",
         "index patch = 1..6000\ncompartment S[patch] = 1, I[patch] = 0",
     ),
     "E007": Entry(
@@ -62,8 +63,8 @@ CATALOGUE: dict[str, Entry] = {
     ),
     "E009": Entry(
         "Declared twice",
-        "A name has one declaration, a variable has one `dX =` equation, and `model`, `time`, `calculus` and "
-        "`lyapunov` appear once.",
+        "A name has one declaration, a variable has one `dX =` equation, a switch has one rate, and `model`, `time`, "
+        "`calculus` and `lyapunov` appear once.",
         _X + "param a = 1\nparam a = 2",
     ),
     "E010": Entry(
@@ -143,6 +144,18 @@ CATALOGUE: dict[str, Entry] = {
         _AGE + 'compartment S[age] = table("no such file.csv")',
     ),
     "E024": Entry("No variables", "A model needs at least one `compartment` or `state`.", "param a = 1"),
+    "E025": Entry(
+        "Bad switch",
+        "A `switch` joins two different members of one `regime`. Where several regimes "
+        "have those members, name the one that is meant: `switch season: dry -> wet @ rate`.",
+        "regime season = dry, wet\nswitch dry -> dry @ 1",
+    ),
+    "E026": Entry(
+        "Bad use of a regime",
+        "A regime is in exactly one of its members. Compare it as in `season == wet`, and set it as in "
+        "`season = wet`. As a subscript it picks a value to read, and not an entry to change.",
+        "regime season = dry, wet\nswitch dry -> wet @ 1\nat 10: season[wet] = 1",
+    ),
     "W001": Entry(
         "Declared and never used", "Often the sign of a term that was left out.", _X + "param mu = 0.1\nX -> @ X"
     ),

@@ -22,6 +22,7 @@ from sdec.dsl.statements import ARROW, KEYWORDS, clean, split, without_strings
 LARGEST_TEXT = 1_000_000
 
 _WORD = re.compile(r"[^\W\d][\w']*")
+_SWITCH = re.compile(r'switch\s+[\w"]')  # in a flow, a variable or a label `switch` has a sign after it
 _FORMS = {
     "model": 'model NAME "title"',
     "param": "param a = 1, b = 2*a",
@@ -44,6 +45,8 @@ _FORMS = {
     "time": "time 0 to 100 step 0.01",
     "scenario": "scenario NAME: a = 2, I = 5",
     "index": "index age = young, old",
+    "regime": "regime season = dry, wet",
+    "switch": "switch dry -> wet @ rate",
     "at": "at 30: beta = 0.1",
     "every": "every 7: I = I + 1",
     "when": "when I > 100: beta = 0.1",
@@ -114,7 +117,8 @@ def _cleaned(reporter: Reporter) -> str:
 def _statement(text: str, span: Span) -> tuple[syntax.Node, ...]:
     bare = without_strings(text[span.start : span.end])
     word = match.group() if (match := _WORD.match(bare)) else ""
-    if ARROW.search(bare) or ("@" in bare and word != "poisson" and not suggest(word, ["poisson"])):
+    is_flow = ARROW.search(bare) or ("@" in bare and word != "poisson" and not suggest(word, ["poisson"]))
+    if is_flow and not _SWITCH.match(bare):
         result = _parse(text, span, "flow")
     elif word in KEYWORDS:
         result = _parse(text, Span(span.start + len(word), span.end), word)

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 
 from sdec.dsl.source import LOOKALIKES, Span
 
-KEYWORDS = (
+_PLAIN_KEYWORDS = (
     *("model", "param", "compartment", "state", "let", "wiener", "poisson", "random", "perturb", "correlate"),
     *("calculus", "infected", "infections", "assume", "lyapunov", "time", "scenario", "index", "input"),
     *("at", "every", "when", "count"),
 )
+KEYWORDS = (*_PLAIN_KEYWORDS, "regime", "switch")  # these two start a statement only where more of its form follows
 
 STRING = re.compile(r'"(?:\\[^\n]|[^"\\\n])*"')
 ARROW = re.compile("->|→")
 _STRING_OR_COMMENT = re.compile(rf'{STRING.pattern}|[“„][^“”"\n]*[”“]|#[^\n]*')
 _CONTINUES = re.compile(r"([-+*/^,=@<>:~≤≥≠→]|\b(and|or))$")
-_KEYWORD_OR_LABEL = re.compile(rf"({'|'.join(KEYWORDS)})\s+(?!(for|and|or)\b)[\w\"]|[\w']+\s*:$")
+_KEYWORD_OR_LABEL = re.compile(rf"({'|'.join(_PLAIN_KEYWORDS)})\s+(?!(for|and|or)\b)[\w\"]|[\w']+\s*:$")
+_REGIME = re.compile(r"regime\s+[\w']+\s*=(?!=)")
 _EQUATION = re.compile(r"d[\w']+(\[[^\]]*\])?\s*(/\s*dt\s*)?[-+]?=(?!=)")
 
 
@@ -58,4 +60,4 @@ def _starts_afresh(line: str, after: str) -> bool:
     """Whether `line` cannot be the rest of a statement whose last character so far is `after`."""
     if ARROW.search(line):
         return after != ":"
-    return bool(_KEYWORD_OR_LABEL.match(line) or (after not in ",:" and _EQUATION.match(line)))
+    return bool(_KEYWORD_OR_LABEL.match(line) or _REGIME.match(line) or (after not in ",:" and _EQUATION.match(line)))

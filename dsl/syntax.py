@@ -105,6 +105,23 @@ class IndexSet(Node):
 
 
 @dataclass(frozen=True)
+class Regime(IndexSet):
+    description: str
+
+
+@dataclass(frozen=True)
+class Switch(Node):
+    """`source` and `destination` are members of a regime, which the statement need not name."""
+
+    regime: Ref | None
+    source: Expression
+    destination: Expression
+    rate: Expression
+    loops: tuple[Loop, ...]
+    description: str
+
+
+@dataclass(frozen=True)
 class Header(Node):
     name: str
     title: str

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.indexed import Ref, name_of
-from sdec.compiler.lowering import declarations, dynamics, noise, settings
+from sdec.compiler.lowering import declarations, dynamics, noise, regimes, settings
 from sdec.compiler.lowering.expressions import CONSTANT, Translator
 from sdec.compiler.lowering.scope import NOUNS, declare, repeated
 from sdec.compiler.lowering.tables import Files
@@ -42,6 +42,7 @@ def lower(source: Source, files: Files, changes: Sequence[Assignment] = ()) -> t
     stages = _Lowering(parse(reporter), files, reporter)
     system = stages.quantities()
     system = stages.dynamics(system)
+    system = stages.switches(system)
     system = stages.annotations(system)
     system = stages.checked_values(system)
     system = stages.noise(values.assign(system, changes))
@@ -119,6 +120,10 @@ class _Lowering:
         terms = tuple(term for _, terms in equations for term in terms)
         return replace(system, flows=tuple(flows), terms=terms, events=tuple(events))
 
+    def switches(self, system: System) -> System:
+        found = self._each(self._all(syntax.Switch), lambda node: regimes.transitions(node, self._read))
+        return regimes.with_transitions(system, [one for several in found for one in several], self._reporter)
+
     def annotations(self, system: System) -> System:
         read, files, reporter = self._read, self._files, self._reporter
         scenarios = self._distinct(self._all(syntax.Scenario), "this scenario is declared twice", lambda n: n.name)
@@ -190,9 +195,8 @@ class _Lowering:
             return
         for quantity in self._scope.quantities.values():
             if quantity.name not in self._scope.used:
-                self._reporter.add(
-                    "W001", quantity.span, f"`{quantity.name}` is {NOUNS[quantity.kind]} that is never used"
-                )
+                noun = NOUNS[self._scope.kind_of(quantity.name)]
+                self._reporter.add("W001", quantity.span, f"`{quantity.name}` is {noun} that is never used")
         for index in self._all(syntax.IndexSet):
             if index.name not in self._scope.used:
                 self._reporter.add("W001", index.span, f"`{index.name}` is an index that is never used")

@@ -3,11 +3,24 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, Index, RealFunction, Ref, extent, fresh, names_in, ref, standard, total
+from sdec.compiler.indexed import (
+    Entry,
+    Expr,
+    Index,
+    RealFunction,
+    Ref,
+    extent,
+    fresh,
+    name_of,
+    names_in,
+    ref,
+    standard,
+    total,
+)
 from sdec.compiler.lowering import arithmetic
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
 from sdec.compiler.system import Dimension, Quantity, T
@@ -43,6 +56,20 @@ class Bound(NamedTuple):
     index: Index
     value: Expr
     dimension: Dimension | None
+
+
+def loop_over(index: syntax.Ref) -> syntax.Loop:
+    """The loop in which an index's own name is the variable."""
+    return syntax.Loop(index.span, index.name, index, None)
+
+
+def _label(node: syntax.Expression) -> str:
+    """The text of a name, a number or a string."""
+    return str(getattr(node, "name", None) or getattr(node, "text", ""))
+
+
+def _fresh_indices(sizes: list[int]) -> list[Index]:
+    return [fresh(size) for size in sizes]
 
 
 @dataclass(frozen=True)
@@ -105,6 +132,8 @@ class Translator:
         first = node.operators[0]
         if first in ("and", "or"):
             return (sp.And if first == "and" else sp.Or)(*self._each(self.condition, node.operands))
+        if node.operators in (("==",), ("!=",)) and (indicator := self._indicator(*node.operands)) is not None:
+            return sp.Eq(indicator, 1 if first == "==" else 0)
         values = self._each(self.number, node.operands)
         rest = list(zip(node.operators, values[1:], strict=True))
         if first == "^":
@@ -115,12 +144,63 @@ class Translator:
             return sp.Mul(values[0], *(value if sign == "*" else 1 / value for sign, value in rest))
         return sp.And(*(_COMPARISONS[sign](left, right) for left, (sign, right) in zip(values, rest, strict=False)))
 
+    def is_current_regime(self, node: syntax.Expression) -> TypeGuard[syntax.Ref]:
+        """Whether `node` is the bare name of a regime. In `param beta[season] = ...` that is a loop's variable."""
+        is_bare = isinstance(node, syntax.Ref) and not node.subscripts
+        return is_bare and self.scope.is_regime(_label(node)) and _label(node) not in self.bound
+
+    def _indicators(self, node: syntax.Ref) -> Quantity:
+        """Those of the regime that `node` names, if it may be read here."""
+        self._permit("state", node, NOUNS["regime"])
+        return self.scope.find(node)
+
+    def _indicator(self, left: syntax.Expression, right: syntax.Expression) -> Ref | None:
+        """`season[wet]`, if the two are `season` and `wet` in either order."""
+        for regime, member in ((left, right), (right, left)):
+            if self.is_current_regime(regime):
+                dimension, label = self.scope.dimensions[regime.name], _label(member)
+                if not dimension.numbered or label in dimension.labels or label in self.bound:
+                    return ref(self._indicators(regime).name, [self.subscript(member, dimension)])
+        return None
+
+    def _regime_number(self, node: syntax.Ref) -> Expr:
+        dimension = self.scope.dimensions[node.name]
+        if not dimension.numbered:
+            last = dimension.labels[-1]
+            hint = f"compare it, as in `{node.name} == {last}`; `{node.name}[{last}]` is 1 or 0"
+            raise Fault("E026", node.span, f"the regime `{node.name}` is not a number", hint)
+        name = self._indicators(node).name
+        return sp.Add(*(int(label) * ref(name, [k]) for k, label in enumerate(dimension.labels)))
+
+    def _in_current_regimes(self, node: syntax.Ref) -> Expr:
+        """`beta[season]`, as the sum over the members of each one's entry times its indicator."""
+        regimes = {s.name: s for s in node.subscripts if self.is_current_regime(s)}
+        names = [self._indicators(regime).name for regime in regimes.values()]
+        inner, members = self.within([loop_over(regime) for regime in regimes.values()], _fresh_indices)
+        weight = sp.Mul(*(ref(name, [member]) for name, member in zip(names, members, strict=True)))
+        return total(weight * inner.number(node), *members)
+
+    def _choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+        """A choice by regime is linear in its indicator, as analyses need, unless 0 times a branch could be NaN."""
+        if isinstance(condition, sp.Eq) and isinstance(condition.lhs, Entry) and condition.rhs in (0, 1):
+            indicator = condition.lhs
+            if self.scope.is_regime(name_of(indicator)) and not any(map(self._may_be_undefined, (then, otherwise))):
+                inside, outside = (then, otherwise) if condition.rhs == 1 else (otherwise, then)
+                return indicator * inside + (1 - indicator) * outside
+        return sp.Piecewise((then, condition), (otherwise, True))
+
+    def _may_be_undefined(self, expr: Expr) -> bool:
+        """Whether it has a logarithm, root or quotient of anything but parameters."""
+        powers = [power for power in expr.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
+        names = names_in(sp.Tuple(*powers, *expr.atoms(sp.log)))
+        return any(name == T.name or self.scope.kind_of(name) != "param" for name in names)
+
     def _call(self, node: syntax.Call) -> Expr:
         name, count = node.function, len(node.arguments)
         if name == "sum" or node.loops:
             if name != "sum" or not node.loops:
                 raise Fault("E014", node.span, "a sum is written `sum(X[a] for a in index)`")
-            inner, indices = self.within(node.loops, lambda sizes: [fresh(size) for size in sizes])
+            inner, indices = self.within(node.loops, _fresh_indices)
             return total(inner.number(node.arguments[0]), *indices)
         if name not in FUNCTIONS:
             return self._not_a_function(node)
@@ -129,7 +209,7 @@ class Translator:
             raise Fault("E014", node.span, f"`{name}` takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
         if name == "if":
             then, otherwise = self._each(self.number, node.arguments[1:])
-            return sp.Piecewise((then, self.condition(node.arguments[0])), (otherwise, True))
+            return self._choice(self.condition(node.arguments[0]), then, otherwise)
         arguments = self._each(self.number, node.arguments)
         if name in ("min", "max"):
             return (sp.Min if name == "min" else sp.Max)(*arguments)
@@ -151,6 +231,10 @@ class Translator:
         name, quantities = node.name, self.scope.quantities
         if name in self.bound and not node.subscripts:
             return self.bound[name].value
+        if self.is_current_regime(node):
+            return self._regime_number(node)
+        if any(map(self.is_current_regime, node.subscripts)):
+            return self._in_current_regimes(node)
         if name in quantities:
             return self._quantity(node, self.scope.find(node))
         if name == "dt" or (name[0] == "d" and name[1:] in quantities):
@@ -176,7 +260,7 @@ class Translator:
             raise Fault("E013", node.span, f"`{node.name}` is {NOUNS[quantity.kind]}, not a value", hint)
         subscripts = self.subscripts(node, quantity)
         if quantity.kind != "let":
-            self._permit(quantity.kind, node, NOUNS[quantity.kind])
+            self._permit(quantity.kind, node, NOUNS[self.scope.kind_of(quantity.name)])
             return ref(quantity.name, subscripts)
         if quantity.value is None:
             raise AlreadyReported
@@ -207,19 +291,26 @@ class Translator:
                 f"`{form}` takes one subscript for each index" if quantity.shape else f"`{node.name}` has no strata"
             )
             raise Fault("E022", node.span, message)
-        return tuple(map(self._subscript, node.subscripts, quantity.dimensions))
+        return tuple(map(self.subscript, node.subscripts, quantity.dimensions))
 
-    def _subscript(self, node: syntax.Expression, dimension: Dimension) -> Expr:
-        label = getattr(node, "name", None) or getattr(node, "text", "")
+    def subscript(self, node: syntax.Expression, dimension: Dimension) -> Expr:
+        """The place in `dimension`, from 0, of the member that `node` names."""
+        label = _label(node)
         if label in self.bound and self.bound[label].dimension not in (None, dimension):
             other = self.bound[label].dimension
             if other and not (other.numbered and dimension.numbered) and other.labels != dimension.labels:
                 raise Fault("E022", node.span, f"`{label}` runs over `{other.name}`, not `{dimension.name}`")
         if label in dimension.labels and label not in self.bound:
             return sp.Integer(dimension.labels.index(label))
+        if self.is_current_regime(node):
+            hint = f"repeat with `for k in {label}`; `{label} == k` then holds for the current member"
+            raise Fault("E026", node.span, f"one fixed member is needed here, but `{label}` changes along a path", hint)
         if label and label not in self.bound and label not in self.scope.quantities:
             hint = f"add `for k in {label}`, and write `k` here" if label in self.scope.dimensions else ""
-            hint = hint or suggest(label, dimension.labels) or f"to repeat, add `for {label} in {dimension.name}`"
+            hint = hint or suggest(label, dimension.labels)
+            if not hint and self.scope.is_regime(dimension.name):
+                hint = f"its members are {', '.join(dimension.labels)}"
+            hint = hint or f"to repeat, add `for {label} in {dimension.name}`"
             raise Fault("E022", node.span, f"`{label}` is not a member of `{dimension.name}`", hint)
         position = self.number(node) - dimension.first
         offset, index = position.as_coeff_Add()

@@ -12,7 +12,7 @@ from sdec.compiler.lowering.expressions import INITIAL, Translator
 from sdec.compiler.lowering.scope import Scope
 from sdec.compiler.lowering.settings import setting
 from sdec.compiler.lowering.tables import Files
-from sdec.compiler.system import Assignment, System, exact
+from sdec.compiler.system import Assignment, Quantity, System, exact
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Error, Fault, Reporter
 from sdec.dsl.parser import parse_assignment, parse_expression
@@ -49,8 +49,21 @@ def _target(system: System, name: str) -> tuple[tuple[Index, ...], Ref]:
     return _read(system, name, "<setting>", target)
 
 
+def _member(regime: Quantity, value: str | ArrayLike) -> str:
+    """A member of a regime as model text. It may be given by its label, which may be a number."""
+    labels = regime.dimensions[0].labels
+    if isinstance(value, str):
+        return f'"{value}"' if value in labels and not value.isidentifier() else value
+    if np.ndim(value):
+        raise Error(f"the regime `{regime.name}` starts in one of its members: {', '.join(labels)}")
+    return f"{np.array(value, dtype=float):.15g}"
+
+
 def change(system: System, name: str, value: str | ArrayLike, files: Files) -> Assignment:
     """A new value for `name`, which may pick one entry. The value is text, a number, or an array of numbers."""
+    stem = name.partition("[")[0].strip()
+    if stem in system.named and any(dimension.name == stem for dimension in system.dimensions):
+        value = _member(system.named[stem], value)
     if isinstance(value, str):
         return _read(
             system, f"{name} = {value}", "<setting>", lambda r, read: setting(parse_assignment(r), read, files)

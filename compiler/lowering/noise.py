@@ -11,7 +11,7 @@ from sdec.compiler.calculus import drift_terms, ito_correction
 from sdec.compiler.derivative import Field, is_smooth
 from sdec.compiler.indexed import Expr, name_of, names_in, ref, symbol
 from sdec.compiler.lowering.dynamics import differential_form, split, term
-from sdec.compiler.lowering.expressions import CONSTANT, Differential, Translator
+from sdec.compiler.lowering.expressions import CONSTANT, Differential, Translator, loop_over
 from sdec.compiler.system import Correlation, System, Term
 from sdec.compiler.values import followers, write_out
 from sdec.dsl import syntax
@@ -22,7 +22,9 @@ from sdec.dsl.source import Span
 def perturbation(node: syntax.Perturb, translator: Translator) -> list[Term]:
     """What `node` adds to parameter*dt, as terms whose target is the parameter."""
     parameter = translator.scope.find(node.target, "param", role="only a parameter can be perturbed")
-    inner, loops = translator.within(node.loops)
+    regimes = {s.name: loop_over(s) for s in node.target.subscripts if translator.is_current_regime(s)}
+    written = {loop.name: loop for loop in node.loops}
+    inner, loops = translator.within([*node.loops, *(loop for name, loop in regimes.items() if name not in written)])
     whole = bool(parameter.shape) and not node.target.subscripts and not loops
     loops, target = (parameter.indices, parameter.ref) if whole else (loops, inner.target(node.target, role=""))
     pieces = differential_form(node.value, inner)

@@ -3,19 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sdec.compiler.system import VARIABLE_KINDS, Dimension, Quantity, System
+from sdec.compiler.system import VARIABLE_KINDS, Dimension, Quantity, System, exact
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
 from sdec.dsl.source import Span
 
 MOST_VARIABLES = 10_000
 MOST_ENTRIES = 25_000_000
+MOST_REGIME_MEMBERS = 30  # each pair of them may have a process of its own
 HAS_DIFFERENTIAL = ("compartment", "state", "wiener", "poisson")
 
 NOUNS = {
     "param": "a parameter",
     "compartment": "a compartment",
     "state": "a state variable",
+    "regime": "a regime",
     "count": "a count",
     "let": "a named expression",
     "input": "an input",
@@ -38,15 +40,24 @@ class Scope:
     def of(system: System) -> "Scope":
         return Scope({dimension.name: dimension for dimension in system.dimensions}, dict(system.named))
 
+    def is_regime(self, name: str) -> bool:
+        """A regime is an index, and a `state` of the same name over it: 1 for the current member, 0 for the others."""
+        return name in self.dimensions and name in self.quantities
+
+    def kind_of(self, name: str) -> str:
+        """The keyword that declared a quantity."""
+        return "regime" if self.is_regime(name) else self.quantities[name].kind
+
     def find(self, node: syntax.Ref, *kinds: str, role: str = "") -> Quantity:
         """The quantity that `node` names, which must be of one of `kinds` if any are given."""
         if node.name not in self.quantities:
             raise self.undeclared(node)
         self.used.add(node.name)
-        quantity = self.quantities[node.name]
-        if kinds and quantity.kind not in kinds:
-            raise Fault("E013", node.span, f"`{node.name}` is {NOUNS[quantity.kind]}, but {role}")
-        return quantity
+        kind = self.kind_of(node.name)
+        if kinds and kind not in kinds:
+            hint = f"it changes by `switch`, or by an event that sets `{node.name}`" if kind == "regime" else ""
+            raise Fault("E013", node.span, f"`{node.name}` is {NOUNS[kind]}, but {role}", hint)
+        return self.quantities[node.name]
 
     def undeclared(self, node: syntax.Ref, also: Iterable[str] = ()) -> Exception:
         if node.name in self.broken or (node.name[0] == "d" and node.name[1:] in self.broken):
@@ -58,6 +69,9 @@ class Scope:
         hint = suggest(node.name, [*also, *self.quantities, *processes])
         if node.name[-1] in "²³":
             hint = f"write `{node.name[:-1]}^{'²³'.index(node.name[-1]) + 2}`"
+        for dimension in self.dimensions.values():
+            if self.is_regime(dimension.name) and node.name in dimension.labels:
+                hint = f"it is a member of a regime: write `{dimension.name} == {node.name}`, or start with `switch`"
         if node.name == "e":
             hint = "the exponential is written `exp(...)`"
         if not hint and node.name[:2] in ("dB", "dW"):
@@ -88,6 +102,7 @@ def declare(file: syntax.File, reporter: Reporter) -> Scope:
                 scope.broken.add(name)
                 _declare(node, scope)
                 scope.broken.remove(name)
+    scope.quantities = dict(sorted(scope.quantities.items(), key=lambda item: item[1].span))
     scope.broken |= file.broken - set(scope.quantities)
     scope.used |= file.broken
     _check_differentials(scope, reporter)
@@ -113,9 +128,10 @@ def _declare(node: syntax.IndexSet | syntax.Declaration | syntax.Count, scope: S
         if len(set(node.labels)) < len(node.labels):
             raise Fault("E009", node.span, f"`{node.name}` lists a member twice")
         numbered = node.first is not None
-        scope.dimensions[node.name] = Dimension(
-            node.name, node.labels, 1 if node.first is None else node.first, numbered
-        )
+        dimension = Dimension(node.name, node.labels, 1 if node.first is None else node.first, numbered)
+        if isinstance(node, syntax.Regime):
+            scope.quantities[node.name] = _indicators(node, dimension)
+        scope.dimensions[node.name] = dimension
         return
     kind, loops = ("count", ()) if isinstance(node, syntax.Count) else (node.kind, node.loops)
     over = {loop.name: loop.first for loop in loops if loop.last is None}
@@ -128,11 +144,20 @@ def _declare(node: syntax.IndexSet | syntax.Declaration | syntax.Count, scope: S
     scope.quantities[quantity.name] = quantity
 
 
+def _indicators(node: syntax.Regime, dimension: Dimension) -> Quantity:
+    if len(node.labels) > MOST_REGIME_MEMBERS:
+        raise Fault("E006", node.span, f"a regime may have at most {MOST_REGIME_MEMBERS} members")
+    start = tuple(exact(label == node.labels[0]) for label in node.labels)
+    return Quantity(node.name, "state", (dimension,), start, description=node.description, span=node.span)
+
+
 def _check_differentials(scope: Scope, reporter: Reporter) -> None:
     for name, quantity in scope.quantities.items():
         other = scope.quantities.get(name[1:]) if name[0] == "d" else None
         if other and other.kind in HAS_DIFFERENTIAL:
-            message = f"`{name}` would also read as the differential of `{other.name}`, {NOUNS[other.kind]}"
+            message = (
+                f"`{name}` would also read as the differential of `{other.name}`, {NOUNS[scope.kind_of(other.name)]}"
+            )
             reporter.add("E011", quantity.span, message, f"rename it, for instance to `d_{other.name}`")
 
 

@@ -4,6 +4,7 @@ import sympy as sp
 
 from sdec.compiler.derivative import names_outside_steps
 from sdec.compiler.indexed import names_in
+from sdec.compiler.lowering import regimes
 from sdec.compiler.lowering.declarations import value_from
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
 from sdec.compiler.lowering.tables import Files
@@ -14,6 +15,8 @@ from sdec.dsl.diagnostics import Fault, Reporter
 
 def setting(node: syntax.Assignment, translator: Translator, files: Files) -> Assignment:
     """A new definition of a parameter or an initial value."""
+    if translator.scope.is_regime(node.target.name):
+        return regimes.assignment(node, translator)
     quantity = translator.scope.find(node.target, *INITIAL, role="only parameters and initial values can be set")
     reading = ("a parameter", CONSTANT) if quantity.kind == "param" else ("an initial value", INITIAL)
     return _assignment(node, translator.reading(*reading), files)
@@ -21,6 +24,8 @@ def setting(node: syntax.Assignment, translator: Translator, files: Files) -> As
 
 def _assignment(node: syntax.Assignment, translator: Translator, files: Files | None) -> Assignment:
     """Without subscripts, a stratified name means all its entries. With `files`, it may then take a list or a table."""
+    if translator.scope.is_regime(node.target.name):
+        return regimes.assignment(node, translator)
     quantity = translator.scope.find(node.target, *INITIAL, role="only parameters and variables can be set")
     if node.target.subscripts or node.loops:
         inner, loops = translator.within(node.loops)
