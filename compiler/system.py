@@ -260,6 +260,11 @@ class System:
         return self.of_kind("compartment", "state") + self.of_kind("count")
 
     @cached_property
+    def regimes(self) -> frozenset[str]:
+        """Each names an index, and the `state` over it that is 1 for the current member and 0 for the others."""
+        return self.names("state") & {dimension.name for dimension in self.dimensions}
+
+    @cached_property
     def switched(self) -> tuple[Quantity, ...]:
         """The parameters that an event sets."""
         targets = {name_of(assignment.target) for event in self.events for assignment in event.assignments}

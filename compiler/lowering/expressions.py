@@ -8,20 +8,18 @@ from typing import NamedTuple, TypeGuard
 import sympy as sp
 
 from sdec.compiler.indexed import (
-    Entry,
     Expr,
     Index,
     RealFunction,
     Ref,
     extent,
     fresh,
-    name_of,
     names_in,
     ref,
     standard,
     total,
 )
-from sdec.compiler.lowering import arithmetic
+from sdec.compiler.lowering import arithmetic, indicators
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
 from sdec.compiler.system import Dimension, Quantity, T
 from sdec.dsl import syntax
@@ -149,8 +147,8 @@ class Translator:
         is_bare = isinstance(node, syntax.Ref) and not node.subscripts
         return is_bare and self.scope.is_regime(_label(node)) and _label(node) not in self.bound
 
-    def _indicators(self, node: syntax.Ref) -> Quantity:
-        """Those of the regime that `node` names, if it may be read here."""
+    def _regime(self, node: syntax.Ref) -> Quantity:
+        """The indicators of the regime that `node` names, if it may be read here."""
         self._permit("state", node, NOUNS["regime"])
         return self.scope.find(node)
 
@@ -160,7 +158,7 @@ class Translator:
             if self.is_current_regime(regime):
                 dimension, label = self.scope.dimensions[regime.name], _label(member)
                 if not dimension.numbered or label in dimension.labels or label in self.bound:
-                    return ref(self._indicators(regime).name, [self.subscript(member, dimension)])
+                    return ref(self._regime(regime).name, [self.subscript(member, dimension)])
         return None
 
     def _regime_number(self, node: syntax.Ref) -> Expr:
@@ -169,31 +167,16 @@ class Translator:
             last = dimension.labels[-1]
             hint = f"compare it, as in `{node.name} == {last}`; `{node.name}[{last}]` is 1 or 0"
             raise Fault("E026", node.span, f"the regime `{node.name}` is not a number", hint)
-        name = self._indicators(node).name
+        name = self._regime(node).name
         return sp.Add(*(int(label) * ref(name, [k]) for k, label in enumerate(dimension.labels)))
 
     def _in_current_regimes(self, node: syntax.Ref) -> Expr:
         """`beta[season]`, as the sum over the members of each one's entry times its indicator."""
         regimes = {s.name: s for s in node.subscripts if self.is_current_regime(s)}
-        names = [self._indicators(regime).name for regime in regimes.values()]
+        names = [self._regime(regime).name for regime in regimes.values()]
         inner, members = self.within([loop_over(regime) for regime in regimes.values()], _fresh_indices)
         weight = sp.Mul(*(ref(name, [member]) for name, member in zip(names, members, strict=True)))
         return total(weight * inner.number(node), *members)
-
-    def _choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Expr:
-        """A choice by regime is linear in its indicator, as analyses need, unless 0 times a branch could be NaN."""
-        if isinstance(condition, sp.Eq) and isinstance(condition.lhs, Entry) and condition.rhs in (0, 1):
-            indicator = condition.lhs
-            if self.scope.is_regime(name_of(indicator)) and not any(map(self._may_be_undefined, (then, otherwise))):
-                inside, outside = (then, otherwise) if condition.rhs == 1 else (otherwise, then)
-                return indicator * inside + (1 - indicator) * outside
-        return sp.Piecewise((then, condition), (otherwise, True))
-
-    def _may_be_undefined(self, expr: Expr) -> bool:
-        """Whether it has a logarithm, root or quotient of anything but parameters."""
-        powers = [power for power in expr.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
-        names = names_in(sp.Tuple(*powers, *expr.atoms(sp.log)))
-        return any(name == T.name or self.scope.kind_of(name) != "param" for name in names)
 
     def _call(self, node: syntax.Call) -> Expr:
         name, count = node.function, len(node.arguments)
@@ -209,7 +192,7 @@ class Translator:
             raise Fault("E014", node.span, f"`{name}` takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
         if name == "if":
             then, otherwise = self._each(self.number, node.arguments[1:])
-            return self._choice(self.condition(node.arguments[0]), then, otherwise)
+            return indicators.choice(self.condition(node.arguments[0]), then, otherwise, self.scope)
         arguments = self._each(self.number, node.arguments)
         if name in ("min", "max"):
             return (sp.Min if name == "min" else sp.Max)(*arguments)

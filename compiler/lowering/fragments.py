@@ -62,7 +62,7 @@ def _member(regime: Quantity, value: str | ArrayLike) -> str:
 def change(system: System, name: str, value: str | ArrayLike, files: Files) -> Assignment:
     """A new value for `name`, which may pick one entry. The value is text, a number, or an array of numbers."""
     stem = name.partition("[")[0].strip()
-    if stem in system.named and any(dimension.name == stem for dimension in system.dimensions):
+    if stem in system.regimes:
         value = _member(system.named[stem], value)
     if isinstance(value, str):
         return _read(

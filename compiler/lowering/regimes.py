@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, Same, ref, renamed, rewrite, subscripts_of
+from sdec.compiler.indexed import Expr, Same, ref, renamed
 from sdec.compiler.lowering.expressions import ALONG_PATH, Translator
+from sdec.compiler.lowering.indicators import in_member
 from sdec.compiler.lowering.scope import MOST_REGIME_MEMBERS, repeated
 from sdec.compiler.system import Assignment, Dimension, Quantity, System, Term
 from sdec.dsl import syntax
@@ -33,8 +34,7 @@ class Transition:
     def process(self) -> Quantity:
         """No declared name can be the same as its name, which has brackets."""
         name = self.regime.name
-        rate_in_source = rewrite(self.rate, {name}, lambda indicator: Same(*subscripts_of(indicator), self.source))
-        intensity = rate_in_source * ref(name, [self.source])
+        intensity = in_member(self.rate, name, self.source) * ref(name, [self.source])
         own_name = f"{name}[{','.join(self.labels)}]"
         return Quantity(own_name, "poisson", value=intensity, description=self.node.description, span=self.node.span)
 

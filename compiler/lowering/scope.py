@@ -155,9 +155,8 @@ def _check_differentials(scope: Scope, reporter: Reporter) -> None:
     for name, quantity in scope.quantities.items():
         other = scope.quantities.get(name[1:]) if name[0] == "d" else None
         if other and other.kind in HAS_DIFFERENTIAL:
-            message = (
-                f"`{name}` would also read as the differential of `{other.name}`, {NOUNS[scope.kind_of(other.name)]}"
-            )
+            noun = NOUNS[scope.kind_of(other.name)]
+            message = f"`{name}` would also read as the differential of `{other.name}`, {noun}"
             reporter.add("E011", quantity.span, message, f"rename it, for instance to `d_{other.name}`")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 import sympy as sp
 
 from sdec.compiler.derivative import names_outside_steps
-from sdec.compiler.indexed import Expr, is_ref, name_of
+from sdec.compiler.indexed import Expr, is_ref, name_of, names_in
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System, T
 from sdec.simulation.planning import Plan
@@ -24,15 +24,32 @@ def cautions(plan: Plan) -> Iterator[str]:
     if method != "ode":
         yield from _missed_equalities(plan)
         yield from (f"line {w.line}: {w.message}" for w in plan.instance.warnings if w.code == "W007")
+    else:
+        yield from _averaged_regimes(plan)
+
+
+def _conditions(plan: Plan) -> dict[str, Expr]:
+    """Those of trackers and of `when` events, each under the words that name it."""
+    system = plan.instance.structure
+    conditions = {f"`{text}`": tracker.expr for (_, text), tracker in plan.trackers.items() if not tracker.is_peak}
+    for event in system.events:
+        if event.kind == "when":
+            conditions[f"the condition on line {system.source.position(event.span.start)[0]}"] = event.triggers[0]
+    return conditions
+
+
+def _averaged_regimes(plan: Plan) -> Iterator[str]:
+    system = plan.instance.structure
+    switching = system.regimes & {name_of(term.target) for term in system.terms}
+    for what, condition in _conditions(plan).items():
+        for regime in sorted(switching & names_in(condition)):
+            yield f"{what} reads the regime `{regime}`, but `ode` has only the chance of each member; use `euler`"
 
 
 def _missed_equalities(plan: Plan) -> Iterator[str]:
     """Only `ode` finds where a value is passed, and only a count that moves one by one is sure to take it."""
     system, method = plan.instance.structure, plan.settings.method
-    conditions = {f"`{text}`": tracker.expr for (_, text), tracker in plan.trackers.items() if not tracker.is_peak}
-    for event in system.events:
-        if event.kind == "when":
-            conditions[f"the condition on line {system.source.position(event.span.start)[0]}"] = event.triggers[0]
+    conditions = _conditions(plan)
     if not conditions:
         return
     scheme = SCHEMES[method]

@@ -75,7 +75,7 @@ def to_xarray(run: RunRecord) -> "xarray.Dataset":
     for quantity in run.columns:
         axes = [first, "t"]
         for dimension in quantity.dimensions:
-            axes.append(unused(dimension.name, axes))
+            axes.append(unused(dimension.name, [*axes, *run.places]))
             coordinates[axes[-1]] = [int(label) if dimension.numbered else label for label in dimension.labels]
         values = data[:, :, run.places[quantity.name][0]].reshape(*data.shape[:2], *quantity.shape)
         variables[quantity.name] = (axes, values, {"long_name": quantity.description} if quantity.description else {})

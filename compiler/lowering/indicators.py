@@ -1,0 +1,43 @@
+"""Expressions in the indicators of a regime.
+
+They are kept linear in them. That changes no path, on which an indicator is 0 or 1. But without noise it is the chance
+of its member, and only a linear form is then the average over the members.
+"""
+
+import math
+
+import sympy as sp
+
+from sdec.compiler.indexed import Expr, Same, names_in, ref, rewrite, subscripts_of
+from sdec.compiler.lowering.scope import Scope
+from sdec.compiler.system import T
+
+_MOST_CASES = 1000  # combinations of members, in one `if`
+
+
+def in_member(expr: Expr, regime: str, member: int) -> Expr:
+    """`expr` while `regime` is in the member at this place."""
+    return rewrite(expr, {regime}, lambda indicator: Same(*subscripts_of(indicator), member))
+
+
+def choice(condition: Expr, then: Expr, otherwise: Expr, scope: Scope) -> Expr:
+    """`if(condition, then, otherwise)`, as a sum over the members of each regime that the condition reads."""
+    regimes = [scope.quantities[name] for name in sorted(names_in(condition)) if scope.is_regime(name)]
+    if not regimes or math.prod(regime.size for regime in regimes) > _MOST_CASES:
+        return sp.Piecewise((then, condition), (otherwise, True))
+    regime = regimes[0]
+    weights: dict[Expr, Expr] = {}
+    for member in range(regime.size):
+        case, first, second = (in_member(part, regime.name, member) for part in (condition, then, otherwise))
+        value = choice(case, first, second, scope)
+        weights[value] = weights.get(value, 0) + ref(regime.name, [member])
+    return sp.Add(*(_weighted(value, weight, scope) for value, weight in weights.items()))
+
+
+def _weighted(value: Expr, weight: Expr, scope: Scope) -> Expr:
+    """A logarithm, root or quotient that moves may be undefined in the other members, and 0 times NaN is NaN."""
+    powers = [power for power in value.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
+    names = names_in(sp.Tuple(*powers, *value.atoms(sp.log)))
+    if any(name == T.name or scope.kind_of(name) != "param" for name in names):
+        return sp.Piecewise((weight * value, weight > 0), (0, True))
+    return weight * value
