@@ -8,7 +8,7 @@ import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.indexed import Ref, name_of
-from sdec.compiler.lowering import declarations, dynamics, noise, regimes, settings
+from sdec.compiler.lowering import declarations, dynamics, indicators, noise, regimes, settings
 from sdec.compiler.lowering.expressions import CONSTANT, Translator
 from sdec.compiler.lowering.scope import NOUNS, declare, repeated
 from sdec.compiler.lowering.tables import Files
@@ -50,7 +50,7 @@ def lower(source: Source, files: Files, changes: Sequence[Assignment] = ()) -> t
     if not reporter.failed:
         settings.warn_of_instants(system, reporter)
     warnings = reporter.finish()
-    return _follow_events(system), warnings
+    return indicators.with_pairs_reduced(_follow_events(system)), warnings
 
 
 def needs_lowering(system: System, change: Assignment) -> bool:

@@ -157,7 +157,7 @@ class Translator:
         for regime, member in ((left, right), (right, left)):
             if self.is_current_regime(regime):
                 dimension, label = self.scope.dimensions[regime.name], _label(member)
-                if not dimension.numbered or label in dimension.labels or label in self.bound:
+                if not dimension.numbered or isinstance(member, syntax.Number) or label in self.bound:
                     return ref(self._regime(regime).name, [self.subscript(member, dimension)])
         return None
 
@@ -176,7 +176,10 @@ class Translator:
         names = [self._regime(regime).name for regime in regimes.values()]
         inner, members = self.within([loop_over(regime) for regime in regimes.values()], _fresh_indices)
         weight = sp.Mul(*(ref(name, [member]) for name, member in zip(names, members, strict=True)))
-        return total(weight * inner.number(node), *members)
+        entry = inner.either(node)
+        if isinstance(entry, sp.Expr):
+            return total(weight * entry, *members)
+        return total(weight * sp.Piecewise((1, entry), (0, True)), *members) > 0
 
     def _call(self, node: syntax.Call) -> Expr:
         name, count = node.function, len(node.arguments)
@@ -298,6 +301,8 @@ class Translator:
         position = self.number(node) - dimension.first
         offset, index = position.as_coeff_Add()
         if not offset.is_Integer or not (index == 0 or isinstance(index, Index)):
+            if self.scope.is_regime(dimension.name):
+                raise Fault("E022", node.span, f"a member of `{dimension.name}` is expected here")
             raise Fault("E022", node.span, "a subscript is a member, a loop's variable, or that plus a whole number")
         low, high = extent(position)
         if low < 0 or high >= len(dimension.labels):

@@ -8,9 +8,9 @@ import math
 
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, Same, names_in, ref, rewrite, subscripts_of
+from sdec.compiler.indexed import Expr, Ref, Same, name_of, names_in, ref, rewrite, subscripts_of
 from sdec.compiler.lowering.scope import Scope
-from sdec.compiler.system import T
+from sdec.compiler.system import System, T
 
 _MOST_CASES = 1000  # combinations of members, in one `if`
 
@@ -18,6 +18,18 @@ _MOST_CASES = 1000  # combinations of members, in one `if`
 def in_member(expr: Expr, regime: str, member: int) -> Expr:
     """`expr` while `regime` is in the member at this place."""
     return rewrite(expr, {regime}, lambda indicator: Same(*subscripts_of(indicator), member))
+
+
+def with_pairs_reduced(system: System) -> System:
+    """Reads each regime of two members from its second indicator alone, as `a*(1 - r) + b*r`. The analyses then have
+    one variable to average over, and no constraint between two."""
+    pairs = {name for name in system.regimes if system.named[name].size == 2}
+
+    def from_second(indicator: Ref) -> Expr:
+        (member,), second = subscripts_of(indicator), ref(name_of(indicator), [1])
+        return Same(member, 0) * (1 - second) + Same(member, 1) * second
+
+    return system.mapped(lambda expr: rewrite(expr, pairs, from_second)) if pairs else system
 
 
 def choice(condition: Expr, then: Expr, otherwise: Expr, scope: Scope) -> Expr:

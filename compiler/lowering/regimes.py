@@ -49,7 +49,7 @@ def transitions(node: syntax.Switch, translator: Translator) -> list[Transition]
     translator.scope.used.add(regime.name)
     ends = [inner.subscript(end, regime) for end in (node.source, node.destination)]
     if ends[0] == ends[1]:
-        raise Fault("E025", node.destination.span, "a switch leads to another member than the one that it leaves")
+        raise Fault("E025", node.destination.span, "this switch ends in the member that it leaves")
     rate, found = inner.number(node.rate), []
     for at in np.ndindex(*shape):
         source, destination = (int(renamed(end, loops, at)) for end in ends)
