@@ -51,6 +51,8 @@ def transitions(node: syntax.Switch, translator: Translator) -> list[Transition]
     if ends[0] == ends[1]:
         raise Fault("E025", node.destination.span, "this switch ends in the member that it leaves")
     rate, found = inner.number(node.rate), []
+    if rate.is_number and rate < 0:
+        raise Fault("E020", node.rate.span, "a rate of switching cannot be negative")
     for at in np.ndindex(*shape):
         source, destination = (int(renamed(end, loops, at)) for end in ends)
         if source != destination:

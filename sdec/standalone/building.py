@@ -157,7 +157,7 @@ def _leading(system: System) -> frozenset[str]:
 def _settable(plan: Plan, arguments: Sequence[Array], first_row: int) -> dict[str, tuple[str, int, float, float, bool]]:
     """For each entry: its array and its place there, its range, and whether it must be whole."""
     system, method = plan.instance.system, plan.settings.method
-    fixed = _leading(system) | system.names("count")
+    fixed = _leading(system) | system.names("count") | system.regimes
     counted = SCHEMES[method].counted(system) if method in SCHEMES else frozenset()
     places = [("arguments", 0, [(array.key, math.prod(array.shape)) for array in arguments])]
     places.append(("start", first_row, [(quantity.name, quantity.size) for quantity in system.recorded]))
