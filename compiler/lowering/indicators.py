@@ -43,13 +43,21 @@ def choice(condition: Expr, then: Expr, otherwise: Expr, scope: Scope) -> Expr:
         case, first, second = (in_member(part, regime.name, member) for part in (condition, then, otherwise))
         value = choice(case, first, second, scope)
         weights[value] = weights.get(value, 0) + ref(regime.name, [member])
-    return sp.Add(*(_weighted(value, weight, scope) for value, weight in weights.items()))
+    partial = {value: _partial_functions(value, scope) for value in weights}
+    shared = set.intersection(*partial.values())
+    terms = []
+    for value, weight in weights.items():
+        may_be_undefined_elsewhere = partial[value] != shared  # and 0 times NaN is NaN
+        term = weight * value
+        terms.append(sp.Piecewise((term, weight > 0), (0, True)) if may_be_undefined_elsewhere else term)
+    return sp.Add(*terms)
 
 
-def _weighted(value: Expr, weight: Expr, scope: Scope) -> Expr:
-    """A logarithm, root or quotient that moves may be undefined in the other members, and 0 times NaN is NaN."""
-    powers = [power for power in value.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
-    names = names_in(sp.Tuple(*powers, *value.atoms(sp.log)))
-    if any(name == T.name or scope.kind_of(name) != "param" for name in names):
-        return sp.Piecewise((weight * value, weight > 0), (0, True))
-    return weight * value
+def _partial_functions(expr: Expr, scope: Scope) -> set[Expr]:
+    """The logarithms, roots and reciprocals in `expr` of anything but parameters."""
+    powers = {power for power in expr.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)}
+    return {
+        part
+        for part in powers | expr.atoms(sp.log)
+        if any(name == T.name or scope.kind_of(name) != "param" for name in names_in(part))
+    }

@@ -87,6 +87,11 @@ def test_noise_and_perturbations_are_linear_in_the_indicator():
     )
 
 
+def test_a_choice_between_rates_with_one_divisor_has_an_r0():
+    flows = "S -> I @ if(season == wet, 0.5*S*I/(S + I), 0.2*S*I/(S + I)); I -> S @ 0.4*I"
+    assert model_of(SEASON + f"compartment S = 99, I = 1; {flows}").r0().value == pytest.approx(0.275 / 0.4)
+
+
 def test_the_start_can_be_set_and_is_kept():
     model = model_of(SEASON + "compartment X = b[season]; scenario monsoon: season = wet")
     assert model.states == ("season[dry]", "season[wet]", "X")
