@@ -20,16 +20,17 @@ from sdec.compiler.analysis.numbers.effective import Effective
 from sdec.compiler.analysis.numbers.equilibria import Equilibria, equilibria
 from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import Growth, growth
+from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0, with_periodic
 from sdec.compiler.analysis.numbers.reproduction import (
     Reproduction,
     carried_over,
     caveats,
     formula_conditions,
     r0_value,
-    reproduction,
 )
 from sdec.compiler.analysis.numbers.sensitivity import Sensitivity, sensitivity
 from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.extinction import Extinction, extinction
 from sdec.compiler.analysis.theorems.lyapunov import Lyapunov, lyapunov
@@ -82,7 +83,7 @@ def _simulator(system: System, values: Values, step: float, times: np.ndarray, p
 
 
 def r0_of(instance: ModelInstance, time: float | None, seconds: float) -> Reproduction:
-    return _analysed(reproduction, Reproduction, instance, time, seconds)
+    return _analysed(with_periodic, Reproduction, instance, time, seconds)
 
 
 def equilibria_of(instance: ModelInstance, time: float | None, seconds: float) -> Equilibria:
@@ -179,12 +180,15 @@ def critical_value(
     def work() -> list[Measure | None]:
         subject = at(now := float(np.asarray(instance.values[quantity.name])[position]))
         chosen = _what_decides(subject, name, now, at) if of is None else one_of("of", of, ("r0", "growth_rate"))
-        start = critical.above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
+        above_one = critical.periodic_above_one if subject.season else critical.above_one
+        start = above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
         found = critical.from_formula(subject, name, start) if start and start.expr is not None else None
         if not (start and found and _is_root(at, found.value, chosen, start.value)):
             found = critical.by_search(subject, name, now, lambda value: _searched_gap(subject, at(value), chosen))
         if found and chosen == "r0":
-            found = replace(found, conditions=(*found.conditions, *caveats(disease_free(at(found.value)))))
+            found = replace(
+                found, conditions=(*found.conditions, *caveats(disease_free(through_seasons(at(found.value)))))
+            )
         return [found]
 
     def unknown(reason: str) -> list[Measure | None]:
@@ -201,19 +205,23 @@ def critical_document(name: str, found: Measure | None) -> Document:
 
 def _what_decides(subject: Subject, name: str, now: float, at: Callable[[float], Subject]) -> str:
     """R0 if it depends on the parameter, and otherwise the growth rate."""
-    r0 = reproduction(subject)
+    r0 = critical.periodic_above_one(subject) if subject.season else critical.above_one(subject)
     if r0.expr is not None and name in names_in(r0.expr):
         return "r0"
-    if r0.expr is None or formula_conditions(subject):
+    if r0.expr is None or formula_conditions(through_seasons(subject)):
         for nearby in (1.1 * now or 0.01, 0.9 * now or -0.01):
             with suppress(Unknown):
-                return "growth_rate" if math.isclose(r0_value(at(nearby)), r0_value(subject), rel_tol=1e-11) else "r0"
+                return "growth_rate" if math.isclose(_r0(at(nearby)), _r0(subject), rel_tol=1e-11) else "r0"
     return "growth_rate"
+
+
+def _r0(subject: Subject) -> float:
+    return periodic_r0(through_seasons(subject)).value if subject.season else r0_value(subject)
 
 
 def _gap(subject: Subject, of: str, simulate: Simulator | None) -> Measure | None:
     """What is 0 at the critical value."""
-    return Measure(None, r0_value(subject) - 1) if of == "r0" else growth(subject, simulate).rate
+    return Measure(None, _r0(subject) - 1) if of == "r0" else growth(subject, simulate).rate
 
 
 def _searched_gap(base: Subject, other: Subject, of: str) -> Measure | None:

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.periods import Season, season_of
 from sdec.compiler.analysis.proof.dynamics import dynamics
 from sdec.compiler.analysis.proof.polynomials import above_zero
 from sdec.compiler.analysis.proof.region import Region
@@ -27,11 +28,13 @@ MOST_STATES = 40  # for formulas and proofs
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """`given` holds the values of `whole` at its start. `time` is when to hold it, if not then."""
+    """`given` holds the values of `whole` at its start. `time` is when to hold it, if not then. If it stands for a
+    seasonal model with each forcing at its mean, it is the `mean_of` that season."""
 
     whole: System
     given: Values
     time: float | None = None
+    mean_of: Season | None = None
 
     @cached_property
     def is_flat(self) -> bool:
@@ -97,6 +100,13 @@ class Subject:
         return bool(self.whole.events) or any(not clocks.isdisjoint(names_in(e)) for e, _ in self.whole.dynamics())
 
     @cached_property
+    def season(self) -> Season | None:
+        """None unless the model repeats in time, and no time to hold it at was asked for."""
+        if self.time is not None or not self.varies or not self.is_flat:
+            return None
+        return season_of(self.system, self.values)
+
+    @cached_property
     def held(self) -> System:
         """`system` with `t` fixed."""
 
@@ -111,10 +121,16 @@ class Subject:
     def time_notes(self) -> tuple[str, ...]:
         if not self.varies:
             return ()
-        words = ["The model varies in time. R0, equilibria and growth rates are of it as held at ", self.when, "."]
+        what = "R0 and equilibria" if self.season else "R0, equilibria and growth rates"
+        words = [f"The model varies in time. {what} are of it as held at ", self.when, "."]
         if _has_state_events(self.whole):
             words.append(" They leave out the events that change a variable or depend on one.")
         return (sentence(*words),)
+
+    @property
+    def growth_notes(self) -> tuple[str, ...]:
+        """For results that follow a seasonal model through its period, and hold any other at one time."""
+        return () if self.season else self.time_notes
 
     @property
     def drift_notes(self) -> tuple[str, ...]:
@@ -137,7 +153,9 @@ class Subject:
     @cached_property
     def zeros(self) -> dict[sp.Symbol, Expr]:
         """The parameters that are switched off."""
-        return {q.ref: sp.S.Zero for q in self.system.of_kind("param") if not q.shape and self.values[q.name] == 0}
+        forcings = self.mean_of.forcings if self.mean_of else {}
+        scalars = (q for q in self.system.of_kind("param") if not q.shape and q.ref not in forcings)
+        return {q.ref: sp.S.Zero for q in scalars if self.values[q.name] == 0}
 
     def line(self, statement: Any) -> int:
         return self.whole.source.position(statement.span.start)[0]

@@ -9,9 +9,11 @@ import numpy as np
 from sdec import analyses
 from sdec.compiler.analysis.budget import within
 from sdec.compiler.analysis.numbers.growth import growth
+from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0
 from sdec.compiler.analysis.numbers.reproduction import carried_over, caveats, r0_value
 from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free, imports
 from sdec.compiler.analysis.structure.linearised import linearise
+from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number
@@ -77,7 +79,7 @@ class PointEvaluator:
         for name in measures:
             row |= _cells(name, shown := found[name])
             if isinstance(shown, Measure):
-                notes += [*subject.time_notes, *shown.conditions]
+                notes += [*subject.growth_notes, *shown.conditions]
         return row, notes
 
     @cached_property
@@ -119,6 +121,9 @@ class PointEvaluator:
 
 
 def _r0(subject: Subject) -> Measure:
+    if subject.season:
+        note = f"R0 is the periodic R0, over a period of {subject.season.period:g}."
+        return Measure(None, periodic_r0(through_seasons(subject)).value, conditions=(note,))
     return Measure(None, r0_value(subject), conditions=tuple(caveats(disease_free(subject))))
 
 

@@ -37,7 +37,7 @@ def average(block: Linear, expr: Expr) -> Average | None:
         return Average(expr, subject.measure(expr))
     if (closed := attempt(lambda: by_moments(block, expr))) is not None:
         return Average(expr, closed)
-    if len(c.states) > 1 or c.jumps or (law := _law(block, c)) is None:
+    if len(c.states) > 1 or c.jumps or (law := law_of(block, c)) is None:
         return None
     (x,) = c.states
     value = law.mean(function_of(subject, x, expr), is_smooth(expr, {x.name}))
@@ -113,7 +113,7 @@ def _by_identities(c: Coefficients, expr: Expr) -> Expr | None:
     return None
 
 
-def _law(block: Linear, c: Coefficients) -> stationary.Law | None:
+def law_of(block: Linear, c: Coefficients) -> stationary.Law | None:
     """On the interval that the path reaches from its start, and from its rest without noise."""
     subject, (x,) = block.subject, c.states
     variance = sp.Add(*(g[x] ** 2 for g in c.columns.values()))

@@ -11,10 +11,12 @@ from scipy.optimize import brentq
 from sdec.compiler.analysis.budget import Unknown, attempt
 from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import growth
+from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0
 from sdec.compiler.analysis.numbers.reproduction import formula_conditions, r0_value, reproduction
 from sdec.compiler.analysis.structure.allowance import Allowance, factored_if_short
 from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.structure.elimination import solve_one
+from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import evaluate
@@ -27,7 +29,13 @@ def above_one(subject: Subject) -> Measure:
     """R0 - 1, with the conditions of its formula."""
     r0 = reproduction(subject)
     formula = None if r0.expr is None else r0.expr - 1
-    return Measure(formula, r0_value(subject) - 1, conditions=formula_conditions(subject))
+    return Measure(formula, r0_value(subject) - 1, conditions=(*subject.time_notes, *formula_conditions(subject)))
+
+
+def periodic_above_one(subject: Subject) -> Measure:
+    """The same for the periodic R0."""
+    r0 = periodic_r0(through_seasons(subject))
+    return replace(r0, expr=None if r0.expr is None else r0.expr - 1, value=r0.value - 1)
 
 
 def growth_rate(subject: Subject, simulate: Simulator | None) -> Measure | None:
@@ -35,7 +43,7 @@ def growth_rate(subject: Subject, simulate: Simulator | None) -> Measure | None:
     rate = growth(subject, simulate).rate
     if rate is None or rate.expr is None:
         return rate
-    state = disease_free(subject)
+    state = disease_free(through_seasons(subject))
     read = (piece.reads for piece in state.infection.pieces if piece.target in state.infection.names)
     more = state.rest_formulas.conditions(map(symbol, frozenset().union(*read)))
     return replace(rate, conditions=tuple(dict.fromkeys((*rate.conditions, *more))))
@@ -69,11 +77,10 @@ def from_formula(subject: Subject, name: str, gap: Measure, work: Allowance | No
         root = brentq(finite, grid[k], grid[k + 1], xtol=1e-300, rtol=1e-15, disp=False)
         is_root = abs(function(np.array(root))) <= 1e-6 * np.abs(heights[k : k + 2]).max()
         if is_root and (root or heights[k] * heights[k + 1] < 0):
-            conditions = tuple(dict.fromkeys((*subject.time_notes, *gap.conditions)))
             return Measure(
                 attempt(partial(_solved, subject, name, gap.expr, root, work or Allowance())),
                 root,
-                conditions=conditions,
+                conditions=gap.conditions,
             )
     return None
 
@@ -118,7 +125,7 @@ def by_search(subject: Subject, name: str, now: float, gap: Gap) -> Measure | No
             lost += [value] if value else []
         elif (reached > 0) != (start.value > 0):
             root = _closed_in(height, gap, last[side], (value, reached), rough=bool(start.stderr))
-            return replace(root, conditions=subject.time_notes)
+            return replace(root, conditions=subject.growth_notes)
         last[side] = value, reached
     if lost:
         raise Unknown(f"none was found before {name} = {lost[0]:g}, where the analysis gives no answer")

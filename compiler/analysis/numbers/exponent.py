@@ -6,7 +6,7 @@ and not ln|y| itself, leaves out the martingale and most of the variance. Two st
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ import sympy as sp
 from sdec.compiler.analysis.budget import Unknown, uninterrupted
 from sdec.compiler.analysis.numbers import moments
 from sdec.compiler.analysis.numbers.motion import Motion
+from sdec.compiler.analysis.numbers.orbit import is_pulsed
+from sdec.compiler.analysis.numbers.slow import hurried, no_variance
 from sdec.compiler.analysis.numbers.wells import other_wells
 from sdec.compiler.analysis.structure.linearised import Linear
 from sdec.compiler.analysis.wording import Measure
@@ -27,7 +29,10 @@ from sdec.compiler.system import Assignment, Event, Quantity, System, T, Term
 Simulator = Callable[[System, Mapping[str, Any], float, np.ndarray, int, int], np.ndarray]
 
 _WORK = 12_000_000  # steps times paths, at the coarser step
-_MOST_STEPS = 1_000_000
+_HURRIED_EFFORT = 4  # times the usual work, since a path then sees each slow variable at only two values
+_MANY_STEPS, _MOST_STEPS = 200_000, 1_000_000
+_HURRIED_RESCALING = 10  # steps, which are few because the tail of a slow law may hold very fast growth
+_SEASONS_TRIED = 16
 _PLAIN_SIZE = 10  # variables, above which there are fewer paths
 _PERIOD, _TOTAL = symbol("#period"), symbol("#total")
 
@@ -46,23 +51,57 @@ def keeps_signs(block: Linear) -> bool:
     return is_plain and bool((drift - np.diag(np.diag(drift)) >= 0).all())
 
 
-def estimate(block: Linear, simulate: Simulator) -> Measure:
-    fast, slow = _time_scales(block)
-    step, end = 0.1 / fast, 60 / slow
-    if end / step > _MOST_STEPS:
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """What to run. Growth is measured from the first of `windows` to the second, and from the third to the fourth."""
+
+    block: Linear
+    windows: np.ndarray
+    effort: int = 1
+    steps_to_rescale: int = 100
+    control: Expr = sp.S.Zero
+    values: Mapping[str, float] = field(default_factory=dict)
+
+
+def _plan(block: Linear, fast: float, step: float) -> _Plan:
+    season = block.subject.mean_of
+
+    def in_whole_periods(time: float) -> float:
+        return math.ceil(time / season.period) * season.period if season else time
+
+    turning, relaxing = _turning_rates(block, fast), _relaxation_rates(block)
+    span = in_whole_periods(24 / min((*turning, *relaxing), default=fast))
+    if 2.5 * span / step > _MANY_STEPS and (slow := hurried(block, fast)):
+        hurried_span = in_whole_periods(24 / min((*turning, *slow.others), default=fast))
+        length = slow.time + 2 * hurried_span
+        if length < span and 2 * length / step <= _MOST_STEPS:
+            windows = np.array([length - hurried_span, length, 2 * length - hurried_span, 2 * length])
+            return _Plan(slow.block, windows, _HURRIED_EFFORT, _HURRIED_RESCALING, slow.control, slow.values(length))
+    _check_environment(block)
+    if 2.5 * span / step > _MOST_STEPS:
         raise Unknown("the growth rate has no closed form, and its time scales are too far apart to simulate")
-    work = _WORK * min(1, _PLAIN_SIZE / (len(block.infected) + len(block.environment.states)))
-    system, paths = _system(block), 64 * int(np.clip(work * step / end / 64, 1, 64))
-    values = {**block.subject.values, _PERIOD.name: 100 * step, _TOTAL.name: 0.0, T.name: 0.0}
+    return _Plan(block, span * np.array([0.5, 1.5, 1.5, 2.5]))
+
+
+def estimate(block: Linear, simulate: Simulator) -> Measure:
+    if is_pulsed(block.subject, block.environment):
+        raise Unknown("the growth rate has no closed form, and it is not simulated where there are pulses")
+    fast = _fastest_rate(block)
+    step = 0.1 / fast
+    plan = _plan(block, fast, step)
+    times, places = np.unique([0, *plan.windows], return_inverse=True)
+    work = plan.effort * _WORK * min(1, _PLAIN_SIZE / (len(block.infected) + len(block.environment.states)))
+    system, paths = _system(plan), 64 * int(np.clip(work * step / times[-1] / 64, 1, 64 * plan.effort))
+    values = {**block.subject.values, **plan.values, _PERIOD.name: plan.steps_to_rescale * step}
+    values |= {_TOTAL.name: 0.0, T.name: 0.0}
     values |= {f"#w{k}": weight for k, weight in enumerate(perron(block.numbers(block.drift)))}
     values |= dict.fromkeys((x.name for x in block.infected), 1.0)
     motion = Motion(block)
 
     def run(start: np.ndarray, refinement: int, paths: int) -> tuple[float, float]:
-        times = end * np.array([0, 0.2, 0.6, 1])
         with uninterrupted():
             totals = simulate(system, values | motion.named(start), step / refinement, times, paths, refinement)
-        return _rate(totals, 0.4 * end, fast)
+        return _rate(totals[places[1:]], plan.windows[1] - plan.windows[0], fast)
 
     (coarse, coarse_error), (fine, fine_error) = (run(motion.near(motion.centre), k, paths) for k in (1, 2))
     for well in other_wells(motion):
@@ -74,8 +113,8 @@ def estimate(block: Linear, simulate: Simulator) -> Measure:
 
 
 def _rate(totals: np.ndarray, span: float, fast: float) -> tuple[float, float]:
-    """The mean of two halves after a burn-in. They must agree, and a path must not remember one in the other."""
-    early, late = np.diff(totals[1:], axis=0) / span
+    """The mean of two windows. They must agree, and a path must not remember one in the other."""
+    early, late = (totals[1::2] - totals[::2]) / span
     root = math.sqrt(len(early))
     if not np.isfinite(totals).all() or not abs((early - late).mean()) <= 5 * (early - late).std() / root + 1e-7 * fast:
         raise Unknown("the growth rate has no closed form, and its simulation did not settle")
@@ -85,24 +124,45 @@ def _rate(totals: np.ndarray, span: float, fast: float) -> tuple[float, float]:
     return float((early + late).mean() / 2), float((early + late).std(ddof=1) / 2 / root)
 
 
-def _time_scales(block: Linear) -> tuple[float, float]:
-    """The fastest rate, and the slowest at which the direction and the environment forget their start."""
-    subject, c = block.subject, block.environment
-    roots = np.linalg.eigvals(block.numbers(block.drift))
-    noise = sum(np.abs(np.linalg.eigvals(block.numbers(b))).max() ** 2 for b in block.noises.values())
-    jumps = [subject.number(intensity.xreplace(block.centre)) for intensity in _intensities(block).values()]
-    fast = max(np.abs(roots).max(), np.abs(np.diag(block.numbers(block.drift))).max(), 5 * noise, *jumps)
-    rates = [max(-np.diff(np.sort(roots.real)[::-1])[0], fast / 500)] if len(roots) > 1 else []
-    if c.states:
-        _check_environment(block)
-        motion = Motion(block)
-        own = motion.relaxation_rates
-        if not len(own) or own.real.min() <= 0:
-            raise Unknown("noise moves the uninfected and nothing pulls them back, so they have no stationary law")
-        fast, rates = max(fast, np.abs(own).max(), 5 * motion.shaking), [*rates, *own.real]
-    if not 0 < fast < np.inf:
+def _fastest_rate(block: Linear) -> float:
+    """In a seasonal model, at any time of the period."""
+    subject, season = block.subject, block.subject.mean_of
+    rates = [_fastest_now(block)]
+    if season:
+        times = season.cells(0)[0]
+        for time in times[:: len(times) // _SEASONS_TRIED]:
+            then = replace(subject, given={**subject.given, **season.at(time)})
+            rates.append(_fastest_now(replace(block, subject=then)))
+        rates.append(2 * math.pi / season.shortest)
+    if not 0 < (fast := float(np.max(rates))) < np.inf:
         raise Unknown("the growth rate has no closed form, and the model has no time scale to simulate it on")
-    return float(fast), float(min(rates, default=fast))
+    return fast
+
+
+def _fastest_now(block: Linear) -> float:
+    drift = block.numbers(block.drift)
+    noise = sum(np.abs(np.linalg.eigvals(block.numbers(b))).max() ** 2 for b in block.noises.values())
+    rates = [block.subject.number(intensity.xreplace(block.centre)) for intensity in _intensities(block).values()]
+    if block.environment.states:
+        motion = Motion(block)
+        rates += [np.abs(motion.relaxation_rates).max(initial=0), 5 * motion.shaking]
+    return max(np.abs(np.linalg.eigvals(drift)).max(), np.abs(np.diag(drift)).max(), 5 * noise, *rates)
+
+
+def _turning_rates(block: Linear, fast: float) -> list[float]:
+    """The rate at which the direction of several variables forgets its start."""
+    roots = np.sort(np.linalg.eigvals(block.numbers(block.drift)).real)
+    return [max(roots[-1] - roots[-2], fast / 500)] if len(roots) > 1 else []
+
+
+def _relaxation_rates(block: Linear) -> list[float]:
+    """Those at which the environment forgets its start."""
+    if not block.environment.states:
+        return []
+    rates = Motion(block).relaxation_rates.real
+    if not len(rates) or rates.min() <= 0:
+        raise Unknown("noise moves the uninfected and nothing pulls them back, so they have no stationary law")
+    return list(rates)
 
 
 def _intensities(block: Linear) -> dict[str, Expr]:
@@ -118,11 +178,11 @@ def _check_environment(block: Linear) -> None:
     ]
     equations = moments.equations(block.subject, c, [x**2 for x in read]) if read else None
     if equations and np.isfinite(equations.numbers).all() and np.linalg.eigvals(equations.numbers).real.max() > 1e-12:
-        names = ", ".join(x.name for x in read)
-        raise Unknown(f"without infection {names} has no stationary variance, so a simulated average cannot be trusted")
+        raise no_variance(read)
 
 
-def _system(block: Linear) -> System:
+def _system(plan: _Plan) -> System:
+    block = plan.block
     held, c, y = block.subject.held, block.environment, sp.Matrix(block.infected)
     weighted = [symbol(f"#w{k}") * x for k, x in enumerate(block.infected)]
     size = sp.Add(*weighted) if keeps_signs(block) else sp.sqrt(sp.Add(*(part**2 for part in weighted)))
@@ -131,14 +191,16 @@ def _system(block: Linear) -> System:
         *(replace(q, value=sp.S.Zero) for q in held.of_kind("param")),
         *(Quantity(q.name, "param", value=sp.S.Zero) for q in held.of_kind("input")),
         *(Quantity(x.name, "param", value=sp.S.Zero) for x in (_PERIOD, *(symbol(f"#w{k}") for k in range(len(y))))),
+        *(Quantity(name, "param", value=sp.S.Zero) for name in plan.values),
         *(Quantity(x.name, _kind(block, x), value=sp.S.Zero) for x in (*c.states, *block.infected, _TOTAL)),
         *held.of_kind("wiener"),
         *c.sizes,
         *(Quantity(name, "poisson", value=intensity) for name, intensity in intensities.items()),
     )
     rescale = Event("every", (_PERIOD,), tuple(Assignment((), x, x / size) for x in block.infected))
-    terms = (*_terms(block), Term((), _TOTAL, _integrand(block, size)))
-    return System(held.source, quantities=quantities, terms=terms, events=(rescale,))
+    terms = (*_terms(block), Term((), _TOTAL, _integrand(block, size) - plan.control))
+    system, season = System(held.source, quantities=quantities, terms=terms, events=(rescale,)), block.subject.mean_of
+    return system.mapped(lambda expr: expr.xreplace(season.forcings)) if season else system
 
 
 def _kind(block: Linear, x: sp.Symbol) -> str:

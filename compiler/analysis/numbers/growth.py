@@ -10,15 +10,20 @@ import sympy as sp
 
 from sdec.compiler.algebra import expand, factored, greatest, tidy, vanishes
 from sdec.compiler.analysis.budget import Unknown, attempt, if_known
+from sdec.compiler.analysis.numbers import floquet
 from sdec.compiler.analysis.numbers.averages import Average, average
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
 from sdec.compiler.analysis.numbers.moments import while_positive
 from sdec.compiler.analysis.numbers.next_generation import radius, split
+from sdec.compiler.analysis.numbers.orbit import is_forced, sources
+from sdec.compiler.analysis.numbers.period_means import mean_without_noise, seasonal_average
+from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0
 from sdec.compiler.analysis.numbers.reproduction import formula_conditions, matrices, reproduction
 from sdec.compiler.analysis.numbers.short_run import check
 from sdec.compiler.analysis.structure import spectral
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports, while_zero
 from sdec.compiler.analysis.structure.linearised import Linear, linearise
+from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure, listed, sentence
 from sdec.compiler.calculus import averaged
@@ -40,8 +45,11 @@ class Growth:
 
 def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     """Without a simulator, a rate that would need one is None, and no average is checked against a run."""
-    found = _with_noise(subject, simulate) if subject.is_flat else _without_noise(subject)
-    held = subject.time_notes
+    found = _with_noise(through_seasons(subject), simulate) if subject.is_flat else _without_noise(subject)
+    if subject.season:
+        note = f"The model repeats every {subject.season.period:g}. The growth rate is over whole periods."
+        found = replace(found, notes=(note, *found.notes))
+    held = subject.growth_notes
     threshold = found.threshold if _agree(found.rate, found.threshold) else None
     return replace(found, rate=_provided(found.rate, held), threshold=_provided(threshold, held))
 
@@ -105,7 +113,9 @@ def _with_noise(subject: Subject, simulate: Simulator | None) -> Growth:
 def _checked(linear: Linear, parts: Sequence[Growth | None]) -> tuple[str, ...]:
     """Sets each average that was not simulated against a short run, and says where none could test it."""
     averaged_over = [
-        block for block, part in zip(linear.blocks(), parts, strict=True) if part and block.environment.states
+        block
+        for block, part in zip(linear.blocks(), parts, strict=True)
+        if part and _is_shaken(block) and not _follows_seasons(block)
     ]
     verdicts = [check(block, found, len(averaged_over)) for block in averaged_over if (found := _average(block))]
     return (
@@ -116,10 +126,25 @@ def _checked(linear: Linear, parts: Sequence[Growth | None]) -> tuple[str, ...]:
 
 
 def _is_noisy(linear: Linear) -> bool:
-    return any(block.noises or block.kicks or block.environment.states for block in linear.blocks())
+    return any(block.noises or block.kicks or _is_shaken(block) for block in linear.blocks())
+
+
+def _is_shaken(block: Linear) -> bool:
+    """Whether the environment moves at random, and not just with the seasons."""
+    if block.subject.mean_of is None:
+        return bool(block.environment.states)
+    moving = sources(block.subject, frozenset(block.environment.states)).states
+    return any(x in block.shaken for x in moving)
+
+
+def _follows_seasons(block: Linear) -> bool:
+    """Whether the seasons move the environment."""
+    return block.subject.mean_of is not None and is_forced(block.subject, block.environment)
 
 
 def _r0(subject: Subject) -> Measure | None:
+    if subject.mean_of:
+        return if_known(lambda: periodic_r0(subject))
     try:
         found = reproduction(subject)
     except Unknown:
@@ -152,7 +177,19 @@ def _greatest(measures: Sequence[Measure | None]) -> Measure | None:
 
 
 def _exact(block: Linear) -> Growth | None:
-    return _scalar(block) if len(block.infected) == 1 else _commuting(block)
+    if len(block.infected) == 1:
+        return _scalar(block)
+    season, read = block.subject.mean_of, [*block.matrices, *(kick.intensity for kick in block.kicks)]
+    return _floquet(block) if season and (season.drives(read) or block.environment.states) else _commuting(block)
+
+
+def _floquet(block: Linear) -> Growth | None:
+    """From the monodromy matrix, where any noise or jump multiplies every variable alike."""
+    one = sp.eye(len(block.infected))
+    if _is_shaken(block) or any(matrix != matrix[0, 0] * one for matrix in block.matrices[1:]):
+        return None
+    correction = sp.Add(*(b[0, 0] ** 2 / 2 for b in block.noises.values())) - _jump_term(block)
+    return Growth(Measure(None, floquet.exponent(block.subject, block.drift - correction * one)))
 
 
 def _jump_term(block: Linear) -> Expr:
@@ -164,7 +201,8 @@ def _jump_term(block: Linear) -> Expr:
 @lru_cache(maxsize=64)
 def _average(block: Linear) -> Average | None:
     noise = sp.Add(*(b[0, 0] ** 2 / 2 for b in block.noises.values()))
-    return average(block, expand(block.drift[0, 0]) - noise + _jump_term(block))
+    rate = expand(block.drift[0, 0]) - noise + _jump_term(block)
+    return seasonal_average(block, rate) if block.subject.mean_of else average(block, rate)
 
 
 def _need_finite(value: float) -> None:
@@ -178,24 +216,39 @@ def _scalar(block: Linear) -> Growth | None:
         return None
     rate, notes = found.measure, _environment_note(block)
     _need_finite(rate.value)
-    ends = _ends(block)
-    if ends is None or not ends[1][0, 0] > 0:
+    leaving = _leaving(block)
+    if leaving is None or not leaving.value > 0:
         return Growth(rate, notes=notes)
-    loss, number = ends[0][0, 0] if ends[0] else None, float(ends[1][0, 0])
+    loss = leaving.expr
     if rate.expr is None or loss is None:
-        return Growth(rate, Measure(None, 1 + rate.value / number), notes=notes)
+        return Growth(rate, Measure(None, 1 + rate.value / leaving.value), notes=notes)
     gains = sp.Add.make_args(expand(rate.expr + loss))
     if len(gains) < 7:
         formula = sp.Add(*(factored(gain / loss) for gain in gains))
     else:
         formula = factored(rate.expr + loss) / loss
-    threshold = _provided(subject.measure(formula), [*rate.conditions, *while_positive(subject, loss)])
+    threshold = _provided(
+        subject.measure(formula), [*rate.conditions, *leaving.conditions, *while_positive(subject, loss)]
+    )
     return Growth(rate, threshold, notes=notes)
+
+
+def _leaving(block: Linear) -> Measure | None:
+    """The entry of V for one variable, or its mean over a period."""
+    subject, ends = block.subject, _ends(block)
+    if ends is None:
+        return None
+    if subject.mean_of is None:
+        return Measure(ends[0][0, 0] if ends[0] else None, float(ends[1][0, 0]))
+    k = [x.ref for x in split(subject).infection.infected].index(block.infected[0])
+    return if_known(lambda: mean_without_noise(subject, split(subject).v.matrix()[k, k]))
 
 
 def _environment_note(block: Linear) -> tuple[str, ...]:
     states = block.environment.states
-    if not states:
+    if _follows_seasons(block):
+        return (sentence("The rate follows ", *listed(states), " through the seasons, without infection."),)
+    if not _is_shaken(block):
         return ()
     return (sentence("The rate is an average over the stationary law of ", *listed(states), " without infection."),)
 
@@ -225,6 +278,8 @@ def _commuting(block: Linear) -> Growth | None:
     if rate.expr is not None and not block.subject.is_nonnegative(coupling):
         rate = replace(rate, conditions=(sentence("The formula holds only while its square root is real."),))
     is_scalar = correction == correction[0, 0] * one
+    if block.subject.mean_of and block.subject.mean_of.drives(split(block.subject).v.matrix()):
+        return Growth(rate)
     return Growth(rate, _shifted_threshold(block, correction) if is_scalar else None)
 
 

@@ -29,12 +29,14 @@ from sdec.compiler.indexed import Expr, name_of, names_in, symbol
 from sdec.compiler.system import Quantity, T
 
 _MOST_SHOWN = 12
+_PERIODIC_R0 = Math("periodic R0", r"\text{periodic } R_0")
 _EXACT_REMARK = Math(f" ({EXACT})", rf"\;\text{{({EXACT})}}")
 
 
 @dataclass(frozen=True, repr=False)
 class Reproduction(Presentable):
-    """`F` and `V` are SymPy matrices, or NumPy arrays where they have no formulas. `value` is None if R0 is unknown."""
+    """`F` and `V` are SymPy matrices, or NumPy arrays where they have no formulas. `value` is None if R0 is unknown.
+    `periodic` is the R0 of a seasonal model over its whole period."""
 
     expr: Expr | None = None
     value: float | None = None
@@ -46,6 +48,7 @@ class Reproduction(Presentable):
     time: float | None = None
     notes: tuple[str, ...] = ()
     reason: str = ""
+    periodic: Measure | None = None
 
     @property
     def kind(self) -> str | None:
@@ -54,8 +57,11 @@ class Reproduction(Presentable):
 
     def _document(self) -> Document:
         document: Document = [Heading("Basic reproduction number")]
+        if self.periodic is not None:
+            document += [show(_PERIODIC_R0, " = ", self.periodic._math()), *paragraphs(self.periodic.conditions)]
+            document.append(say("That is over a whole period, and is the threshold. What follows is at one time."))
         if self.value is None:
-            return [*document, unknown_because(self.reason)]
+            return [*document, unknown_because(self.reason), *paragraphs(self.notes)]
         remark = [_EXACT_REMARK] if self.kind == EXACT else []  # a measure remarks on the other kinds by itself
         document.append(show(R0, " = ", Measure(self.expr, self.value)._math(), *remark))
         if len(self.routes) > 1:
@@ -76,7 +82,7 @@ class Reproduction(Presentable):
 
     def _data(self) -> dict[str, Any]:
         small = len(self.infected) <= 200
-        names = ("expr", "value", "kind", "infected", "equilibrium", "routes", "time", "notes", "reason")
+        names = ("expr", "value", "kind", "periodic", "infected", "equilibrium", "routes", "time", "notes", "reason")
         return {name: getattr(self, name) for name in names} | {n: getattr(self, n) if small else None for n in "FV"}
 
 

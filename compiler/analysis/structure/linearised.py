@@ -15,8 +15,16 @@ from sdec.compiler.algebra import factored, vanishes
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.structure.confinement import Confinement
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports
-from sdec.compiler.analysis.structure.environment import mean_drift, read_by, restricted, upstream, with_standard_laws
+from sdec.compiler.analysis.structure.environment import (
+    equation_of,
+    mean_drift,
+    read_by,
+    restricted,
+    upstream,
+    with_standard_laws,
+)
 from sdec.compiler.analysis.structure.kinks import switches_at
+from sdec.compiler.analysis.structure.seasons import need_followable
 from sdec.compiler.analysis.structure.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.calculus import Coefficients, Jump, averaged, coefficients
@@ -42,7 +50,8 @@ class Kick:
 class Linear:
     """The entries depend on the parameters and on the states of `environment`: those uninfected variables that keep
     fluctuating. `centre` is where these would rest without noise. Unless `symbolic`, numbers stand in for formulas.
-    Intensities and chances are clamped as in runs, but for the `unclamped`, which need that only at other values."""
+    Intensities and chances are clamped as in runs, but for the `unclamped`, which need that only at other values.
+    Noise or jumps act directly on the uninfected that are `shaken`."""
 
     subject: Subject
     infected: tuple[sp.Symbol, ...]
@@ -54,6 +63,7 @@ class Linear:
     symbolic: bool
     branching: bool
     unclamped: tuple[str, ...] = ()
+    shaken: frozenset[sp.Symbol] = frozenset()
 
     @cached_property
     def confinement(self) -> Confinement:
@@ -156,7 +166,8 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
     formulas = {x: state.formulas[x].xreplace(switched_off) for x in uninfected if x in state.formulas}
     formulas = {x: value for x, value in formulas.items() if not value.has(sp.nan, sp.zoo)}
     rest = {x: formulas.get(x, exact(state.values[x.name])) for x in uninfected}
-    noisy = _fluctuating(restricted(c, uninfected, face), rest)
+    without_infection = restricted(c, uninfected, face)
+    noisy = _fluctuating(without_infection, rest, _moved_by_seasons(subject, without_infection))
     fixed = {x: value for x, value in rest.items() if x not in noisy}
     clamps = _Clamps(subject, restricted(c, noisy, face | fixed))
     environment = clamps.environment(c)
@@ -217,6 +228,7 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
         symbolic=all(x in formulas for x in fixed if x in read or noisy or kicks or branching),
         branching=branching,
         unclamped=tuple(dict.fromkeys(clamps.left_out)),
+        shaken=_shaken(environment),
     )
 
 
@@ -241,16 +253,29 @@ def _need_one_rest(subject: Subject, c: Coefficients, read: Sequence[Expr], rest
             raise Unknown("chance decides where the uninfected come to rest, so there is no one growth rate")
 
 
-def _fluctuating(c: Coefficients, rest: Mapping[sp.Symbol, Expr]) -> list[sp.Symbol]:
-    """The uninfected variables that noise or jumps move off their rest, and those that these then move."""
-    noisy: list[sp.Symbol] = []
+def _moved_by_seasons(subject: Subject, c: Coefficients) -> list[sp.Symbol]:
+    """Where there are pulses or many rests, the way to one matters. Then no variable is taken to be at rest."""
+    season = subject.mean_of
+    if season is None:
+        return []
+    need_followable(subject)
+    forced = [x for x in c.states if season.drives(equation_of(c, x))]
+    return list(c.states) if season.pulses or forced and disease_free(subject).depends_on_start else forced
+
+
+def _fluctuating(c: Coefficients, rest: Mapping[sp.Symbol, Expr], noisy: list[sp.Symbol]) -> list[sp.Symbol]:
+    """`noisy`, the uninfected variables that noise or jumps move off their rest, and those that these then move."""
     while True:
         now = restricted(c, c.states, {x: value for x, value in rest.items() if x not in noisy})
-        shaken = {x for field in (*now.columns.values(), *(jump.sizes for jump in now.jumps)) for x in field}
+        shaken = _shaken(now)
         dragged = {x for x in c.states if x not in noisy and any(_drags(y, now.drift[x]) for y in noisy)}
         if not (shaken | dragged) - set(noisy):
             return noisy
         noisy = [x for x in c.states if x in {*noisy, *shaken, *dragged}]
+
+
+def _shaken(c: Coefficients) -> frozenset[sp.Symbol]:
+    return frozenset(x for field in (*c.columns.values(), *(jump.sizes for jump in c.jumps)) for x in field)
 
 
 def _drags(y: sp.Symbol, drift: Expr) -> bool:

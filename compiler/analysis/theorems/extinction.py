@@ -24,6 +24,7 @@ from sdec.compiler.analysis.proof.claims import ExtinctionBound, GrowthBounds
 from sdec.compiler.analysis.proof.enclosure import enclosure
 from sdec.compiler.analysis.search.extent import extent_of
 from sdec.compiler.analysis.structure.infected import find
+from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.decline import best_bound, single_bound
 from sdec.compiler.analysis.theorems.growth_bounds import growth_bounds
@@ -121,9 +122,10 @@ def _limit(what: Math) -> Math:
 
 
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
-    infected = find(subject).infected
+    infection = find(through_seasons(subject))
+    infected = infection.infected
     result = answered(lambda: _local(subject, simulate), lambda why: Extinction(reason=why))
-    result = replace(result, _notes=(*subject.time_notes, *find(subject).notes, *result._notes))
+    result = replace(result, _notes=(*subject.growth_notes, *infection.notes, *result._notes))
     if subject.is_flat and all(x.kind == "compartment" for x in infected):
         result = _with_bounds(subject, result, [x.ref for x in infected])
     result = _without_contradictions(result)
@@ -134,6 +136,8 @@ def extinction(subject: Subject, simulate: Simulator) -> Extinction:
         close = "the growth rate is 0, or too close to 0 to tell"
         why = close if result.growth_rate else "the bounds on the growth rate allow either sign"
         return replace(result, reason=_why_unknown(result, why))
+    if subject.season:
+        return replace(result, _local_verdict=local, reason="")
     if subject.varies:
         why = f'the model varies in time; if it stayed as at {subject.when}, the verdict would be "{local}"'
         return replace(result, reason=why)

@@ -204,7 +204,7 @@ def test_what_is_held_at_one_time_says_so():
     assert "held at t = 0" in said(m.sensitivity().critical["b"].conditions)
     assert "held at t = 0" in said(m.equilibria()[1].conditions)
     assert str(m.equilibria()).count("held at") == 1
-    swept = m.sweep({"b": [0.1, 0.2]})
+    swept = m.sweep({"b": [0.1, 0.2]}, time=0)
     assert swept["r0"] == approx([1.5, 3]) and all("held at t = 0" in note for note in swept["note"])
 
 
