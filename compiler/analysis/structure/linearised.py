@@ -149,6 +149,8 @@ class _Clamps:
 
 
 def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linear:
+    if subject.mean_of:
+        need_followable(subject)
     state = disease_free(subject)
     if state.problem:
         raise Unknown(f"{state.problem}, so there is no state for a small infection to grow in")
@@ -258,7 +260,6 @@ def _moved_by_seasons(subject: Subject, c: Coefficients) -> list[sp.Symbol]:
     season = subject.mean_of
     if season is None:
         return []
-    need_followable(subject)
     forced = [x for x in c.states if season.drives(equation_of(c, x))]
     return list(c.states) if season.pulses or forced and disease_free(subject).depends_on_start else forced
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.indexed import name_of, names_in
@@ -36,6 +37,8 @@ def need_followable(subject: Subject) -> None:
     assert season is not None
     if any(name_of(a.target) in infected for pulse in season.pulses for a in pulse.assignments):
         raise Unknown("a pulse changes the infected, and only pulses of the uninfected are followed")
+    if season.pulses and (problem := disease_free(subject).problem):
+        raise Unknown(f"pulses are followed only from a disease-free state, and without them {problem}")
     read = frozenset().union(*(names_in(q.value) for q in subject.system.of_kind("poisson")))
     if any(heights.min() < 0 for name, heights in season.at(season.cells(halvings=2)[0]).items() if name in read):
         raise Unknown("a seasonal intensity may be negative for part of the period, where a run takes it as 0")

@@ -296,7 +296,7 @@ def test_a_formula_says_what_it_rests_on():
     assert rate_of(open_hosts + "dI = (S/(1 + S) - 1)*I*dt").kind == "estimated"
     two = "param k = 0; state X = 0, Y = 0; compartment I = 1; wiener B; dX = -X*dt + dB; dY = (k*X^3 - Y - Y^3)*dt; "
     assert "k = 0" in rate_of(two + "dI = (Y - 1)*I*dt").conditions[0]
-    held = found_for("compartment S = 1, I = 0; S -> I @ (2 + cos(t))*S*I; I -> S @ I").found
+    held = found_for("compartment S = 1, I = 0; S -> I @ (3 + t)*S*I; I -> S @ I").found
     assert "t = 0" in held.rate.conditions[0] and "t = 0" in held.threshold.conditions[0]
 
 
