@@ -19,7 +19,9 @@ from sdec.compiler.analysis.numbers import critical
 from sdec.compiler.analysis.numbers.effective import Effective
 from sdec.compiler.analysis.numbers.equilibria import Equilibria, equilibria
 from sdec.compiler.analysis.numbers.exponent import Simulator
+from sdec.compiler.analysis.numbers.fluctuations import Fluctuations, fluctuations
 from sdec.compiler.analysis.numbers.growth import Growth, growth
+from sdec.compiler.analysis.numbers.outbreak import Outbreak, outbreak
 from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0, with_periodic
 from sdec.compiler.analysis.numbers.reproduction import (
     Reproduction,
@@ -88,6 +90,23 @@ def r0_of(instance: ModelInstance, time: float | None, seconds: float) -> Reprod
 
 def equilibria_of(instance: ModelInstance, time: float | None, seconds: float) -> Equilibria:
     return _analysed(equilibria, Equilibria, instance, time, seconds)
+
+
+def fluctuations_of(
+    instance: ModelInstance, demographic: bool, time: float | None, seconds: float, found: Equilibria | None = None
+) -> Fluctuations:
+    """`found` holds the equilibria, if they are known already."""
+    if not isinstance(demographic, (bool, np.bool_)):
+        raise Error(f"`demographic` must be True or False, not {demographic!r}")
+
+    def work(subject: Subject) -> Fluctuations:
+        return fluctuations(subject, equilibria(subject) if found is None else found, demographic)
+
+    return _analysed(work, Fluctuations, instance, time, seconds)
+
+
+def outbreak_of(instance: ModelInstance, time: float | None, seconds: float) -> Outbreak:
+    return _analysed(outbreak, Outbreak, instance, time, seconds)
 
 
 def sensitivity_of(instance: ModelInstance, time: float | None, seconds: float) -> Sensitivity:
@@ -250,6 +269,8 @@ class Analysis(Presentable):
     sensitivity: Sensitivity
     extinction: Extinction
     lyapunov: Lyapunov
+    fluctuations: Fluctuations
+    outbreak: Outbreak
 
     def _document(self) -> Document:
         return [Heading(self.model), *(block for section in sections(self) for block in section)]
@@ -266,10 +287,12 @@ def sections(analysis: Analysis) -> list[Document]:
 def analyze(instance: ModelInstance, time: float | None, seconds: float) -> Analysis:
     return Analysis(
         instance.name,
-        equilibria=equilibria_of(instance, time, seconds),
+        equilibria=(found := equilibria_of(instance, time, seconds)),
         r0=r0_of(instance, time, seconds),
         sensitivity=sensitivity_of(instance, time, seconds),
         extinction=extinction_of(instance, time, seconds),
         positivity=positivity_of(instance, seconds),
         lyapunov=lyapunov_of(instance, None, None, None, seconds),
+        fluctuations=fluctuations_of(instance, False, time, seconds, found),
+        outbreak=outbreak_of(instance, time, seconds),
     )

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
     from sdec import analyses
     from sdec.compiler.analysis.numbers.equilibria import Equilibria
+    from sdec.compiler.analysis.numbers.fluctuations import Fluctuations
+    from sdec.compiler.analysis.numbers.outbreak import Outbreak
     from sdec.compiler.analysis.numbers.reproduction import Reproduction
     from sdec.compiler.analysis.numbers.sensitivity import Sensitivity
     from sdec.compiler.analysis.theorems.extinction import Extinction
@@ -155,6 +157,16 @@ class Model:
     ) -> "Measure | None":
         """The nearest value at which "r0" is 1 or the "growth_rate" is 0; by default R0, if it has the parameter."""
         return analyses.critical_value(self._instance, parameter, of, time, seconds)
+
+    def fluctuations(
+        self, demographic: bool = False, *, time: float | None = None, seconds: float = SECONDS
+    ) -> "Fluctuations":
+        """The Gaussian law about the stable endemic equilibrium. `demographic` adds the noise of the flows."""
+        return analyses.fluctuations_of(self._instance, demographic, time, seconds)
+
+    def outbreak(self, *, time: float | None = None, seconds: float = SECONDS) -> "Outbreak":
+        """For whole individuals, the chance that an introduction fades out, and the final size of a closed epidemic."""
+        return analyses.outbreak_of(self._instance, time, seconds)
 
     def positivity(self, *, seconds: float = SECONDS) -> "Positivity":
         """Whether the compartments stay non-negative, and which totals and bounds are invariant."""

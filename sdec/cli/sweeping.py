@@ -36,7 +36,10 @@ def sweep(
         Path | None, typer.Option(help="A CSV file whose columns set values: a point for each row.")
     ] = None,
     measure: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="r0, threshold, growth_rate, bound or verdict. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="r0, threshold, growth_rate, bound, verdict, fade_out or final_size. Repeatable."
+        ),
     ] = None,
     scenario: o.Scenario = None,
     settings: o.Settings = None,

@@ -26,7 +26,9 @@ from sdec.simulation.execution import Execution, simulate
 from sdec.simulation.planning import Request
 from sdec.simulation.series import final_statistics
 
-MEASURES = ("r0", "threshold", "growth_rate", "bound", "verdict")
+_OF_EXTINCTION = ("threshold", "growth_rate", "bound", "verdict")
+_OF_OUTBREAK = ("fade_out", "final_size")
+MEASURES = ("r0", *_OF_EXTINCTION, *_OF_OUTBREAK)
 NOTE = "note"
 
 Row = dict[str, Cell]
@@ -69,12 +71,16 @@ class PointEvaluator:
             notes.append(reason)
         if missing & {"bound", "verdict"}:
             whole = analyses.extinction_of(instance, time, seconds)
-            found |= {name: getattr(whole, name) for name in MEASURES if name != "r0"}
+            found |= {name: getattr(whole, name) for name in _OF_EXTINCTION}
             notes.append(whole.reason)
         elif missing & {"threshold", "growth_rate"}:
             rates = analyses.growth_of(instance, time, seconds)
             found |= {"threshold": rates.found.threshold, "growth_rate": rates.found.rate}
             notes.append(rates.reason)
+        if asked := [name for name in _OF_OUTBREAK if name in missing]:
+            outbreak = analyses.outbreak_of(instance, time, seconds)
+            found |= {name: getattr(outbreak, name) for name in asked}
+            notes += [outbreak.reasons.get(name, outbreak.reason) for name in asked]
         row: Row = {}
         for name in measures:
             row |= _cells(name, shown := found[name])
