@@ -26,7 +26,7 @@ from sdec.compiler.indexed import Expr, name_of, names_in, symbol
 _MOST_SLOPES, _MOST_TYPES = 4_000_000, 1000
 _MOST_NEWTON_STEPS = 200
 _MOST_PROBED = 40  # types, whose rates are tried at whole numbers
-_MOST_SOLVED, _LARGEST_BROOD, _LONGEST_FORMULA = 4, 2, 80  # for formulas
+_MOST_SOLVED, _LARGEST_BROOD, _LONGEST_EQUATIONS, _LONGEST_FORMULA = 4, 2, 40, 80  # for formulas
 
 
 class Branching:
@@ -122,6 +122,8 @@ class Branching:
         chances = [1 - p for p in unknowns]
         equations = [self._equation(x.ref, q, chances) for x, q in zip(self._infected, chances, strict=True)]
         if any(e.has(sp.nan, sp.zoo) or names_in(e) & {x.name for x in subject.states} for e in equations):
+            return
+        if sum(map(length, equations)) > _LONGEST_EQUATIONS:
             return
         solved = substituted(eliminate_rates(equations, unknowns, lambda e: subject.number(e, root)))
         for name, p, chance in zip(self.types, unknowns, self.chances, strict=True):
