@@ -121,7 +121,7 @@ def test_no_law_takes_a_sign_from_an_estimate(b):
     region, below = Region(dynamics(m._system, True)), sp.log(1 - sp.exp(-40 * m.expr(b)))
     square = Step(sp.S.Zero, below**2)
     for step in (Step(sp.S.Zero, below, "solver"), Step(sp.S.Zero, below, "power", (square,), (sp.S.Half,))):
-        assert attempt(lambda: follows(region, step)) is None
+        assert attempt(lambda step=step: follows(region, step)) is None
 
 
 def test_a_value_does_not_hide_a_pole():
