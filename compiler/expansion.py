@@ -8,7 +8,24 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, renamed, rewrite, subscripts_of, symbol, unroll
+from sdec.compiler.indexed import (
+    Expr,
+    Index,
+    Ref,
+    Total,
+    is_ref,
+    name_of,
+    names_in,
+    opened,
+    renamed,
+    rewrite,
+    same,
+    subscripts_of,
+    symbol,
+    total,
+    unroll,
+)
+from sdec.compiler.signs import has_delicate_number, is_arithmetic, with_firm_numbers
 from sdec.compiler.system import Assignment, Assumption, Event, Flow, Quantity, System, Term
 from sdec.compiler.values import reads, valued_in_order
 from sdec.dsl.diagnostics import Error
@@ -46,7 +63,7 @@ def expand(system: System) -> System:
     """The System without strata, counts or scenarios."""
     if entries(system) > MOST_ENTRIES:
         raise TooLarge(f"its strata have {entries(system):,} entries, and formulas are written for {MOST_ENTRIES:,}")
-    counts = system.names("count")
+    system, counts = system.mapped(_tabulated), system.names("count")
     indices = {target: [k for k in subscripts_of(target) if isinstance(k, Index)] for target in system.infected}
     return replace(
         system,
@@ -68,6 +85,26 @@ def expand(system: System) -> System:
         events=tuple(_event(system, event, counts) for event in system.events),
         scenarios=(),
     )
+
+
+def _tabulated(expr: Expr, is_in_function: bool = False) -> Expr:
+    """A formula in the numbers of strata alone becomes a table of fractions, if it stands in a function or a comparison
+    and SymPy might misjudge one of its values there."""
+    if is_ref(expr) or not expr.args:
+        return expr
+    if isinstance(expr, Total):
+        body, index = opened(expr)
+        changed = _tabulated(body, is_in_function)
+        return expr if changed == body else total(changed, index)
+    args = tuple(_tabulated(arg, is_in_function or not is_arithmetic(expr.func, *expr.args)) for arg in expr.args)
+    expr = expr if args == expr.args else expr.func(*args)
+    if not is_in_function or not isinstance(expr, (sp.Function, sp.Pow)) or names_in(expr):
+        return expr
+    loops = sorted(expr.atoms(Index) & expr.free_symbols, key=str)
+    values = {at: renamed(expr, loops, at) for at in np.ndindex(*(index.size for index in loops))}
+    if not any(map(has_delicate_number, values.values())):
+        return expr
+    return sp.Add(*(same(loops, list(map(sp.Integer, at))) * with_firm_numbers(value) for at, value in values.items()))
 
 
 def _quantities(system: System, whole: Quantity) -> Iterator[Quantity]:

@@ -1,5 +1,6 @@
-"""Signs that can be read off the shape of an expression."""
+"""Signs that can be read off the shape of an expression, and the numbers whose signs SymPy may get wrong."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import sympy as sp
@@ -7,7 +8,11 @@ import sympy as sp
 from sdec.compiler.indexed import Expr, Same, Total, is_ref, name_of
 from sdec.compiler.system import System
 
+_HOLDERS = (sp.Add, sp.Mul, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.Tuple)
 _CLOSE = sp.Rational(1, 1000)
+_WORKING_DIGITS = 1000
+_KEPT_DIGITS = 60
+_SMALLEST = sp.Rational(1, 10**400)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -21,6 +26,22 @@ def has_delicate_number(expr: Expr) -> bool:
     inside = expr.args[0]
     is_sturdy = isinstance(expr, sp.exp) or isinstance(expr, sp.log) and inside.is_Rational and abs(inside - 1) > _CLOSE
     return not (is_sturdy and inside.is_Rational)
+
+
+def is_arithmetic(head: Callable[..., Expr], *args: Expr) -> bool:
+    """Whether SymPy builds it without looking at the signs of its parts."""
+    return head in _HOLDERS or head is sp.Pow and bool(args[1].is_Integer)
+
+
+def with_firm_numbers(expr: Expr) -> Expr:
+    """With each delicate number as a fraction that has its first 60 digits, so that SymPy can compare it exactly."""
+    if not has_delicate_number(expr):
+        return expr
+    if not expr.is_number:
+        return expr.func(*map(with_firm_numbers, expr.args))
+    value = expr.evalf(_WORKING_DIGITS, maxn=2 * _WORKING_DIGITS)
+    is_in_range = value.is_Float and _SMALLEST < abs(value) < 1 / _SMALLEST
+    return sp.Rational(str(value.evalf(_KEPT_DIGITS))) if is_in_range else expr
 
 
 def _cancels(base: Expr) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple, TypeGuard
 
 import sympy as sp
@@ -21,6 +22,7 @@ from sdec.compiler.indexed import (
 )
 from sdec.compiler.lowering import arithmetic, indicators
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
+from sdec.compiler.signs import with_firm_numbers
 from sdec.compiler.system import Dimension, Quantity, T
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
@@ -135,12 +137,14 @@ class Translator:
         values = self._each(self.number, node.operands)
         rest = list(zip(node.operators, values[1:], strict=True))
         if first == "^":
-            return arithmetic.power(values[0], values[1], node.span)
+            base = values[0] if values[1].is_Integer else with_firm_numbers(values[0])
+            return arithmetic.power(base, values[1], node.span)
         if first in "+-":
             return sp.Add(values[0], *(value if sign == "+" else -value for sign, value in rest))
         if first in "*/":
             return sp.Mul(values[0], *(value if sign == "*" else 1 / value for sign, value in rest))
-        return sp.And(*(_COMPARISONS[sign](left, right) for left, (sign, right) in zip(values, rest, strict=False)))
+        sides = zip(node.operators, pairwise(map(with_firm_numbers, values)), strict=True)
+        return sp.And(*(_COMPARISONS[sign](*pair) for sign, pair in sides))
 
     def is_current_regime(self, node: syntax.Expression) -> TypeGuard[syntax.Ref]:
         """Whether `node` is the bare name of a regime. In `param beta[season] = ...` that is a loop's variable."""
@@ -196,7 +200,7 @@ class Translator:
         if name == "if":
             then, otherwise = self._each(self.number, node.arguments[1:])
             return indicators.choice(self.condition(node.arguments[0]), then, otherwise, self.scope)
-        arguments = self._each(self.number, node.arguments)
+        arguments = list(map(with_firm_numbers, self._each(self.number, node.arguments)))
         if name in ("min", "max"):
             return (sp.Min if name == "min" else sp.Max)(*arguments)
         return arithmetic.exponential(arguments[0], node.span) if name == "exp" else _ONE_ARGUMENT[name](*arguments)

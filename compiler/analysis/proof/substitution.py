@@ -12,16 +12,12 @@ import sympy as sp
 from sdec.compiler.analysis.budget import TooMuchWork
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
-from sdec.compiler.signs import has_delicate_number
-
-_HOLDERS = (sp.Add, sp.Mul, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.Tuple, Mean)
+from sdec.compiler.signs import has_delicate_number, is_arithmetic
 
 
 def is_delicate(head: Callable[..., Expr], *args: Expr) -> bool:
     """Whether SymPy might go by a poor estimate as it builds this."""
-    if head in _HOLDERS or head is sp.Pow and args[1].is_Integer:
-        return False
-    return any(map(has_delicate_number, args))
+    return head is not Mean and not is_arithmetic(head, *args) and any(map(has_delicate_number, args))
 
 
 def built(head: Callable[..., Expr], *args: Expr) -> Expr:

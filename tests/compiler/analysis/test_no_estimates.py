@@ -1,6 +1,7 @@
 """The checker never has SymPy estimate a number whose sign SymPy may get wrong."""
 
 import inspect
+import math
 
 import pytest
 import sympy as sp
@@ -68,3 +69,18 @@ def test_a_false_step_does_not_follow_from_the_square_of_a_sum_that_cancels():
 def test_the_growth_of_a_model_with_such_a_number_is_right():
     m = model_of("param k = 300; compartment I = 1; dI = (1 - 2*min((sqrt(exp(2*k) + 1) - exp(k))^2, 1))*I*dt")
     assert m.extinction().verdict == "invades"
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("dI = if(ln(tanh(10)) < 0, 1, -1)*I*dt", 1),
+        ("dI = (-1e9*min(ln(tanh(10)), 0) - 3)*I*dt", -1e9 * math.log(math.tanh(10)) - 3),
+        ("index g = 10..11; dI = sum(if(ln(tanh(k)) < 0, 1, -1) for k in g)*I*dt", 2),
+        ("let c = ln(tanh(10)); dI = if(c < 0, 1, -1)*I*dt", 1),
+        ("dI = (1 - 2*min((sqrt(exp(600) + 1) - exp(300))^2, 1))*I*dt", 1),
+    ],
+)
+def test_the_reader_takes_no_sign_from_an_estimate(text, rate):
+    found = model_of("compartment I = 1; infected I; " + text).extinction()
+    assert found.verdict == "invades" and found.growth_rate.value == pytest.approx(rate)
