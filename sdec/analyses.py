@@ -28,6 +28,7 @@ from sdec.compiler.analysis.numbers.reproduction import (
     carried_over,
     caveats,
     formula_conditions,
+    noise_caveat,
     r0_value,
 )
 from sdec.compiler.analysis.numbers.sensitivity import Sensitivity, sensitivity
@@ -205,9 +206,8 @@ def critical_value(
         if not (start and found and _is_root(at, found.value, chosen, start.value)):
             found = critical.by_search(subject, name, now, lambda value: _searched_gap(subject, at(value), chosen))
         if found and chosen == "r0":
-            found = replace(
-                found, conditions=(*found.conditions, *caveats(disease_free(through_seasons(at(found.value)))))
-            )
+            there = through_seasons(at(found.value))
+            found = replace(found, conditions=(*found.conditions, *caveats(disease_free(there)), *noise_caveat(there)))
         return [found]
 
     def unknown(reason: str) -> list[Measure | None]:

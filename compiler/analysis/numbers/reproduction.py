@@ -260,6 +260,11 @@ def caveats(state: DiseaseFree) -> Iterator[str]:
         yield "A rate between infected variables is negative at these values, so R0 need not be a threshold."
 
 
+def noise_caveat(subject: Subject) -> Iterator[str]:
+    if _is_noisy(subject):
+        yield "R0 is no threshold for the noisy model. For the stochastic threshold, see `extinction()`."
+
+
 def _is_noisy(subject: Subject) -> bool:
     """Whether noise or jumps act on the infected, on what their rates read, or on what moves that in turn."""
     held = subject.held
@@ -285,5 +290,4 @@ def _notes(chosen: Split, state: DiseaseFree, expr: Expr | None) -> Iterator[str
         yield f"Jumps move {names}, which R0 takes at its noise-free rest. The growth rate averages over them."
     if expr is None:
         yield "No closed form was found: this is the spectral radius of F V^-1."
-    if _is_noisy(state.subject):
-        yield "R0 is no threshold for the noisy model. For the stochastic threshold, see `extinction()`."
+    yield from noise_caveat(state.subject)
