@@ -109,7 +109,17 @@ def _is_fraction(expr: Expr, variables: frozenset[str]) -> bool:
     return expr.is_Add and variables.isdisjoint(names_in(expr)) and bool(expr.as_coeff_Add()[0] > 0)
 
 
-def _parts(value: Expr, term: Term, variables: frozenset[str]) -> Iterator[Expr]:
+def _addends(total: Expr, environment: frozenset[str]) -> list[Expr]:
+    """SymPy multiplies 0.3*(1 - r) out. For an r of the `environment` it is put together again, being no loss."""
+    number, rest = total.as_coeff_Add()
+    terms = {term: term.as_coeff_Mul() for term in sp.Add.make_args(rest)}
+    shares = [term for term, (c, x) in terms.items() if -number <= c < 0 and is_ref(x) and name_of(x) in environment]
+    if not shares or len(shares) == len(terms):
+        return list(total.args)
+    return [sp.Add(number, *shares), *(term for term in terms if term not in shares)]
+
+
+def _parts(value: Expr, term: Term, variables: frozenset[str], environment: frozenset[str]) -> Iterator[Expr]:
     """Multiplies out, but leaves pools and fractions whole. Sums of parameters part only in a variable's own rate."""
     for part in sp.Add.make_args(value):
         factors = sp.Mul.make_args(part)
@@ -119,8 +129,8 @@ def _parts(value: Expr, term: Term, variables: frozenset[str]) -> Iterator[Expr]
             yield part
             continue
         rest = [factor for factor in factors if factor != sums[0]]
-        for addend in sums[0].args:
-            yield from _parts(sp.Mul(addend, *rest), term, variables)
+        for addend in _addends(sums[0], environment):
+            yield from _parts(sp.Mul(addend, *rest), term, variables, environment)
 
 
 def _can_part(total: Expr, variables: frozenset[str]) -> bool:
@@ -140,7 +150,7 @@ def cut(system: System, values: Values) -> list[Piece]:
     flows = [flow for flow in system.flows for _ in flow.changes]
     pieces = []
     for term, flow in itertools.zip_longest(mean_drift_terms(system), flows):
-        parts = list(itertools.islice(_parts(term.value, term, variables), _MOST_PARTS))
+        parts = list(itertools.islice(_parts(term.value, term, variables, system.names("state")), _MOST_PARTS))
         for part in parts if len(parts) < _MOST_PARTS else sp.Add.make_args(term.value):
             if part != 0 and name_of(term.target) in variables:
                 pieces.append(Piece(replace(term, value=part), _is_gain(part, term, variables, point), variables, flow))
