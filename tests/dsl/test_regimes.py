@@ -205,3 +205,22 @@ def test_a_fault_is_named_at_its_place(statement, code, column, words):
     (error,) = errors_of(text.replace("; ", "\n"))
     assert (error.code, error.line, error.column) == (code, 5, column)
     assert words in f"{error.message} {error.hint}"
+
+
+@pytest.mark.parametrize("rate", ["if(r == hi, b, 0.05)", "if(r == lo, 0.05, b)"])
+def test_r0_counts_the_whole_of_a_rate_that_is_chosen_by_the_regime(rate):
+    m = model_of(
+        "param g = 0.2, b = 0.3; compartment S = 990, I = 10; regime r = lo, hi; switch lo -> hi @ 1; "
+        f"switch hi -> lo @ 1; S -> I @ {rate}*S*I/1000; I -> S @ g*I"
+    )
+    assert m.r0().value == pytest.approx((0.3 + 0.05) / 2 / 0.2)
+
+
+@pytest.mark.parametrize("switching", ["0.05*I", "0.01"])
+def test_no_chance_of_fading_out_is_given_where_the_infection_feels_a_regime(switching):
+    m = model_of(
+        f"compartment S = 999999, I = 1, R = 0; regime r = open, shut; switch open -> shut @ {switching}; "
+        "S -> I @ if(r == open, 0.4, 0.02)*S*I/1e6; I -> R @ 0.2*I"
+    )
+    found = m.outbreak()
+    assert found.fade_out is None and found.final_size is None and not found.by_type

@@ -116,7 +116,11 @@ def _outcomes(state: DiseaseFree, process: Quantity, moves: Sequence[Term]) -> I
 
 
 def _need_small_steps(state: DiseaseFree, transition: Transition) -> None:
-    """A variable that moves by much of its size without any infection is a random environment, as a regime is."""
+    """A `state` that jumps is a random environment, as a regime is. So is a variable that moves by much of its size
+    without any infection."""
+    for x in state.infection.uninfected:
+        if x.kind == "state" and any(name_of(move.target) == x.name for move in transition.moves):
+            raise Unknown(f"{x.name} jumps, and the infection feels it: it is an environment, and not a count")
     firing = np.flatnonzero(transition.rates(state.rest) > 0)
     for x in state.infection.uninfected if len(firing) else ():
         steps = abs(transition.changes([x], state.rest)[firing]).max(axis=0).toarray().ravel()
