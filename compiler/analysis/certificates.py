@@ -20,6 +20,7 @@ from sdec.compiler.analysis.proof.claims import (
     GrowthBounds,
     Invariance,
     LyapunovBound,
+    PersistenceBound,
     Shape,
     Step,
 )
@@ -38,6 +39,7 @@ _RULES = {
     "shape": Shape,
     "lyapunov": LyapunovBound,
     "extinction": ExtinctionBound,
+    "persistence": PersistenceBound,
     "growth": GrowthBounds,
 }
 _MOST_BITS = 4000  # in a number

@@ -27,8 +27,8 @@ class Goal:
 
     def by(self, steps: tuple[Step, ...]) -> Step:
         """The step that reaches the goal from this evidence."""
-        if [step.law for step in steps] == ["solver"]:
-            return Step(self.left, self.right, "solver")
+        if [step.law for step in steps] in (["solver"], ["subdivision"]):
+            return Step(self.left, self.right, steps[0].law)
         return Step(self.left, self.right, given=steps)
 
 

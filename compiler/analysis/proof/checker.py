@@ -17,6 +17,7 @@ from sdec.compiler.analysis.proof.claims import (
     GrowthBounds,
     Invariance,
     LyapunovBound,
+    PersistenceBound,
     Shape,
 )
 from sdec.compiler.analysis.proof.dynamics import Dynamics, Rejected, dynamics
@@ -24,6 +25,7 @@ from sdec.compiler.analysis.proof.extinction import extinction
 from sdec.compiler.analysis.proof.growth import growth
 from sdec.compiler.analysis.proof.invariance import invariance
 from sdec.compiler.analysis.proof.lyapunov import lyapunov
+from sdec.compiler.analysis.proof.persistence import persistence
 from sdec.compiler.analysis.proof.polynomials import above_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.shape import shape
@@ -35,6 +37,7 @@ _RULES: Mapping[type, Callable[[Check, Any], object]] = {
     Invariance: lambda check, claim: invariance(check, claim.domain),
     LyapunovBound: lyapunov,
     ExtinctionBound: extinction,
+    PersistenceBound: persistence,
     GrowthBounds: growth,
 }
 
@@ -88,7 +91,7 @@ def draft(system: System, claim: Claim, supply: Supply) -> Certificate:
 
 
 def _run(check: Check, system: System, claim: Claim) -> None:
-    if isinstance(claim, ExtinctionBound) and claim.with_numbers:
+    if isinstance(claim, (ExtinctionBound, PersistenceBound)) and claim.with_numbers:
         check.require(check.region().assuming(CURRENT_VALUES), "the values of the parameters may be used")
         # A value may cancel a pole, so the coefficients must be defined as they are written.
         as_written = replace(check, model=_dynamics_for(system, replace(claim, with_numbers=False)), findings=[])
@@ -101,7 +104,8 @@ def _dynamics_for(system: System, claim: Claim) -> Dynamics:
     if isinstance(claim, (GrowthBounds, Shape)):
         return dynamics(system, True)
     model = dynamics(system, all(above_zero(x) in claim.domain.facts for x in compartments))
-    return model.with_numbers if isinstance(claim, ExtinctionBound) and claim.with_numbers else model
+    is_in_numbers = isinstance(claim, (ExtinctionBound, PersistenceBound)) and claim.with_numbers
+    return model.with_numbers if is_in_numbers else model
 
 
 def _require_true_now(model: Dynamics, condition: Expr) -> None:

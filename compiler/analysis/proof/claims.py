@@ -84,7 +84,8 @@ class Decline:
 
     `moments` holds the variables of the corrector, and `limits` are totals that end below inflow/decay. The jumps in
     `logged` enter by the logarithm of their factor, and the others by ln(1 + z) <= z. Where the noise of ln(size) has
-    no bound, `ceiling` bounds the drift with half of the Itô term given back.
+    no bound, `ceiling` bounds the drift with half of the Itô term given back. The terms in `environment` count as
+    their means.
     """
 
     size: Formula
@@ -94,6 +95,7 @@ class Decline:
     limits: tuple[Balance, ...] = ()
     logged: tuple[str, ...] = ()
     ceiling: Formula | None = None
+    environment: tuple[Formula, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,41 @@ class GrowthBounds:
     form: tuple[tuple[Formula, ...], ...] = ()
 
 
-Claim = Invariance | Shape | LyapunovBound | ExtinctionBound | GrowthBounds
+@dataclass(frozen=True)
+class TimeAverage:
+    """`variable` - `value` is `multiple` times (rate - cost*Y), plus the drift of `function`."""
+
+    variable: Formula
+    value: Formula
+    multiple: Formula
+    function: Formula
+
+
+@dataclass(frozen=True)
+class PersistenceBound:
+    """The time average of Y, the sum of `infected`, ends above rate/cost, from any start with Y and `positive` above 0.
+
+    U is `function`, plus the logarithm of `size` if there is one. The terms in `environment`, less their means, are
+    added to its drift.
+    """
+
+    domain: Domain
+    stages: tuple[Stage, ...]
+    infected: tuple[Formula, ...]
+    function: Formula
+    rate: Formula
+    cost: Formula
+    positive: tuple[Formula, ...] = ()
+    size: Formula | None = None
+    moments: Balance | None = None
+    environment: tuple[Formula, ...] = ()
+    means: tuple[TimeAverage, ...] = ()
+    stationary: bool = False
+    ergodic: bool = False
+    with_numbers: bool = False
+
+
+Claim = Invariance | Shape | LyapunovBound | ExtinctionBound | PersistenceBound | GrowthBounds
 
 
 @dataclass(frozen=True)

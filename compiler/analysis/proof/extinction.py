@@ -6,6 +6,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Balance, Decline, ExtinctionBound
+from sdec.compiler.analysis.proof.correctors import BELOW, require_fading, require_moments, swings
 from sdec.compiler.analysis.proof.generator import (
     checked_generator,
     firing,
@@ -16,7 +17,7 @@ from sdec.compiler.analysis.proof.generator import (
     require_no_rise,
 )
 from sdec.compiler.analysis.proof.invariance import invariance, linear_part, require_positive
-from sdec.compiler.analysis.proof.lifetime import require_fading, require_limit, require_no_explosion, require_total
+from sdec.compiler.analysis.proof.lifetime import require_limit, require_no_explosion, require_total
 from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, is_zero
 from sdec.compiler.analysis.proof.region import Region, every, some
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, continuous, defined
@@ -48,27 +49,25 @@ def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
     model, size, name = check.model, part.size, to_text(part.size)
     check.note("decline", size, part.corrector, part.bound)
     check.require_constants(part.bound)
-    members = require_total(check, region, size)
-    _require_no_return(check, region, size, members)
-    alive = above_zero(size, strictly=True)
-    inside = region.given(alive)
+    members = require_weights(check, region, size)
+    total = size if affine(size, model.fixed) else sp.Add(*members)
+    alive = [above_zero(gap, strictly=True) for gap in dict.fromkeys([total, size])]
+    _require_no_return(check, region, total, members)
+    checked_generator(check, region, size)
     _require_jumps(check, region, part)
     require_no_rise(check, region, size, name)
     if part.corrector != 0:
-        check.require_function(part.corrector, set(model.states))
-        check.require(part.corrector.is_polynomial(*model.states), part.corrector, "is a polynomial")
-        checked_generator(check, region, part.corrector)
+        require_fading(check, region, part.corrector, require_moments(check, region, part.moments), BELOW)
         require_no_rise(check, region, part.corrector, f"the corrector of {name}")
-        require_fading(check, region, part.corrector, part.moments)
     limited = {x for limit in part.limits for x in require_limit(check, region, limit)}
-    drift, variance = log_drift(inside, part), log_variance(inside, size)
-    near = in_the_long_run(region, part.limits, room=2).given(alive)
+    drift, variance = log_drift(region, part) - swings(check, part.environment), log_variance(region, size)
+    near = in_the_long_run(region, part.limits, room=2).given(*alive)
     check.require(defined(near, drift), drift, "is defined in the domain")
     _require_steady(check, near, drift, limited)
-    late = in_the_long_run(region, part.limits).given(alive)
+    late = in_the_long_run(region, part.limits).given(*alive)
     check.note("drift of U", size, step=check.show(Goal(drift_label(size), late, drift, part.bound)))
     if part.ceiling is None:
-        rates = (bounded(near, noise, model.moving, size) for noise in noises(model, size).values())
+        rates = (bounded(near, noise, model.moving, total) for noise in noises(model, size).values())
         check.require(every(rates), "the noise on the logarithm of", size, "is bounded")
         check.note("strong law", size, variance)
     else:
@@ -76,6 +75,21 @@ def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
         step = check.show(Goal(ceiling_label(size), near, drift + variance / 4, part.ceiling))
         check.note("exponential martingale", size, variance, step=step)
     return members
+
+
+def require_weights(check: Check, region: Region, size: Expr) -> list[sp.Symbol]:
+    """The members of a weighted sum. A weight may read states that only jump, if it has positive bounds."""
+    model = check.model
+    check.require_function(size, set(model.states))
+    if affine(size, model.fixed) is not None:
+        return require_total(check, region, size)
+    still = {x for x in model.symbols("state") if model.coefficients.drift[x] == 0 and not noises(model, x)}
+    weights = affine(size, model.fixed | still) or {}
+    check.require(bool(weights) and 1 not in weights, size, "is a weighted sum")
+    for weight in weights.values():
+        ends = (bounded(region, f, model.moving) for f in (weight, 1 / weight))
+        check.require(every([defined(region, weight), region.sign(weight, True), *ends]), weight, "is a bounded weight")
+    return require_total(check, region, sp.Add(*weights))
 
 
 def drift_label(size: Expr) -> str:
@@ -89,12 +103,16 @@ def ceiling_label(size: Expr) -> str:
 def log_drift(region: Region, part: Decline) -> Expr:
     """LU, or more where a jump enters by ln(1 + z) <= z."""
     c = region.model.coefficients
-    terms = [_over(along(c.drift, part.size), part.size), -log_variance(region, part.size) / 2]
+    terms = [log_drift_between_jumps(region, part.size)]
     for jump in c.jumps:
         factor = jump_factor(jump, part.size)
         gain = built(sp.log, factor) if jump.name in part.logged else factor - 1
         terms.append(jump.intensity * mean_of(region.model, gain))
     return sp.Add(*terms, generator(region, part.corrector))
+
+
+def log_drift_between_jumps(region: Region, size: Expr) -> Expr:
+    return _over(along(region.model.coefficients.drift, size), size) - log_variance(region, size) / 2
 
 
 def log_variance(region: Region, size: Expr) -> Expr:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Set
 
 import sympy as sp
 
-from sdec.compiler.analysis.proof import smt
+from sdec.compiler.analysis.proof import smt, subdivision
 from sdec.compiler.analysis.proof.claims import Step
 from sdec.compiler.analysis.proof.polynomials import is_zero, monomials
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
@@ -24,6 +24,8 @@ def follows(region: Region, step: Step, strictly: bool = False) -> Needs:
             yield NOTHING if step.given and not strictly and is_zero(rest) else region.sign(rest, strictly)
         elif step.law == "solver":
             yield smt.above(region, step.right - step.left, strictly)
+        elif step.law == "subdivision" and not strictly:
+            yield NOTHING if subdivision.failure(region, step.right - step.left) is False else None
         elif step.law in _LAWS and not strictly and _LAWS[step.law][:2] == (len(step.given), len(step.terms)):
             yield from _LAWS[step.law][2](region, step)
         elif step.law in ("branches", "mean square") and not strictly:

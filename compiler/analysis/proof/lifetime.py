@@ -5,17 +5,15 @@ import sympy as sp
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Balance, Stage
 from sdec.compiler.analysis.proof.generator import (
-    change,
     checked_generator,
     firing,
-    mean_of,
     noises,
     occasions,
     require_no_rise,
 )
 from sdec.compiler.analysis.proof.polynomials import affine
-from sdec.compiler.analysis.proof.region import Region, every
-from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, locally_bounded
+from sdec.compiler.analysis.proof.region import Region
+from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, locally_bounded
 from sdec.compiler.calculus import along
 from sdec.compiler.indexed import Expr
 from sdec.compiler.notation import to_text
@@ -70,7 +68,7 @@ def require_total(check: Check, region: Region, total: Expr) -> list[sp.Symbol]:
     return list(sp.ordered(weights))
 
 
-def _require_balance(check: Check, region: Region, balance: Balance, drift: Expr, purpose: str) -> None:
+def require_balance(check: Check, region: Region, balance: Balance, drift: Expr, purpose: str) -> None:
     check.require_constants(balance.inflow, balance.decay)
     check.require(region.sign(balance.decay, strictly=True), balance.decay, "is positive")
     label = f"{to_text(balance.total)} is drawn back, for its {purpose}"
@@ -86,28 +84,6 @@ def require_limit(check: Check, region: Region, limit: Balance) -> list[sp.Symbo
     check.require(not noises(model, total), total, "has no noise")
     for jump in (jump for jump in model.coefficients.jumps if jump.after(total) != total):
         check.show(Goal(f"{jump.name} does not raise {to_text(total)}", firing(region, jump), jump.after(total), total))
-    _require_balance(check, region, limit, along(model.coefficients.drift, total), "limit")
+    require_balance(check, region, limit, along(model.coefficients.drift, total), "limit")
     check.require(region.sign(limit.inflow, strictly=True), limit.inflow, "is positive")
     return members
-
-
-def require_fading(check: Check, region: Region, function: Expr, moments: Balance | None) -> None:
-    """That a smooth `function`, and its martingale, are o(t). They are bounded; or else they grow at most linearly
-    with a total that has a bounded p-th moment for some p > 1."""
-    model, everything = check.model, check.model.moving
-    scale, watched = sp.S.One, [function]
-    if moments is not None:
-        require_total(check, region, moments.total)
-        _require_balance(check, region, moments, checked_generator(check, region, moments.total), "moments")
-        scale, watched = 1 + moments.total, [function, moments.total]
-    for f in watched:
-        check.require(bounded(region, f, everything, scale), f, "grows at most linearly")
-        for name, noise in noises(model, f).items():
-            check.require(bounded(region, noise, everything, scale), f"the noise from {name} on", f, "is linear")
-        for jump in (jump for jump in model.coefficients.jumps if change(region, jump, f) != 0):
-            spread = jump.intensity * mean_of(model, change(region, jump, f) ** 2)
-            tame = every([defined(region, spread), bounded(region, spread, everything, scale**2)])
-            check.require(tame, f"the jumps of {jump.name} in", f, "are of linear growth")
-            if moments is not None:
-                label = f"{jump.name} leaves the total of the moments above 0"
-                check.show(Goal(label, firing(region, jump), sp.S.Zero, jump.after(moments.total)))

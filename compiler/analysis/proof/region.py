@@ -65,6 +65,9 @@ class Region:
     def given(self, *facts: Expr) -> "Region":
         return replace(self, facts=self.facts + facts)
 
+    def without(self, fact: Expr) -> "Region":
+        return replace(self, facts=tuple(other for other in self.facts if other != fact))
+
     @cached_property
     def general(self) -> "Region":
         """Where no condition on the parameters may be used."""
