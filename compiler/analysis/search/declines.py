@@ -16,10 +16,10 @@ from sdec.compiler.analysis.proof.extinction import (
     log_variance,
 )
 from sdec.compiler.analysis.proof.generator import generator, noises
-from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero
+from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, is_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import bounded, defined
-from sdec.compiler.analysis.search import totals
+from sdec.compiler.analysis.search import poisson, totals
 from sdec.compiler.analysis.search.extent import extent_of, neat, weighted_sum
 from sdec.compiler.analysis.search.monomials import slacks
 from sdec.compiler.analysis.search.steps import Steps
@@ -76,7 +76,14 @@ def outline(region: Region, size: Expr, limits: tuple[Balance, ...]) -> Decline:
 
 
 def late_region(region: Region, part: Decline, room: int = 1) -> Region:
-    return in_the_long_run(region, part.limits, room).given(above_zero(part.size, strictly=True))
+    alive = dict.fromkeys([_plain_size(region, part.size), part.size])
+    return in_the_long_run(region, part.limits, room).given(*(above_zero(gap, strictly=True) for gap in alive))
+
+
+def _plain_size(region: Region, size: Expr) -> Expr:
+    """The sum of the infected, if their weights vary."""
+    model = region.model
+    return size if affine(size, model.fixed) else sp.Add(*(x for x in model.symbols("compartment") if size.has(x)))
 
 
 def termwise(region: Region, part: Decline) -> Candidate | None:
@@ -96,7 +103,8 @@ def _least_bound(region: Region, drift: Expr, size: Expr) -> Bound | None:
 def finished(region: Region, part: Decline, steps: Steps) -> Candidate | None:
     """With what the martingale needs."""
     near, evidence = late_region(region, part, room=2), {drift_label(part.size): steps}
-    rates = (bounded(near, noise, region.model.moving, part.size) for noise in noises(region.model, part.size).values())
+    total = _plain_size(region, part.size)
+    rates = (bounded(near, noise, region.model.moving, total) for noise in noises(region.model, part.size).values())
     if None not in rates:
         return Candidate((part,), evidence)
     spared = log_drift(region, part) + log_variance(region, part.size) / 4
@@ -135,13 +143,25 @@ def correctors(region: Region, part: Decline, rest: Mapping[sp.Symbol, Expr]) ->
         corrector = own * part.size + weighted_sum(weights)
         if bounded(region, corrector, region.model.moving) is not None:
             yield replace(part, corrector=corrector)
-        elif (moments := _moments(region, corrector)) is not None:
+        elif (moments := moments_for(region, corrector)) is not None:
             yield replace(part, corrector=corrector, moments=moments)
 
 
-def _moments(region: Region, corrector: Expr) -> Balance | None:
+def by_poisson_equation(region: Region, x: sp.Symbol) -> Candidate | None:
+    """With a corrector that makes the drift of U constant where x is 0, in every regime and season."""
+    part = outline(region, x, ())
+    drift = expanded(log_drift(region, part))
+    for basis, empty in poisson.choices(region, drift, x):
+        if (solution := poisson.solve(region, drift, basis, empty)) is not None:
+            is_bounded = bounded(region, solution.corrector, region.model.moving) is not None
+            moments = None if is_bounded else moments_for(region, solution.corrector)
+            return termwise(region, replace(part, corrector=solution.corrector, moments=moments))
+    return None
+
+
+def moments_for(region: Region, corrector: Expr) -> Balance | None:
     """A total that decays, and holds the variables of the corrector."""
-    extent, members = extent_of(region), corrector.free_symbols - region.model.fixed
+    extent, members = extent_of(region), corrector.free_symbols & set(region.model.states)
     groups = [weights for weights in totals.candidates(extent) if members & weights.keys()]
     together = {x: sp.S.One for weights in groups for x in weights}
     for weights in (dict.fromkeys(sp.ordered(members), sp.S.One), *groups, together):

@@ -10,7 +10,7 @@ from sdec.compiler.analysis.proof.polynomials import whole
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search.extent import current_values, extent_of
 from sdec.compiler.evaluate import Values, evaluate, number
-from sdec.compiler.indexed import Expr
+from sdec.compiler.indexed import Expr, names_in
 from sdec.compiler.laws import Mean
 
 POINTS = 3000
@@ -29,13 +29,19 @@ def suspects(goal: Goal, points: Points) -> np.ndarray:
     with np.errstate(all="ignore"):
         gap, scale = _with_scale(goal.right - goal.left, values)
         fails = (gap < -1e-11 * scale) | goal.strictly & (gap == 0) & (scale == 0)
-        for fact in goal.region.all_facts:
-            if isinstance(fact, sp.Eq):
-                gap, scale = _with_scale(fact.lhs - fact.rhs, values)
-                fails = fails & (np.abs(gap) <= 1e-13 * scale)
-            else:
-                fails = fails & evaluate(fact, values)
-    return np.flatnonzero(np.broadcast_to(fails, POINTS))
+    return np.flatnonzero(np.broadcast_to(fails & inside(goal.region, points), POINTS))
+
+
+def inside(region: Region, points: Points) -> np.ndarray:
+    """An equation may be off by rounding."""
+    values, found = {**current_values(region.model), **points}, np.array(True)
+    for fact in (fact for fact in region.all_facts if names_in(fact) <= values.keys()):
+        if isinstance(fact, sp.Eq):
+            gap, scale = _with_scale(fact.lhs - fact.rhs, values)
+            found = found & (np.abs(gap) <= 1e-13 * scale)
+        else:
+            found = found & evaluate(fact, values)
+    return found
 
 
 def _with_scale(expr: Expr, values: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -60,10 +66,10 @@ def sample(goal: Goal) -> dict[str, np.ndarray]:
             points[x.name] = low + size if low > -np.inf else high - size
         else:
             points[x.name] = size * np.where((reach > 0) & (random.random(POINTS) < 0.5), -1, 1)
-    return _within_totals(region, points, random)
+    return within_totals(region, points, random)
 
 
-def _within_totals(region: Region, points: dict[str, np.ndarray], random: np.random.Generator) -> dict[str, np.ndarray]:
+def within_totals(region: Region, points: dict[str, np.ndarray], random: np.random.Generator) -> dict[str, np.ndarray]:
     extent, values = extent_of(region), current_values(region.model)
     constants = {x.name: extent.number(value) for x, value in region.solved.items() if not extent.moves(value)}
     points |= {name: np.full(POINTS, value) for name, value in constants.items()}
