@@ -37,6 +37,7 @@ from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.extinction import Extinction, extinction
 from sdec.compiler.analysis.theorems.lyapunov import Lyapunov, lyapunov
+from sdec.compiler.analysis.theorems.persistence import Persistence, persistence
 from sdec.compiler.analysis.theorems.positivity import Positivity, positivity
 from sdec.compiler.analysis.theorems.verification import Verification, verify
 from sdec.compiler.analysis.wording import Measure, measure_math, paragraphs
@@ -120,6 +121,10 @@ def positivity_of(instance: ModelInstance, seconds: float) -> Positivity:
 
 def extinction_of(instance: ModelInstance, time: float | None, seconds: float) -> Extinction:
     return _analysed(lambda subject: extinction(subject, _simulator), Extinction, instance, time, seconds)
+
+
+def persistence_of(instance: ModelInstance, seconds: float) -> Persistence:
+    return _analysed(lambda subject: persistence(subject, _simulator), Persistence, instance, None, seconds)
 
 
 def lyapunov_of(instance: ModelInstance, v: Expr, constant: Expr, rate: Expr, seconds: float) -> Lyapunov:
@@ -268,6 +273,7 @@ class Analysis(Presentable):
     r0: Reproduction
     sensitivity: Sensitivity
     extinction: Extinction
+    persistence: Persistence
     lyapunov: Lyapunov
     fluctuations: Fluctuations
     outbreak: Outbreak
@@ -291,6 +297,7 @@ def analyze(instance: ModelInstance, time: float | None, seconds: float) -> Anal
         r0=r0_of(instance, time, seconds),
         sensitivity=sensitivity_of(instance, time, seconds),
         extinction=extinction_of(instance, time, seconds),
+        persistence=persistence_of(instance, seconds),
         positivity=positivity_of(instance, seconds),
         lyapunov=lyapunov_of(instance, None, None, None, seconds),
         fluctuations=fluctuations_of(instance, False, time, seconds, found),

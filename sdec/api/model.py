@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from sdec.compiler.analysis.numbers.sensitivity import Sensitivity
     from sdec.compiler.analysis.theorems.extinction import Extinction
     from sdec.compiler.analysis.theorems.lyapunov import Lyapunov
+    from sdec.compiler.analysis.theorems.persistence import Persistence
     from sdec.compiler.analysis.theorems.positivity import Positivity
     from sdec.compiler.analysis.theorems.verification import Verification
     from sdec.compiler.analysis.wording import Measure
@@ -175,6 +176,10 @@ class Model:
     def extinction(self, *, time: float | None = None, seconds: float = SECONDS) -> "Extinction":
         """The growth rate of a small infection, the stochastic threshold, a global bound, and the verdict."""
         return analyses.extinction_of(self._instance, time, seconds)
+
+    def persistence(self, *, seconds: float = SECONDS) -> "Persistence":
+        """A lower bound on the time average of the infected, exact time averages, and a stationary law."""
+        return analyses.persistence_of(self._instance, seconds)
 
     def lyapunov(
         self,

@@ -24,7 +24,7 @@ def analyze(
     latex: o.Latex = False,
     as_json: o.Json = False,
 ) -> None:
-    """Derive positivity, equilibria, R0, extinction, a Lyapunov bound, fluctuations and outbreaks."""
+    """Derive positivity, equilibria, R0, extinction, persistence, a Lyapunov bound, fluctuations and outbreaks."""
     check_one_format(as_json, latex)
     opened = sdec.Model(open_model(model, scenario, settings))
     if critical is None:

@@ -4,16 +4,19 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from sdec.compiler.algebra import length
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, joined
 from sdec.compiler.analysis.proof.claims import Step
 from sdec.compiler.analysis.proof.polynomials import expanded
 from sdec.compiler.analysis.proof.region import Region
+from sdec.compiler.indexed import Expr
 
 _BY_LAW = {
     "logarithm": "the logarithm lies below its tangents",
     "tangent": "a convex power lies above its tangents",
     "mean square": "the Cauchy-Schwarz inequality holds for shares that sum to 1",
     "solver": "the decision procedure Z3 finds no state of the domain that breaks it",
+    "subdivision": "the domain can be cut into pieces on each of which its numerator has no negative coefficient",
 }
 
 
@@ -72,3 +75,16 @@ def _is_long(step: Step) -> bool:
     return step.law == "sum" and any(
         part.law == "sum" and part.given and not _is_square(part.given[0]) for part in parts
     )
+
+
+def derived(signs: Region, step: Step, conclusion: Line) -> Iterator[Line]:
+    between = list(derivation(signs, step))
+    yield from between
+    reasons = because(signs, step) if step.law != "sum" else NOTHING
+    yield Line("{} {}{}.", "Adding these up," if len(between) > 1 else "So", conclusion, reasons)
+
+
+def readable(formula: Expr) -> Expr:
+    """Multiplied out, unless that is much longer."""
+    flat = expanded(formula)
+    return flat if 2 * length(flat) <= 3 * length(formula) else formula

@@ -4,16 +4,23 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from sdec.compiler.algebra import length, tidy
-from sdec.compiler.analysis.printing import boundaries
-from sdec.compiler.analysis.printing.inequalities import because, derivation
+from sdec.compiler.algebra import tidy
+from sdec.compiler.analysis.printing import boundaries, persistence
+from sdec.compiler.analysis.printing.inequalities import derived, readable
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, joined
 from sdec.compiler.analysis.printing.names import domain_letter, letter
 from sdec.compiler.analysis.printing.statements import limsup, lyapunov_bound, lyapunov_letters, rate_letter
 from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import Decline, ExtinctionBound, GrowthBounds, LyapunovBound, Shape, Step
-from sdec.compiler.analysis.proof.polynomials import expanded
+from sdec.compiler.analysis.proof.claims import (
+    Decline,
+    ExtinctionBound,
+    GrowthBounds,
+    LyapunovBound,
+    PersistenceBound,
+    Shape,
+    Step,
+)
 from sdec.compiler.document import Math
 from sdec.compiler.indexed import Expr
 
@@ -33,19 +40,9 @@ def proof(theorem: Theorem) -> Iterator[Line]:
         yield from _lyapunov(theorem, claim)
     if isinstance(claim, ExtinctionBound):
         yield from _extinction(theorem, claim)
-
-
-def _derived(theorem: Theorem, step: Step, conclusion: Line) -> Iterator[Line]:
-    between = list(derivation(theorem.parameters, step))
-    yield from between
-    reasons = because(theorem.parameters, step) if step.law != "sum" else NOTHING
-    yield Line("{} {}{}.", "Adding these up," if len(between) > 1 else "So", conclusion, reasons)
-
-
-def _readable(formula: Expr) -> Expr:
-    """Multiplied out, unless that is much longer."""
-    flat = expanded(formula)
-    return flat if 2 * length(flat) <= 3 * length(formula) else formula
+    for finding in theorem.findings if isinstance(claim, PersistenceBound) else ():
+        assert isinstance(claim, PersistenceBound)
+        yield from (*_lifetime(theorem, finding), *persistence.steps(theorem, claim, finding))
 
 
 def _leap(finding: Finding) -> Iterator[Line]:
@@ -60,8 +57,8 @@ def _lyapunov(theorem: Theorem, claim: LyapunovBound) -> Iterator[Line]:
     v = lyapunov_letters(theorem)[0]
     for finding in theorem.findings:
         if finding.kind == "bound" and finding.step is not None:
-            yield Line("By Itô's formula, $L{} = {}$.", v, _readable(finding.step.left))
-            yield from _derived(theorem, finding.step, lyapunov_bound(theorem, claim))
+            yield Line("By Itô's formula, $L{} = {}$.", v, readable(finding.step.left))
+            yield from derived(theorem.parameters, finding.step, lyapunov_bound(theorem, claim))
         yield from _leap(finding)
     if claim.consequence != "none":
         edges = ", or as a compartment tends to 0" if claim.consequence == "positive" else ""
@@ -89,7 +86,9 @@ def _extinction(theorem: Theorem, claim: ExtinctionBound) -> Iterator[Line]:
     if len(claim.parts) > 1:
         yield Line("A sum grows no faster than the fastest of its terms.")
     elif claim.parts[0].size != sp.Add(*claim.infected):
-        yield Line("The weights in {} are positive, so the plain sum has the same rate.", claim.parts[0].size)
+        yield Line(
+            "The weights in {} lie between positive bounds, so the plain sum has the same rate.", claim.parts[0].size
+        )
 
 
 def _lifetime(theorem: Theorem, finding: Finding) -> Iterator[Line]:
@@ -101,9 +100,7 @@ def _lifetime(theorem: Theorem, finding: Finding) -> Iterator[Line]:
         case Finding("stage", (function, *held), Step() as step):
             w = letter(theorem, "W Z")
             ceiling = Line(", which is at most {}", step.right) if step.given else NOTHING
-            yield Line(
-                "For ${} = {}$, Itô's formula gives $L{} = {}${}.", w, function, w, _readable(step.left), ceiling
-            )
+            yield Line("For ${} = {}$, Itô's formula gives $L{} = {}${}.", w, function, w, readable(step.left), ceiling)
             others = [x for x in theorem.parameters.model.states if x not in held and step.right.has(x)]
             proviso = Line(" for bounded {}", joined(others)) if others else NOTHING
             template = "That is at most a multiple of {}{}. So by Khasminskii's test {} cannot explode."
@@ -117,6 +114,9 @@ def _lifetime(theorem: Theorem, finding: Finding) -> Iterator[Line]:
         case Finding("moments", (total, _), Step() as step):
             template = "The mean drift of {} is ${} <= {}$, and its noise grows at most linearly. So it has a bounded "
             yield Line(template + "moment of some order above 1.", total, tidy(step.left), step.right)
+        case Finding("environment", (term, x, mean)):
+            template = "{} is an Ornstein-Uhlenbeck process, so the time average of {} tends to {}. Its swings about "
+            yield Line(template + "that value are left out of the drift below.", x, term, mean)
 
 
 def _decline(theorem: Theorem, part: Decline, rate: Expr, finding: Finding) -> Iterator[Line]:
@@ -138,12 +138,15 @@ def _decline(theorem: Theorem, part: Decline, rate: Expr, finding: Finding) -> I
             if part.corrector != 0:
                 why = "are bounded" if part.moments is None else "grow at most linearly with that total"
                 yield Line(
-                    "The corrector {} and its noise {}, so it and its martingale are $o(t)$.", part.corrector, why
+                    "The corrector {} from below, and its noise, {}. So neither adds more than $o(t)$.",
+                    part.corrector,
+                    why,
                 )
             is_exact = not any(other.kind == "linear jump" and other.about[1] == size for other in theorem.findings)
-            drift = step.left if size.is_Add else _readable(step.left)
+            is_exact = is_exact and not part.environment
+            drift = step.left if size.is_Add else readable(step.left)
             yield Line("By Itô's formula, $L{}{}{}$.", u, " = " if is_exact else " <= ", drift)
-            yield from _derived(theorem, step, Line("$L{} <= {}$", u, rate))
+            yield from derived(theorem.parameters, step, Line("$L{} <= {}$", u, rate))
         case Finding("strong law" | "exponential martingale", (_, variance), step):
             yield from _martingale(theorem, size, rate, variance, step)
 
@@ -162,7 +165,7 @@ def _martingale(theorem: Theorem, size: Expr, rate: Expr, variance: Expr, spared
             (strong_law if variance != 0 else "") + "Integrating and dividing by $t$ gives {}.", limsup(size, rate)
         )
         return
-    yield from _derived(theorem, spared, Line("$L{} + {} <= {}$", u, v / 4, spared.right))
+    yield from derived(theorem.parameters, spared, Line("$L{} + {} <= {}$", u, v / 4, spared.right))
     template = "For each ${} > 0$, the exponential martingale inequality bounds the martingale by a constant plus the "
     yield Line(template + "integral of {}. By the two bounds, $L{} + {} <= {} + O({})$.", e, e * v, u, e * v, rate, e)
     yield Line("Integrating, dividing by $t$ and letting {} tend to 0 gives {}.", e, limsup(size, rate))

@@ -1,11 +1,15 @@
-"""Hands a claim and its evidence to the checker."""
+"""Hands a claim and its evidence to the checker, and reads figures off the theorem that comes back."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+import sympy as sp
+
+from sdec.compiler.algebra import length
 from sdec.compiler.analysis import certificates
 from sdec.compiler.analysis.budget import if_known
+from sdec.compiler.analysis.printing.hypotheses import conditions_of
 from sdec.compiler.analysis.proof.check import Goal
 from sdec.compiler.analysis.proof.checker import Theorem, draft
 from sdec.compiler.analysis.proof.claims import (
@@ -16,14 +20,21 @@ from sdec.compiler.analysis.proof.claims import (
     ExtinctionBound,
     Invariance,
     LyapunovBound,
+    PersistenceBound,
     Shape,
 )
+from sdec.compiler.analysis.proof.enclosure import enclosure
+from sdec.compiler.analysis.search.extent import extent_of
 from sdec.compiler.analysis.search.proving import evidence_for
 from sdec.compiler.analysis.search.steps import Steps
+from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.indexed import Expr
+from sdec.compiler.laws import Mean
 from sdec.compiler.system import System
 
 _MOST_TRIED_SINGLY = 6
+_LONGEST_FORMULA = 120
+_LARGEST_DENOMINATOR = 10**6  # a formula with larger ones is made of rounded weights, and is no use to a reader
 
 
 def drafted(system: System, claim: Claim, evidence: Mapping[str, Steps] | None = None) -> Certificate:
@@ -70,7 +81,7 @@ def _without_limit(claim: Claim, limit: Balance) -> Claim:
 
 
 def _without_facts(claim: Claim, facts: Sequence[Expr]) -> Claim:
-    assert isinstance(claim, (Invariance, LyapunovBound, ExtinctionBound))
+    assert isinstance(claim, (Invariance, LyapunovBound, ExtinctionBound, PersistenceBound))
     kept, assumed = (tuple(f for f in side if f not in facts) for side in (claim.domain.kept, claim.domain.assumed))
     return replace(claim, domain=Domain(kept, assumed))
 
@@ -82,3 +93,19 @@ def _if_it_holds(system: System, certificate: Certificate, simpler: Claim) -> Ce
     again = partial(draft, system, simpler, lambda goal: certificate.evidence.get(goal.label, ()))
     found = if_known(again)
     return found if found is not None and set(found.conditions) <= set(certificate.conditions) else certificate
+
+
+def measure_of(theorem: Theorem, formula: Expr) -> Measure:
+    """A bound that the theorem states."""
+    extent = extent_of(theorem.parameters)
+    is_short = length(formula) <= _LONGEST_FORMULA and all(
+        number.q < _LARGEST_DENOMINATOR for number in formula.atoms(sp.Rational)
+    )
+    is_closed = is_short and not formula.has(Mean)
+    return Measure(
+        formula if is_short else None,
+        extent.number(formula),
+        enclosure=None if is_closed else enclosure(formula.xreplace(extent.model.values)),
+        conditions=conditions_of(theorem),
+        certificate=certificates.as_data(theorem.certificate),
+    )

@@ -1,7 +1,7 @@
 """The best bound on limsup (ln I)/t that the checker accepts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,7 +17,9 @@ from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import declines, stages
 from sdec.compiler.analysis.search.comparison import by_comparison
 from sdec.compiler.analysis.search.declines import Candidate
+from sdec.compiler.analysis.search.domains import Facts
 from sdec.compiler.analysis.search.extent import extent_of
+from sdec.compiler.analysis.search.tuning import Tuning
 from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.certifying import first_accepted, pruned, theorem_of
@@ -36,6 +38,33 @@ def best_bound(subject: Subject, infected: Sequence[sp.Symbol], growth_rate: Exp
         if plain is not None and plain.verdict:
             return plain
     return _least(subject, found, infected, growth_rate)
+
+
+def sharp_bound(subject: Subject, infected: Sequence[sp.Symbol]) -> Theorem | None:
+    """One that proves extinction close to the threshold, where a slower search for the corrector is worth its time."""
+    found = territory(subject, False)
+    if found.doubtful or found.facts.assumed or subject.system.events:
+        return None
+    for facts, candidate in _sharp_candidates(subject, found.facts, infected):
+        search = _Search(subject, facts.model, facts.domain(stays_nonnegative=True))
+        if candidate is not None and facts.model.is_true_now(-candidate.bound, True):
+            certificate = search.certificate(infected, candidate)
+            if certificate is not None and (theorem := theorem_of(subject.whole, certificate)).verdict:
+                return theorem
+    return None
+
+
+def _sharp_candidates(
+    subject: Subject, facts: Facts, infected: Sequence[sp.Symbol]
+) -> Iterator[tuple[Facts, Candidate | None]]:
+    """As a formula, and then at the current values."""
+    if len(infected) == 1:
+        yield facts, if_known(lambda: declines.by_poisson_equation(facts.region, infected[0]))
+    state = disease_free(subject)
+    if not state.problem:
+        rest = {x.ref: float(state.rest[x.name]) for x in subject.states}
+        tuning = Tuning(facts.with_numbers.region, tuple(infected), rest)
+        yield facts.with_numbers, tuning.decline() if tuning.is_small else None
 
 
 def single_bound(subject: Subject, x: sp.Symbol) -> Theorem | None:

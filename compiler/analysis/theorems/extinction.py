@@ -8,37 +8,31 @@ from typing import Any
 
 import sympy as sp
 
-from sdec.compiler.algebra import length
-from sdec.compiler.analysis import certificates
 from sdec.compiler.analysis.budget import answered, attempt, if_known
 from sdec.compiler.analysis.numbers import one_dimension
 from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.numbers.one_dimension import Stationary
 from sdec.compiler.analysis.numbers.reproduction import reproduction
-from sdec.compiler.analysis.printing.hypotheses import conditions_of
 from sdec.compiler.analysis.printing.results import Provable
 from sdec.compiler.analysis.printing.statements import Reproductive
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import ExtinctionBound, GrowthBounds
-from sdec.compiler.analysis.proof.enclosure import enclosure
 from sdec.compiler.analysis.search.extent import extent_of
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.theorems.decline import best_bound, single_bound
+from sdec.compiler.analysis.theorems.certifying import measure_of
+from sdec.compiler.analysis.theorems.decline import best_bound, sharp_bound, single_bound
 from sdec.compiler.analysis.theorems.growth_bounds import growth_bounds
 from sdec.compiler.analysis.theorems.positivity import territory
 from sdec.compiler.analysis.wording import UNKNOWN, Measure, measure_math, paragraphs, unknown_because
 from sdec.compiler.document import Document, Heading, Math, math, say, show
-from sdec.compiler.indexed import Expr, symbol
-from sdec.compiler.laws import Mean
+from sdec.compiler.indexed import symbol
 
 _SIGMAS = 3  # how many standard errors from 0 an estimate must be
 _SIGMAS_TO_CONTRADICT = 4
 _MOST_SINGLES = 8
-_LONGEST_FORMULA = 120
-_LARGEST_DENOMINATOR = 10**6  # a formula with larger ones is made of rounded weights, and is no use to a reader
 _MEANINGS = {
     "extinct": "Extinct: the infection dies out almost surely, from every start in the domain.",
     "stable": "Stable: a small infection dies out. Nothing is proved about a large one.",
@@ -160,7 +154,7 @@ def _local(subject: Subject, simulate: Simulator) -> Extinction:
         return result
     assert isinstance(claim := theorem.certificate.claim, GrowthBounds)
     notes = (f"There is no estimate of the growth rate, because {result.reason}.",) if result.reason else ()
-    lower, upper = _measure(theorem, claim.lower), _measure(theorem, claim.upper)
+    lower, upper = measure_of(theorem, claim.lower), measure_of(theorem, claim.upper)
     return replace(result, growth_lower=lower, growth_upper=upper, reason="", _notes=(*result._notes, *notes))
 
 
@@ -169,28 +163,14 @@ def _estimates(subject: Subject, simulate: Simulator) -> Extinction:
     return Extinction(growth_rate=rates.rate, threshold=rates.threshold, _notes=rates.notes)
 
 
-def _measure(theorem: Theorem, formula: Expr) -> Measure:
-    """A bound that the theorem states."""
-    extent = extent_of(theorem.parameters)
-    is_short = length(formula) <= _LONGEST_FORMULA and all(
-        number.q < _LARGEST_DENOMINATOR for number in formula.atoms(sp.Rational)
-    )
-    is_closed = is_short and not formula.has(Mean)
-    return Measure(
-        formula if is_short else None,
-        extent.number(formula),
-        enclosure=None if is_closed else enclosure(formula.xreplace(extent.model.values)),
-        conditions=conditions_of(theorem),
-        certificate=certificates.as_data(theorem.certificate),
-    )
-
-
 def _with_bounds(subject: Subject, result: Extinction, infected: list[sp.Symbol]) -> Extinction:
     def bound_of(theorem: Theorem) -> Measure:
         assert isinstance(claim := theorem.certificate.claim, ExtinctionBound)
-        return _measure(theorem, claim.bound)
+        return measure_of(theorem, claim.bound)
 
     theorem = if_known(lambda: best_bound(subject, infected, result.growth_rate and result.growth_rate.expr))
+    if _local_verdict(result) == "stable" and not (theorem and theorem.verdict):
+        theorem = if_known(lambda: sharp_bound(subject, infected)) or theorem
     bounds = {}
     for x in infected[:_MOST_SINGLES] if len(infected) > 1 else ():
         if (single := if_known(partial(single_bound, subject, x))) is not None:

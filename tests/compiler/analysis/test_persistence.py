@@ -1,0 +1,124 @@
+"""Persistence, and extinction close to the threshold, against closed forms and simulation."""
+
+import copy
+import random
+
+import numpy as np
+import pytest
+import sympy as sp
+from helpers import assert_same, model_of
+from pytest import approx
+
+import sdec
+from sdec.compiler.analysis import certificates
+from sdec.compiler.analysis.proof import subdivision
+from sdec.compiler.analysis.proof.dynamics import dynamics
+from sdec.compiler.analysis.proof.polynomials import above_zero
+from sdec.compiler.analysis.proof.region import Region
+
+HOSTS = "param A = 1, mu = 0.2, b = 0.2, g = 0.5, s = 0.2, q = 0.3; wiener B, W, X; "
+SIR = HOSTS + "compartment S = 4, I = 1; dS = (A - mu*S - b*S*I)*dt + s*S*dB; dI = (b*S - g)*I*dt + q*I*dW"
+SATURATING = SIR.replace("b*S*I", "b*S*I/(1 + I)").replace("(b*S - g)", "(b*S/(1 + I) - g)")
+SEIR = HOSTS + (
+    "compartment S = 4, E = 1, I = 1; let F = b*S*I/(1 + I); dS = (A - mu*S - F)*dt + s*S*dB; "
+    "dE = (F - 0.6*E)*dt + q*E*dX; dI = (0.5*E - g*I)*dt + q*I*dW"
+)
+SIS = "param b = 1, g = 0.5; compartment S = 0.9, I = 0.1; I -> S @ g*I; "
+REGIMES = SIS + "state r = 0; poisson Up @ 1 - r, Down @ r; dr = dUp - dDown; S -> I @ b*(1 + 2*r)/2*S*I"
+SEASONS = SIS + "S -> I @ b*(1 + 0.8*cos(2*pi*t))*S*I"
+
+
+def test_time_averages_come_as_the_formulas_of_the_linear_equations():
+    """The drift of ln I gives the mean of S, and that of S + I then gives the mean of I."""
+    found = model_of(SIR).persistence()
+    assert found.status == found.stationary == found.ergodic == "proved"
+    assert found.means["S"].value == approx(0.545 / 0.2)
+    assert_same(model_of(SIR), found.means["I"].expr, "(A - mu*(g + q**2/2)/b)/g")
+    assert found.lower.value == approx(found.means["I"].value)
+
+
+@pytest.mark.parametrize("text", [SIR, SATURATING, SEIR, REGIMES, SEASONS])
+def test_a_lower_bound_lies_below_a_simulated_time_average(text):
+    m = model_of(text + "; time 0 to 400 step 0.01")
+    found = m.persistence()
+    assert found.status == m.verify(found.certificate).status == "proved"
+    run = m.simulate(paths=64, seed=1, method="euler")
+    total = sum(np.asarray(run[name]) for name in ("E", "I") if f"d{name} =" in text or name == "I")
+    averages = total[:, total.shape[1] // 4 :].mean(axis=1)
+    slack = 4 * averages.std() / 8 + 0.01 * averages.mean()
+    assert 0 < found.lower.value < averages.mean() + slack
+    if found.means:
+        assert found.means["I"].value == approx(averages.mean(), abs=slack)
+
+
+@pytest.mark.parametrize(("text", "b"), [(SEIR, 0.1), (REGIMES, 0.42), (SEASONS, 0.47)])
+def test_extinction_is_proved_close_to_the_threshold(text, b):
+    m = model_of(text).with_values(b=b)
+    found = m.extinction()
+    assert found.verdict == "extinct" and m.verify(found.certificate).status == "proved"
+    assert found.growth_rate.value - 4 * found.growth_rate.stderr - 1e-9 <= found.bound.value < 0
+    assert m.persistence().status == "unknown"
+    assert m.with_values(b=2 * b).verify(found.certificate).status == "unknown"
+
+
+@pytest.mark.parametrize("text", [SIR, SATURATING, SEIR])
+def test_a_certificate_is_rejected_with_a_better_rate_or_below_the_threshold(text):
+    m = model_of(text)
+    certificate = m.persistence().certificate
+    better = copy.deepcopy(certificate)
+    better["claim"]["rate"] = ["*", 3, better["claim"]["rate"]]
+    assert m.verify(better).status == "unknown"
+    assert m.with_values(b=0.05).verify(certificate).status == "unknown"
+
+
+def test_no_uniqueness_is_claimed_without_noise_and_no_stationary_law_with_seasons():
+    assert model_of(SIS + "S -> I @ b*S*I").persistence().ergodic == "unknown"
+    assert model_of(SEASONS).persistence().stationary == "unknown"
+
+
+def test_a_bistable_model_is_neither_extinct_nor_persistent():
+    m = model_of(SIS + "S -> I @ (0.4 + 4*I)*S*I")
+    assert m.extinction().verdict == "stable" and m.persistence().status == "unknown"
+
+
+@pytest.mark.parametrize(("name", "scenario"), [("two_group", "endemic"), ("iraq_sis", "persistence")])
+def test_the_papers_that_prove_persistence(name, scenario):
+    found = sdec.load(name).scenario(scenario).persistence()
+    assert found.status == found.stationary == "proved" and found.lower.expr.free_symbols
+
+
+def test_the_conditions_exclude_values_at_which_the_infection_dies_out():
+    m = sdec.load("sis")
+    found = m.persistence()
+    below = {"N": 1, "beta": 1, "gamma": 2, "sigma": 0.5}
+    needs = certificates.from_data(found.certificate, m._system).conditions
+    assert not all(need.subs({x: below[x.name] for x in need.free_symbols}) for need in needs)
+
+
+def test_an_infection_that_is_never_there_does_not_persist():
+    m = model_of(SIR)
+    empty = m.with_values(I=0)
+    assert empty.persistence().status == empty.verify(m.persistence().certificate).status == "unknown"
+
+
+def plane(*facts):
+    model = dynamics(model_of("compartment x = 1, y = 1; dx = -x*dt; dy = -y*dt")._system, True)
+    x, y = model.states
+    return Region(model, tuple(map(above_zero, (x, y, *(fact(x, y) for fact in facts))))), x, y
+
+
+def test_subdivision_proves_nothing_from_a_domain_being_thin():
+    region, x, y = plane(lambda x, y: 1 - x - y, lambda x, y: x + y - 1)
+    assert subdivision.failure(region.given(above_zero(x + y, True)), x * y - 1) is not False
+
+
+def test_subdivision_agrees_with_the_least_value_on_a_grid():
+    region, x, y = plane(lambda x, y: 2 - x - y)
+    chance = random.Random(0)
+    xs, ys = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 2, 201)] * 2))
+    for _ in range(12):
+        top = sum(chance.randint(-3, 3) * x**i * y**j for i in range(3) for j in range(2))
+        formula = top / (1 + x) + x * y
+        least = sp.Rational(sp.lambdify((x, y), formula)(xs, ys)[xs + ys <= 2].min())
+        assert subdivision.failure(region, formula - least - sp.Rational(1, 1000)) is not False
+        assert subdivision.failure(region, formula - least + sp.Rational(1, 10)) is False
