@@ -22,7 +22,7 @@ from sdec.compiler.indexed import Expr
 
 Point = Mapping[Expr, float]
 
-_MOST_WORK = 3_000_000  # coefficients, over all the pieces
+_MOST_WORK = 1_500_000  # coefficients, over all the pieces
 _MOST_COEFFICIENTS = 6000
 _MOST_TERMS = 40_000
 _MOST_CASES = 40

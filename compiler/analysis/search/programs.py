@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import linprog
 
+from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.proof import subdivision
 from sdec.compiler.analysis.proof.check import Goal
 from sdec.compiler.analysis.proof.correctors import gaussian_law
@@ -91,11 +92,6 @@ def spread(region: Region, centre: Mapping[sp.Symbol, float], infected: Sequence
     return {name: values[kept] for name, values in found.items()}
 
 
-def best_margin(program: Program, points: Points) -> float:
-    found = _Table(program, points).best()
-    return -np.inf if found is None else found
-
-
 def solve(program: Program, points: Points, goal_for: Callable[[Answer], Goal]) -> Answer | None:
     """An answer whose goal subdivision proves. Each point at which it fails joins the samples."""
     for _ in range(_ROUNDS):
@@ -121,8 +117,8 @@ def _with_point(region: Region, points: Points, found: Mapping[Expr, float]) -> 
     stretches = np.random.default_rng(0).uniform(0.8, 2, (len(more), _COPIES))
     stretches[:, 0] = 1
     for x, stretch in zip(region.model.symbols("compartment"), stretches, strict=False):
-        typical = np.quantile(points[x.name], 0.75)
-        more[x.name] = typical * (more[x.name] / typical) ** stretch
+        typical = np.quantile(points[x.name], 0.75) or 1.0
+        more[x.name] = typical * np.abs(more[x.name] / typical) ** stretch
     more |= {x.name: np.broadcast_to(evaluate(value, more), _COPIES) for x, value in region.solved.items()}
     kept = np.broadcast_to(inside(region, more), _COPIES) | (np.arange(_COPIES) == 0)
     return {name: np.append(old, more[name][kept]) for name, old in points.items()}
@@ -136,6 +132,8 @@ class _Table:
         formulas = (program.base, *(column.effect for column in program.columns), sp.S.NegativeOne)
         table = np.array([np.broadcast_to(evaluate(formula, values), count) for formula in formulas]).T
         table = table[np.isfinite(table).all(axis=1)]
+        if not len(table):
+            raise Unknown("the drift has no finite value at the points that were tried")
         sizes = np.abs(table[:, 1:])
         self._units = np.median(sizes, axis=0) + 1e-3 * sizes[:100].mean(axis=0).clip(1e-9, 1)
         table[:, 1:] /= self._units

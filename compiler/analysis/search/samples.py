@@ -45,7 +45,7 @@ def inside(region: Region, points: Points) -> np.ndarray:
 
 
 def _with_scale(expr: Expr, values: Values) -> tuple[np.ndarray, np.ndarray]:
-    terms = np.array([np.broadcast_to(evaluate(term, values), POINTS) for term in sp.Add.make_args(expr)])
+    terms = np.array(np.broadcast_arrays(*(evaluate(term, values) for term in sp.Add.make_args(expr))))
     return terms.sum(axis=0), np.abs(terms).sum(axis=0)
 
 

@@ -23,10 +23,12 @@ from sdec.compiler.analysis.search.persistences import Attempt
 from sdec.compiler.analysis.search.programs import Answer, Column, Points, Program, rounded
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr
+from sdec.compiler.system import T
 
 _MOST_VARIABLES = 5  # that an inequality may read, since the pieces multiply with each
 _BENDS = (sp.Rational(1, 4), sp.Integer(1), sp.Integer(4))  # where a corrector bends, as shares of the rest
 _WEIGHT_TRIALS = 40
+_FEWEST_POINTS = 50
 _BY_SUBDIVISION = (Step(sp.S.Zero, sp.S.Zero, "subdivision"),)
 
 
@@ -51,8 +53,11 @@ class Tuning:
         return poisson.feeding(self.region, read, dict.fromkeys(self.infected, sp.S.Zero))
 
     @property
-    def is_small(self) -> bool:
-        return len(self._hosts) + len(self.infected) <= _MOST_VARIABLES and not self.region.model.system.events
+    def applies(self) -> bool:
+        model = self.region.model
+        if model.system.events or model.symbols("input") or len(self._hosts) + len(self.infected) > _MOST_VARIABLES:
+            return False
+        return len(self._points[T.name]) >= _FEWEST_POINTS
 
     @cached_property
     def _points(self) -> Points:
@@ -103,7 +108,8 @@ class Tuning:
         count = len(self.infected) * (1 + len(regimes)) - 1
         if len(self.infected) == 1:
             return self._total
-        small = sum(self._points[x.name] for x in self.infected) < 1e-4 * max(self.rest.values())
+        totals = np.sum([self._points[x.name] for x in self.infected], axis=0)
+        small = totals <= np.quantile(totals, 0.4)
         values: dict[str, Any] = {name: column[small][:400] for name, column in self._points.items()}
         values |= {x.name: np.float64(self.rest[x]) for x in self._hosts} | dict(current_values(self.region.model))
 

@@ -64,7 +64,7 @@ def _sharp_candidates(
     if not state.problem:
         rest = {x.ref: float(state.rest[x.name]) for x in subject.states}
         tuning = Tuning(facts.with_numbers.region, tuple(infected), rest)
-        yield facts.with_numbers, tuning.decline() if tuning.is_small else None
+        yield facts.with_numbers, tuning.decline() if tuning.applies else None
 
 
 def single_bound(subject: Subject, x: sp.Symbol) -> Theorem | None:

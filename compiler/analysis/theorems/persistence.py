@@ -106,7 +106,7 @@ def _attempts(subject: Subject, facts: Facts, infected: tuple[sp.Symbol, ...]) -
         return
     numeric = facts.with_numbers
     tuning = Tuning(numeric.region, infected, {x.ref: float(state.rest[x.name]) for x in subject.states})
-    for attempt in tuning.persistences() if tuning.is_small else ():
+    for attempt in tuning.persistences() if tuning.applies else ():
         yield numeric, attempt
 
 

@@ -71,6 +71,9 @@ def test_what_is_proved_is_what_paths_do(seed):
         assert run[infected][:, -1].max() <= limit
     if found.verdict == "invades":
         assert run[infected][:, 5].mean() > run[infected][0, 0]
+    if (lower := m.persistence().lower) is not None:
+        averages = run[infected][:, END // 3 :].mean(axis=1)
+        assert averages.mean() + 4 * averages.std() / np.sqrt(PATHS) > 0.99 * lower.value
 
 
 def test_the_models_meet_both_verdicts():

@@ -101,6 +101,21 @@ def test_an_infection_that_is_never_there_does_not_persist():
     assert empty.persistence().status == empty.verify(m.persistence().certificate).status == "unknown"
 
 
+@pytest.mark.parametrize("b", [0.45, 1.5])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "compartment I = 0.1, J = 0.1; dI = (b*(1 - I)*J - I/2)*dt; dJ = (b*(1 - J)*I - J/2)*dt",
+        "compartment S = 9, I = 1; regime r = lo, hi; switch lo -> hi @ 1; "
+        "S -> I @ if(r == lo, 1, b)*S*I/10; I -> S @ I",
+    ],
+)
+def test_the_search_by_samples_copes_with_no_hosts_and_with_a_regime_that_ends(text, b):
+    m = model_of(f"param b = {b}; {text}")
+    assert (m.extinction().verdict == "invades") == (b > 1)
+    assert b > 1 or m.persistence().status == "unknown"
+
+
 def plane(*facts):
     model = dynamics(model_of("compartment x = 1, y = 1; dx = -x*dt; dy = -y*dt")._system, True)
     x, y = model.states
@@ -122,3 +137,16 @@ def test_subdivision_agrees_with_the_least_value_on_a_grid():
         least = sp.Rational(sp.lambdify((x, y), formula)(xs, ys)[xs + ys <= 2].min())
         assert subdivision.failure(region, formula - least - sp.Rational(1, 1000)) is not False
         assert subdivision.failure(region, formula - least + sp.Rational(1, 10)) is False
+
+
+def test_a_model_with_an_input_is_not_searched_by_samples(tmp_path):
+    (tmp_path / "u.csv").write_text("t,u\n0,1\n1,-1\n")
+    lines = [
+        "compartment S = 9, I = 1",
+        'input u = table("u.csv", linear)',
+        "S -> I @ max(u, 0)*S*I/100",
+        "I -> S @ I/2",
+    ]
+    (tmp_path / "m.sde").write_text("\n".join(lines))
+    m = sdec.load(tmp_path / "m.sde")
+    assert m.extinction().verdict != "invades" and m.persistence().status == "unknown"

@@ -44,7 +44,8 @@ def test_a_rate_that_is_positive_at_the_start_and_negative_over_the_period():
     assert is_formula(m.r0().periodic, "b*L/mu/(mu + g)") and m.r0().value == approx(1.2)
     assert m.r0().to_dict()["periodic"]["value"] == approx(0.8) and "periodic R0" in str(m.r0())
     assert m.with_values(b=0.2).extinction().verdict == "invades"
-    assert m.critical("b").value == approx(0.1) and not m.critical("b").conditions
+    assert m.critical("b").value == approx(0.1)
+    assert [note[:18] for note in m.critical("b").conditions] == ["R0 is no threshold"]
     assert m.critical("b", of="growth_rate").value == approx(0.109)
     swept = m.sweep({"a": [0, 1]})
     assert swept["r0"] == approx([0.8, 0.8]) and swept["growth_rate"] == approx([-0.145, -0.145])
