@@ -9,7 +9,7 @@ from sdec.compiler.analysis.printing.lines import Line, joined, relation
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Domain, ExtinctionBound, GrowthBounds, Invariance, Shape
 from sdec.compiler.analysis.proof.invariance import whole_variable
-from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, powers
+from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, gaps, is_zero, powers
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.indexed import Expr
 
@@ -48,7 +48,8 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
         yield Line("It is proved at the current values of the parameters only.")
     in_range = [above_zero(x) for x in model.switched if model.system.named[x.name].limits.low.is_nonnegative]
     for fact in domain.kept:
-        if fact.has(*model.switched) and fact not in in_range:
+        is_about_a_setting = fact.has(*model.switched) and fact not in in_range
+        if is_about_a_setting or not is_orthant(theorem, fact) and _start_may_miss(theorem.parameters.general, fact):
             yield Line("It needs {} at the start, as at the current values.", relation(fact))
     signs = [above_zero(x, strictly) for x in model.symbols("compartment") for strictly in (False, True)]
     for fact in domain.assumed:
@@ -58,6 +59,18 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
         yield Line("The bounds on ln/t hold only while the compartments stay positive, which was not proved.")
     elif isinstance(claim, ExtinctionBound) and claim.stages is None:
         yield Line("The bounds on ln/t hold only while the solution does not explode, which was not proved.")
+
+
+def _start_may_miss(signs: Region, fact: Expr) -> bool:
+    """Whether the start, as the model writes it, might not meet the fact at other values of the parameters."""
+    model = signs.model
+    starts = {x: model.system.named[x.name].value for x in model.states}
+    for gap, strictly in gaps(fact):
+        while gap.has(*starts):
+            gap = model.written_out(gap.xreplace(starts))
+        if gap.free_symbols and model.is_fixed(gap) and not is_zero(gap) and signs.sign(gap, strictly) is None:
+            return True
+    return False
 
 
 def needs_of(theorem: Theorem) -> list[Expr]:

@@ -141,12 +141,8 @@ def test_subdivision_agrees_with_the_least_value_on_a_grid():
 
 def test_a_model_with_an_input_is_not_searched_by_samples(tmp_path):
     (tmp_path / "u.csv").write_text("t,u\n0,1\n1,-1\n")
-    lines = [
-        "compartment S = 9, I = 1",
-        'input u = table("u.csv", linear)',
-        "S -> I @ max(u, 0)*S*I/100",
-        "I -> S @ I/2",
-    ]
+    lines = ["compartment S = 9, I = 1", 'input u = table("u.csv", linear)']
+    lines += ["S -> I @ max(u, 0)*S*I/100", "I -> S @ I/2"]
     (tmp_path / "m.sde").write_text("\n".join(lines))
     m = sdec.load(tmp_path / "m.sde")
     assert m.extinction().verdict != "invades" and m.persistence().status == "unknown"

@@ -308,3 +308,12 @@ def test_a_proof_leaves_out_the_facts_that_it_does_not_use_and_names_what_recurs
     assert model_of(OPEN + "S -> I @ beta*S*I").lyapunov("S + I + R").domain == ()
     steps = sdec.load("two_group").lyapunov().steps
     assert not any("max(" in step for step in steps) and any("M" in step for step in steps)
+
+
+def test_a_fact_that_the_start_meets_only_at_some_values_is_a_condition():
+    m = model_of(
+        "param N = 1000, b = 0.3, v = 0.05; compartment I = 10, R = 0; -> I @ b*I*(N - I - R)/N; I -> R @ I/10; "
+        "-> R @ v*(N - I - R)"
+    )
+    assert m.positivity().status == "proved" and "at the start" in " ".join(m.positivity().conditions)
+    assert m.with_values(N=5, v=1).positivity().status == "refuted"
