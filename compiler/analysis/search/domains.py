@@ -93,7 +93,9 @@ def find(system: System, with_assumptions: bool = True) -> Facts:
     stated = [part for a in model.system.assumptions for part in sp.And.make_args(a.condition) if with_assumptions]
     stated = [fact for fact in stated if not model.is_fixed(fact)]
     facts = Facts(model).with_guesses(_settings(model))
-    guesses = [*_pools(facts), *(whole(x) for x in model.states if any(x in j.sizes for j in model.coefficients.jumps))]
+    jumping = [x for x in model.states if any(x in jump.sizes for jump in model.coefficients.jumps)]
+    still = [x for x in model.symbols("state") if x in jumping and model.coefficients.drift[x] == 0]
+    guesses = list(dict.fromkeys([*_pools(facts), *map(above_zero, still), *map(whole, jumping)]))
     while True:
         hoped = replace(facts, kept=(*facts.kept, *stated, *guesses))
         sums: list[Expr] = attempt(partial(list, totals.facts(extent_of(hoped.region)))) or []
