@@ -6,8 +6,8 @@ import sympy as sp
 
 from sdec.compiler.algebra import greatest, least
 from sdec.compiler.analysis.proof.claims import Balance
-from sdec.compiler.analysis.proof.generator import noises
-from sdec.compiler.analysis.proof.polynomials import expanded, is_zero
+from sdec.compiler.analysis.proof.generator import generator, noises
+from sdec.compiler.analysis.proof.polynomials import expanded, is_zero, monomials
 from sdec.compiler.analysis.search.extent import Extent, Weights, neat, weighted_sum
 from sdec.compiler.analysis.search.monomials import Monomials
 from sdec.compiler.analysis.search.termwise import upper_bound
@@ -61,6 +61,24 @@ def candidates(extent: Extent) -> list[Weights]:
     return list({tuple(weights.items()): weights for weights in found}.values())
 
 
+def with_reservoirs(extent: Extent) -> Weights:
+    """All the compartments. One that is fed at no loss to its source, as by shedding, has so low a weight that it takes
+    only half of the decay of that source."""
+    model = extent.model
+    xs = model.symbols("compartment")
+    rows = {x: monomials(generator(extent.region, x), model.fixed) for x in xs}
+    fed = {x: [y for y in xs if y != x and extent.number(rows[y].get(x, 0)) > 0] for x in xs}
+    weights = dict.fromkeys(xs, sp.S.One)
+    for x in xs * len(xs):
+        flows = {y: weights[y] * rows[y].get(x, 0) for y in (x, *fed[x])}
+        for y in sorted(fed[x], key=lambda y: (bool(fed[y]), -extent.number(flows[y]))):
+            spare = neat(flows[y] - sp.Add(*flows.values()))
+            if 0 < extent.number(spare) <= extent.number(flows[y]):
+                weights[y] = neat(spare / (2 * rows[y][x]))
+                break
+    return weights
+
+
 def _level(extent: Extent, weights: Weights, slope: Expr) -> Expr | None:
     """Above this the total does not rise."""
     if rule := balance(extent, weights, slope):
@@ -79,6 +97,15 @@ def balance(extent: Extent, weights: Weights, slope: Expr) -> Balance | None:
     if not decays:
         return Balance(total, sp.S.Zero, sp.S.Zero) if extent.is_nonnegative(-bound.constant) else None
     return Balance(total, neat(bound.constant), decay) if extent.is_nonnegative(bound.constant) else None
+
+
+def crowded_balance(extent: Extent, weights: Weights, slope: Expr) -> Balance | None:
+    """As `balance`, where some members do not decay but are held back by crowding, as in logistic growth."""
+    total, terms = weighted_sum(weights), Monomials(extent).of(slope)
+    rates = (-terms.get(x, sp.S.Zero) / w for x, w in weights.items())
+    decay = least([rate for rate in rates if extent.number(rate) > 0] or [sp.S.One], extent.is_nonnegative)
+    bound = upper_bound(extent, slope + decay * total, sharp=True)
+    return None if bound is None else Balance(total, neat(bound.constant), decay)
 
 
 def _capacity(extent: Extent, weights: Weights, slope: Expr) -> Expr | None:
