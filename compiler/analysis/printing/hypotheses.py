@@ -1,13 +1,22 @@
 """What a theorem needs: of the parameters, of the start, and of the path."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import sympy as sp
 
 from sdec.compiler.algebra import length
 from sdec.compiler.analysis.printing.lines import Line, joined, relation
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import CURRENT_VALUES, Domain, ExtinctionBound, GrowthBounds, Invariance, Shape
+from sdec.compiler.analysis.proof.claims import (
+    CURRENT_VALUES,
+    Domain,
+    ExtinctionBound,
+    GrowthBounds,
+    Invariance,
+    PersistenceBound,
+    Shape,
+)
 from sdec.compiler.analysis.proof.invariance import whole_variable
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, gaps, is_zero, powers
 from sdec.compiler.analysis.proof.region import Region
@@ -74,10 +83,31 @@ def _start_may_miss(signs: Region, fact: Expr) -> bool:
 
 
 def needs_of(theorem: Theorem) -> list[Expr]:
-    """The conditions on the parameters, as a paper would print them."""
-    signs = theorem.parameters.general
-    needs = (need for need in theorem.certificate.conditions if need != CURRENT_VALUES)
-    return sorted(sp.ordered({form for need in needs for form in _readable(signs, need)}), key=length)
+    """The conditions on the parameters, as a paper would print them. One that follows from the signs of single
+    parameters is left out."""
+    signs, claim = theorem.parameters.general, theorem.certificate.claim
+    needs = [need for need in theorem.certificate.conditions if need != CURRENT_VALUES]
+    singles = replace(signs, allowed=frozenset(need for need in needs if need.lhs.is_Symbol))
+    forms = set()
+    for need in needs:
+        if isinstance(claim, PersistenceBound) and (threshold := _as_threshold(claim.rate, need)) is not None:
+            forms.add(threshold)
+        elif need.lhs.is_Symbol or not _follows(singles, need):
+            forms.update(_readable(signs, need))
+    return sorted(sp.ordered(forms), key=length)
+
+
+def _follows(signs: Region, need: Expr) -> bool:
+    terms = [signs.sign(term, strictly=False) is not None for term in sp.Add.make_args(need.lhs)]
+    is_strict = any(signs.sign(term, strictly=True) is not None for term in sp.Add.make_args(need.lhs))
+    return all(terms) and (is_strict or isinstance(need, sp.Ge))
+
+
+def _as_threshold(rate: Expr, need: Expr) -> Expr | None:
+    """R > 1, if the need is that a rate of 1 - 1/R is positive."""
+    if (1 - rate).is_Mul and need == above_zero(expanded(rate).primitive()[1], strictly=True):
+        return sp.Gt(1 / (1 - rate), 1, evaluate=False)
+    return None
 
 
 def _readable(signs: Region, need: Expr) -> Iterator[Expr]:

@@ -15,6 +15,7 @@ _BY_LAW = {
     "logarithm": "the logarithm lies below its tangents",
     "tangent": "a convex power lies above its tangents",
     "mean square": "the Cauchy-Schwarz inequality holds for shares that sum to 1",
+    "geometric mean": "an arithmetic mean is at least the geometric mean, which is constant here",
     "solver": "the decision procedure Z3 finds no state of the domain that breaks it",
     "subdivision": "the domain can be cut into pieces on each of which its numerator has no negative coefficient",
 }

@@ -11,49 +11,64 @@ from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import PersistenceBound, Step
 from sdec.compiler.analysis.proof.polynomials import above_zero
+from sdec.compiler.indexed import Expr
 
 
 def _letters(theorem: Theorem) -> tuple[sp.Symbol, sp.Symbol]:
     return letter(theorem, "lambda rho ell"), letter(theorem, "kappa c")
 
 
+def _noted(theorem: Theorem, kind: str) -> list[Expr]:
+    return [finding.about[0] for finding in theorem.findings if finding.kind == kind]
+
+
 def statement(theorem: Theorem, claim: PersistenceBound, hypotheses: Line) -> Iterator[Line]:
     (rate, cost), total = _letters(theorem), sp.Add(*claim.infected)
-    present = joined(relation(above_zero(gap, True)) for gap in dict.fromkeys((total, *claim.positive)))
+    present = joined(relation(above_zero(gap, True)) for gap in _noted(theorem, "starts positive"))
+    start = Line(" with {}", present) if _noted(theorem, "starts positive") else NOTHING
     yield in_a_row([hypotheses, Line("Let")])
     yield Line("${} = {}$", rate, claim.rate)
     yield Line("${} = {}$", cost, claim.cost)
-    template = "If ${} > 0$, a solution that starts in {} with {} exists for all time, and almost surely the time "
+    template = "If ${} > 0$, a solution that starts in {}{} exists for all time, and almost surely the time "
     template += "average of {} has a lower limit of at least {}. The current values meet these conditions."
-    lines = [Line(template, rate, domain_letter(theorem), present, total, rate / cost)]
+    lines = [Line(template, rate, domain_letter(theorem), start, total, rate / cost)]
     lines += [Line("The time average of {} tends to {}.", mean.variable, mean.value) for mean in claim.means]
     if claim.stationary or claim.ergodic:
+        law = Line("a stationary law")
+        if claim.period is not None:
+            law = Line("a law that repeats with the period {}", claim.period)
         unique = Line(" It is the only one, and it is ergodic.") if claim.ergodic else NOTHING
-        lines.append(
-            Line(
-                "If there is such a start, there is a stationary law on {} under which ${} > 0$.{}",
-                domain_letter(theorem),
-                total,
-                unique,
-            )
-        )
+        template = "If there is such a start, there is {} on {} under which ${} > 0$.{}"
+        lines.append(Line(template, law, domain_letter(theorem), total, unique))
     yield in_a_row(lines)
 
 
 def steps(theorem: Theorem, claim: PersistenceBound, finding: Finding) -> Iterator[Line]:
     total = sp.Add(*claim.infected)
     match finding:
+        case Finding("turns positive", (gap,)):
+            yield Line("Where {} is 0 its drift is positive, so it is positive at all times after the start.", gap)
         case Finding("growth of U", _, Step() as step):
             yield from _growth(theorem, claim, step)
+        case Finding("restraint", (function, pull), Step() as step):
+            w = letter(theorem, "W Z")
+            yield Line("For ${} = {}$, Itô's formula gives $L{} = {}$.", w, function, w, readable(step.left))
+            yield from derived(theorem.parameters, step, Line("$L{} <= {}$", w, step.right))
+            yield Line("By Dynkin's formula, the mean of {} has a bounded time average.", pull)
         case Finding("stationary"):
+            if claim.period is not None:
+                yield Line("The time enters only by its phase in the period. Count that as one more variable.")
             template = "The laws of a path, averaged over time, are tight, and {} is uniformly integrable under them. "
             template += "So a limit of them has mass where ${} > 0$. There the coefficients are locally Lipschitz and "
             template += "do not depend on time, so by the theorem of Krylov and Bogolyubov that part is stationary."
             yield Line(template, total, total)
-        case Finding("ergodic"):
-            template = "The drift leads off every face of {} that a path can touch, so each such law lies inside it. "
+        case Finding("follower", (x,)):
+            yield Line("{} decays, has no noise and acts on nothing that is left, so the others' past fixes it.", x)
+        case Finding("ergodic", switches):
+            regimes = Line(" All regimes lead to one and the same.") if switches else NOTHING
+            template = "The drift leads off every face of {} that a path can touch, so each such law lies inside it.{} "
             template += "The inside is convex and the noise has full rank there. So there is one law, which is ergodic."
-            yield Line(template, domain_letter(theorem))
+            yield Line(template, domain_letter(theorem), regimes)
 
 
 def _growth(theorem: Theorem, claim: PersistenceBound, step: Step) -> Iterator[Line]:

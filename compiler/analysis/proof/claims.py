@@ -139,11 +139,21 @@ class TimeAverage:
 
 
 @dataclass(frozen=True)
+class Restraint:
+    """L(function) <= constant - pull, where neither `function` nor `pull` is negative."""
+
+    function: Formula
+    constant: Formula
+    pull: Formula
+
+
+@dataclass(frozen=True)
 class PersistenceBound:
     """The time average of Y, the sum of `infected`, ends above rate/cost, from any start with Y and `positive` above 0.
 
     U is `function`, plus the logarithm of `size` if there is one. The terms in `environment`, less their means, are
-    added to its drift.
+    added to its drift. For a `stationary` law, a `restraint` holds the variables that the `moments` do not, and with a
+    `period` that law repeats with it.
     """
 
     domain: Domain
@@ -159,6 +169,8 @@ class PersistenceBound:
     means: tuple[TimeAverage, ...] = ()
     stationary: bool = False
     ergodic: bool = False
+    restraint: Restraint | None = None
+    period: Formula | None = None
     with_numbers: bool = False
 
 

@@ -54,15 +54,21 @@ def grows_slowly(region: Region, function: Expr, scale: Expr) -> Needs:
     return every(answers)
 
 
+def is_tame(region: Region, function: Expr, scale: Expr) -> Needs:
+    """What it needs for the continuous noise on a function to be at most a multiple of `scale`."""
+    return every(
+        some(bounded(region, form(noise), region.model.moving, scale) for form in (sp.S, sp.factor))
+        for noise in noises(region.model, function).values()
+    )
+
+
 def _require_tame_martingale(check: Check, region: Region, function: Expr, scale: Expr) -> None:
     model, everything = check.model, check.model.moving
-    for name, noise in noises(model, function).items():
-        forms = (form(noise) for form in (sp.S, sp.factor))
-        tame = some(bounded(region, form, everything, scale) for form in forms)
-        check.require(tame, f"the noise from {name} on", function, "is of linear growth")
+    check.require(is_tame(region, function, scale), "the noise on", function, "is of linear growth")
     for jump in (jump for jump in model.coefficients.jumps if change(region, jump, function) != 0):
-        spread = jump.intensity * mean_of(model, change(region, jump, function) ** 2)
-        tame = every([defined(region, spread), bounded(region, spread, everything, scale**2)])
+        terms = sp.Add.make_args(change(region, jump, function))  # whose sum is no worse than the worst of them
+        spreads = [jump.intensity * mean_of(model, term**2) for term in terms]
+        tame = every(every([defined(region, f), bounded(region, f, everything, scale**2)]) for f in spreads)
         check.require(tame, f"the jumps of {jump.name} in", function, "are of linear growth")
 
 

@@ -57,7 +57,8 @@ def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
     _require_jumps(check, region, part)
     require_no_rise(check, region, size, name)
     if part.corrector != 0:
-        require_fading(check, region, part.corrector, require_moments(check, region, part.moments), BELOW)
+        scale = require_moments(check, region, part.moments)
+        require_fading(check, region.given(*alive), part.corrector, scale, BELOW)
         require_no_rise(check, region, part.corrector, f"the corrector of {name}")
     limited = {x for limit in part.limits for x in require_limit(check, region, limit)}
     drift, variance = log_drift(region, part) - swings(check, part.environment), log_variance(region, size)

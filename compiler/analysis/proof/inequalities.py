@@ -6,18 +6,19 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof import smt, subdivision
 from sdec.compiler.analysis.proof.claims import Step
-from sdec.compiler.analysis.proof.polynomials import is_zero, monomials
+from sdec.compiler.analysis.proof.polynomials import is_zero, monomials, powers
 from sdec.compiler.analysis.proof.region import NOTHING, Needs, Region, every, some
 from sdec.compiler.analysis.proof.sizes import defined
-from sdec.compiler.analysis.proof.substitution import built
-from sdec.compiler.indexed import Expr
+from sdec.compiler.analysis.proof.substitution import built, filled
+from sdec.compiler.indexed import Expr, symbol
 
 
 def follows(region: Region, step: Step, strictly: bool = False) -> Needs:
     """What it needs for both sides to be defined, and for `step` to hold. Only a sum or Z3 shows a strict one."""
 
     def parts() -> Iterator[Needs]:
-        yield from (defined(region, formula) for formula in (step.left, step.right, *step.terms))
+        terms = step.terms[1:] if step.law == "geometric mean" else step.terms  # whose first is in placeholders
+        yield from (defined(region, formula) for formula in (step.left, step.right, *terms))
         yield from (follows(region, given) for given in step.given)
         if step.law == "sum":
             rest = left_over(step, region.model.fixed)
@@ -25,11 +26,11 @@ def follows(region: Region, step: Step, strictly: bool = False) -> Needs:
         elif step.law == "solver":
             yield smt.above(region, step.right - step.left, strictly)
         elif step.law == "subdivision" and not strictly:
-            yield NOTHING if subdivision.failure(region, step.right - step.left) is False else None
+            yield NOTHING if subdivision.holds(region, step.right - step.left) else None
         elif step.law in _LAWS and not strictly and _LAWS[step.law][:2] == (len(step.given), len(step.terms)):
             yield from _LAWS[step.law][2](region, step)
-        elif step.law in ("branches", "mean square") and not strictly:
-            yield from _branches(step) if step.law == "branches" else _mean_square(region, step)
+        elif step.law in _LAWS_OF_ANY_LENGTH and not strictly:
+            yield from _LAWS_OF_ANY_LENGTH[step.law](region, step)
         else:
             yield None
 
@@ -102,7 +103,28 @@ def _mean_square(region: Region, step: Step) -> Iterator[Needs]:
     yield _same(step.right - step.left, squares - 1 / sp.Add(*(1 / weight for weight in weights)))
 
 
-def _branches(step: Step) -> Iterator[Needs]:
+def placeholders(count: int) -> list[sp.Symbol]:
+    return [symbol(f"#factor {k}") for k in range(count)]
+
+
+def _geometric_mean(region: Region, step: Step) -> Iterator[Needs]:
+    """A sum of monomials with no negative coefficient is convex in the logarithms of their factors. So it is least
+    where its slopes in those vanish. The terms are the sum, in placeholders; and each factor with its value there."""
+    yield NOTHING if len(step.terms) % 2 else None
+    total, factors, values = step.terms[0], step.terms[1::2], step.terms[2::2]
+    names = placeholders(len(factors))
+    here, there = (dict(zip(names, side, strict=True)) for side in (factors, values))
+    yield from (region.sign(part, strictly=True) for part in step.terms[1:])
+    terms = [term.as_independent(*names, as_Add=False) for term in sp.Add.make_args(total)]
+    for coefficient, monomial in terms:
+        yield NOTHING if powers(monomial).keys() <= here.keys() else None
+        yield from (defined(region, coefficient), region.sign(coefficient))
+    for name in names:
+        yield _same(sp.Add(*(powers(m).get(name, 0) * c * filled(m, there) for c, m in terms)), sp.S.Zero)
+    yield from (_same(step.left, filled(total, there)), _same(step.right, filled(total, here)))
+
+
+def _branches(_: Region, step: Step) -> Iterator[Needs]:
     """A bound on every value of a `max` or an `if` bounds it, and so does a bound on one value of a `min`."""
     choice = step.left
     values = [value for value, _ in choice.args] if isinstance(choice, sp.Piecewise) else choice.args
@@ -123,3 +145,4 @@ _LAWS: dict[str, tuple[int, int, Callable[[Region, Step], Iterator[Needs]]]] = {
     "logarithm": (0, 2, _logarithm),
     "tangent": (0, 3, _tangent),
 }
+_LAWS_OF_ANY_LENGTH = {"branches": _branches, "mean square": _mean_square, "geometric mean": _geometric_mean}

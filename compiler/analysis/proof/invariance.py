@@ -96,6 +96,12 @@ def require_positive(check: Check, region: Region, gap: Expr) -> None:
     _close(check, fact, leaps(inside, gap, True))
 
 
+def leads_off(region: Region, gap: Expr) -> Needs:
+    """What it needs for the drift of a linear `gap` to be positive wherever that is 0."""
+    face = region.given(sp.Eq(gap, 0, evaluate=False))
+    return face.sign(filled(along(region.model.coefficients.drift, gap), face.solved), strictly=True)
+
+
 def _close(check: Check, fact: Expr, exits: Iterable[Exit]) -> None:
     for way in exits:
         check.note(way.kind, fact, way.name, way.term, step=check.show(way.goal))

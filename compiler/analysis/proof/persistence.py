@@ -7,13 +7,14 @@ from sdec.compiler.analysis.proof.claims import PersistenceBound
 from sdec.compiler.analysis.proof.correctors import ABOVE, BELOW, grows_slowly, require_fading, require_moments, swings
 from sdec.compiler.analysis.proof.extinction import log_drift_between_jumps, require_weights
 from sdec.compiler.analysis.proof.generator import checked_generator, noises, require_intensities
-from sdec.compiler.analysis.proof.invariance import invariance, linear_part, require_positive
+from sdec.compiler.analysis.proof.invariance import invariance, leads_off, linear_part, require_positive
 from sdec.compiler.analysis.proof.lifetime import require_no_explosion, require_total
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero
-from sdec.compiler.analysis.proof.recurrence import require_ergodic, require_stationary
+from sdec.compiler.analysis.proof.recurrence import require_stationary
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import bounded
 from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.analysis.proof.uniqueness import require_ergodic
 from sdec.compiler.calculus import Jump
 from sdec.compiler.indexed import Expr
 
@@ -28,9 +29,7 @@ def persistence(check: Check, claim: PersistenceBound) -> None:
     require_no_explosion(check, region, claim.stages)
     check.require(len(require_total(check, region, total)) == len(claim.infected), "the infected are distinct")
     check.require(set(claim.positive) <= set(model.symbols("compartment")), "what stays positive is a compartment")
-    for gap in dict.fromkeys((total, *claim.positive)):
-        check.require(model.is_true_now(filled(gap, model.start), True), gap, "is positive at the start")
-        require_positive(check, linear_part(region), gap)
+    _require_alive(check, region, claim)
     inside = alive(region, claim)
     check.require_constants(claim.rate, claim.cost)
     check.require(region.sign(claim.cost, strictly=True), claim.cost, "is positive")
@@ -52,6 +51,25 @@ def persistence(check: Check, claim: PersistenceBound) -> None:
 def alive(region: Region, claim: PersistenceBound) -> Region:
     gaps = (sp.Add(*claim.infected), *claim.positive, *([] if claim.size is None else [claim.size]))
     return region.given(*(above_zero(gap, strictly=True) for gap in dict.fromkeys(gaps)))
+
+
+def _require_alive(check: Check, region: Region, claim: PersistenceBound) -> None:
+    """Y and each of `positive` stay positive once they are. One whose drift is positive where it is 0 cannot stay
+    there for any time. So it is positive just after the start, and the theorem may be applied from then on."""
+    model, total = check.model, sp.Add(*claim.infected)
+    waiting = list(dict.fromkeys((total, *claim.positive)))
+    for gap in waiting:
+        require_positive(check, linear_part(region), gap)
+    while waiting:
+        leaving = (gap for gap in waiting if check.meets(leads_off(region, gap)))
+        if (gap := next(leaving, None)) is not None:
+            check.note("turns positive", gap)
+        else:
+            gap = next((gap for gap in waiting if model.is_true_now(filled(gap, model.start), True)), None)
+            check.require(gap is not None, waiting[0], "is positive at the start, or just after it")
+            check.note("starts positive", gap)
+        waiting.remove(gap)
+        region = region.given(above_zero(gap, strictly=True))
 
 
 def _require_size(check: Check, inside: Region, size: Expr, claim: PersistenceBound, scale: Expr) -> Expr:

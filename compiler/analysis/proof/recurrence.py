@@ -1,59 +1,71 @@
-"""What follows from persistence: a stationary law with the infection present, and that it is the only one."""
+"""What follows from persistence: a stationary law with the infection present."""
+
+from dataclasses import replace
 
 import sympy as sp
 
-from sdec.compiler.analysis.proof.check import Check
-from sdec.compiler.analysis.proof.claims import PersistenceBound
+from sdec.compiler.analysis.proof.check import Check, Goal
+from sdec.compiler.analysis.proof.claims import PersistenceBound, Restraint
 from sdec.compiler.analysis.proof.correctors import require_gaussian
-from sdec.compiler.analysis.proof.polynomials import above_zero, gaps, is_zero
+from sdec.compiler.analysis.proof.generator import checked_generator
+from sdec.compiler.analysis.proof.polynomials import above_zero, affine, gaps
 from sdec.compiler.analysis.proof.region import Region, every, some
-from sdec.compiler.analysis.proof.sizes import bounded, continuous, defined, roots
-from sdec.compiler.calculus import along
+from sdec.compiler.analysis.proof.sizes import bounded, continuous, defined, roots, smooth
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean
 from sdec.compiler.system import T
 
+RESTRAINT_LABEL = "LW <= constant - pull"
+
 
 def require_stationary(check: Check, region: Region, claim: PersistenceBound, scale: Expr) -> None:
     """Krylov and Bogolyubov. The laws of a path, averaged over time, are tight and make Y uniformly integrable. So a
-    limit of them has mass where Y > 0, and that part is invariant, as the process is Feller there and stays there."""
+    limit of them has mass where Y > 0, and that part is invariant, as the process is Feller there and stays there.
+    With a period, the phase counts as one more variable."""
     model, total = check.model, sp.Add(*claim.infected)
-    present = region.closure.given(above_zero(total, strictly=True))
+    weak = tuple(above_zero(gap) for fact in region.facts if region.is_affine(fact) for gap, _ in gaps(fact))
+    equations = tuple(fact for fact in region.facts if isinstance(fact, sp.Eq))
+    present = replace(region, facts=(*weak, *equations, above_zero(total, strictly=True)))
     for gap, strictly in (pair for fact in region.facts for pair in gaps(fact)):
         if strictly:
             check.require(present.sign(gap, strictly=True), gap, "is positive wherever the infection is present")
     check.require(not model.symbols("input"), "the model has no inputs")
     laws = (size.value for size in model.system.of_kind("random"))
     check.require(all(map(model.is_fixed, laws)), "the laws of the sizes are fixed")
+    if claim.period is not None:
+        check.require_constants(claim.period)
+        check.require(region.sign(claim.period, strictly=True), "the period is positive")
     for formula in (*model.formulas(), *(size for jump in model.coefficients.jumps for size in jump.sizes.values())):
         steep = (present.sign(root.base, strictly=True) for root in roots(formula, model.moving))
         is_regular = every([defined(present, formula), continuous(present, formula, model.moving), *steep])
         check.require(all(map(model.is_fixed, formula.atoms(Mean))), formula, "takes no mean of the state")
         check.require(is_regular, formula, "is locally Lipschitz")
-        check.require(not formula.has(T), formula, "is the same at all times")
+        _require_repeating(check, formula, claim.period)
+    squares = sp.S.One if claim.restraint is None else _require_restraint(check, region, claim.restraint)
     for x in model.states:
-        if not check.meets(bounded(region, x, model.moving, scale)):
+        if not check.meets(some(bounded(region, f, model.moving, over) for f, over in ((x, scale), (x**2, squares)))):
             require_gaussian(check, x)
     check.note("stationary")
 
 
-def require_ergodic(check: Check, region: Region, claim: PersistenceBound) -> None:
-    """Every such law lies inside the domain, since the drift leads off each face. The noise has full rank there, and
-    the inside is connected. So there is one law, and it is ergodic."""
-    model, c = check.model, check.model.coefficients
-    check.require(not c.jumps, "the model has no jumps")
-    inside = region.given(above_zero(sp.Add(*claim.infected), strictly=True))
-    faces = [gap for fact in region.facts if not isinstance(fact, sp.Eq) for gap, _ in gaps(fact)]
-    for _ in list(faces):
-        for gap in list(faces):
-            leaves = inside.given(sp.Eq(gap, 0, evaluate=False)).sign(along(c.drift, gap), strictly=True)
-            if check.meets(some([inside.sign(gap, strictly=True), leaves])):
-                inside = inside.given(above_zero(gap, strictly=True))
-                faces.remove(gap)
-    check.require(not faces, "the drift leads off every face")
-    free = [x for x in model.states if x not in region.solved]
-    for x in free:
-        own = (g[x] for g in c.columns.values() if x in g and all(y == x or is_zero(g.get(y, sp.S.Zero)) for y in free))
-        acting = some(inside.sign(turn * noise, strictly=True) for noise in own for turn in (1, -1))
-        check.require(acting, x, "has a noise of its own that does not vanish inside the domain")
-    check.note("ergodic")
+def _require_repeating(check: Check, formula: Expr, period: Expr | None) -> None:
+    """The time stands only in waves that turn a whole number of times in the period."""
+    waves = [wave for wave in formula.atoms(sp.sin, sp.cos) if wave.has(T) and period is not None]
+    for wave in waves:
+        slopes = affine(wave.args[0], check.model.fixed) or {}
+        turns = sp.cancel(slopes[T] * period / (2 * sp.pi)) if T in slopes else sp.nan
+        check.require(bool(turns.is_Integer), wave, "repeats with the period")
+    check.require(not formula.xreplace({wave: sp.Dummy() for wave in waves}).has(T), formula, "does not drift in time")
+
+
+def _require_restraint(check: Check, region: Region, restraint: Restraint) -> Expr:
+    """Returns 1 + pull, whose mean has a bounded time average, by Dynkin's formula."""
+    w, pull = restraint.function, restraint.pull
+    check.require_constants(restraint.constant)
+    for function in (w, pull):
+        check.require_function(function, set(check.model.states))
+        check.require(every([defined(region, function), region.sign(function)]), function, "is not negative")
+    check.require(smooth(region, w), w, "is smooth")
+    goal = Goal(RESTRAINT_LABEL, region, checked_generator(check, region, w), restraint.constant - pull)
+    check.note("restraint", w, pull, step=check.show(goal))
+    return 1 + pull

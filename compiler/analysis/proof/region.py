@@ -4,7 +4,7 @@ A sign holds wherever the formula is defined; `sizes.defined` sees to that. An a
 the parameters that it needs, each of which is true at the current values.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -105,12 +105,17 @@ class Region:
     @cached_property
     def solved(self) -> Mapping[sp.Symbol, Expr]:
         """The symbols that linear equations among the facts determine. The latest equations are used first."""
+        return self.solved_without(NOTHING)
+
+    def solved_without(self, kept: Set[Expr]) -> Mapping[sp.Symbol, Expr]:
+        """As `solved`, for other symbols than those in `kept` where there is a choice."""
         solved: dict[sp.Symbol, Expr] = {}
         for fact in reversed(self.facts):
             if isinstance(fact, sp.Eq) and self.is_affine(fact) and not fact.has(*self.model.symbols("random")):
                 gap = expanded((fact.lhs - fact.rhs).xreplace(solved))
                 slopes = monomials(gap, self.model.fixed)
-                pivot = next((x for x in sp.ordered(slopes) if x.is_Symbol and slopes[x].is_Rational), None)
+                choices = sorted(sp.ordered(slopes), key=kept.__contains__)
+                pivot = next((x for x in choices if x.is_Symbol and slopes[x].is_Rational), None)
                 if pivot is not None:
                     value = expanded(pivot - gap / slopes[pivot])
                     solved = {x: other.xreplace({pivot: value}) for x, other in solved.items()} | {pivot: value}

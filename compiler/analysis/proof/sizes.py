@@ -61,11 +61,12 @@ def _branches_defined(region: Region, choice: sp.Piecewise) -> Iterator[Needs]:
 
 
 def _integrable(region: Region, mean: Mean) -> Needs:
-    """Every law has all its moments; and a bounded density, against which ln(a + b*Z) has a mean, or else an atom."""
+    """Every law has all its moments; and a bounded density, against which ln(a + b*Z) has two, or else an atom."""
     body, size, law = mean.args
     if not region.model.is_fixed(law) or body.has(Mean):
         return None
-    if isinstance(body, sp.log) and affine(body.args[0], body.free_symbols - {size}) is not None:
+    base = body.base if body.is_Pow and body.exp == 2 else body
+    if isinstance(base, sp.log) and affine(base.args[0], body.free_symbols - {size}) is not None:
         return NOTHING
     return _bounded_factor(region, mean, frozenset())
 

@@ -1,12 +1,13 @@
 """Decides an inequality between rational functions with rational coefficients, in whole numbers and counted steps.
 
-Each quantity that moves is written as a ratio s/t of two that are not negative. A polynomial in those with no negative
+Each quantity that moves is written in ratios s/t of two that are not negative. A polynomial in those with no negative
 coefficient is not negative. Otherwise the range of one ratio is cut in two, and each half is treated in the same way.
 """
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,116 +15,35 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.budget import attempt
-from sdec.compiler.analysis.proof.enclosure import enclosure
-from sdec.compiler.analysis.proof.polynomials import cleared, expanded, powers, whole
+from sdec.compiler.analysis.proof.charts import Atlas, Chart
 from sdec.compiler.analysis.proof.region import Region
-from sdec.compiler.analysis.proof.substitution import filled
+from sdec.compiler.analysis.proof.tables import Tables
 from sdec.compiler.indexed import Expr
 
-Point = Mapping[Expr, float]
+Point = Mapping[sp.Symbol, float]
 
-_MOST_WORK = 1_500_000  # coefficients, over all the pieces
-_MOST_COEFFICIENTS = 6000
-_MOST_TERMS = 40_000
-_MOST_CASES = 40
-_MOST_VALUES = 4  # of a whole number
+_MOST_WORK = 600_000  # coefficients, over all the pieces
+_WORK_A_PIECE = 300
+_MOST_CHARTS = 40
 _SLACK = sp.Rational(1, 10**9)  # each wall is moved out by this, so that the region lies strictly inside the walls
+_EDGE = 1e-5  # how near to a corner of a piece a point of failure is put
 
 
 @lru_cache(maxsize=256)
-def failure(region: Region, gap: Expr) -> Point | bool | None:
-    """False if a defined `gap` is nowhere negative in the region. Otherwise a point where it is, or None."""
-    flat = expanded(filled(gap, region.solved))
-    if _terms_once_cleared(flat) > _MOST_TERMS:
-        return None
-    top, bottom = cleared(flat)
-    if region.general.sign(bottom) is None or _divisors(top):
-        return None
-    walls = [wall + _SLACK for wall in _walls(region, top.free_symbols)]
-    cases = attempt(lambda: list(itertools.islice(_cases(region, top), _MOST_CASES + 1)))
-    if cases is None or len(cases) > _MOST_CASES:
-        return None
-    for case in cases:
-        if (found := _Case(case, top, walls).failure()) is not False:
-            return found
-    return False
+def holds(region: Region, gap: Expr) -> bool:
+    """Whether a defined `gap` was shown to be nowhere negative in the region."""
+    charts = charts_for(region, gap)
+    return charts is not None and all(failure(chart, gap) is False for chart in charts)
 
 
-def _divisors(flat: Expr) -> dict[Expr, int]:
-    """Each with its highest power."""
-    found: dict[Expr, int] = {}
-    for base, power in (pair for term in sp.Add.make_args(flat) for pair in powers(term).items()):
-        if power <= -1:
-            found[base] = max(found.get(base, 0), math.floor(-power))
-    return found
+def charts_for(region: Region, formula: Expr) -> list[Chart] | None:
+    charts = attempt(lambda: list(itertools.islice(Atlas(region, formula).charts(), _MOST_CHARTS + 1)))
+    return None if charts is None or len(charts) > _MOST_CHARTS else charts
 
 
-def _terms_once_cleared(flat: Expr) -> int:
-    """At most."""
-    sizes = (math.comb(len(sp.Add.make_args(base)) + power - 1, power) for base, power in _divisors(flat).items())
-    return len(sp.Add.make_args(flat)) * math.prod(sizes)
-
-
-def _walls(region: Region, symbols: Set[sp.Symbol]) -> Iterator[Expr]:
-    """Linear functions of `symbols` that are not negative. A term in any other symbol may go if it is not positive."""
-    for wall in region.known:
-        slopes = wall.as_coefficients_dict()
-        if all(slope.is_Rational and (x == 1 or x.is_Symbol) for x, slope in slopes.items()):
-            others = [slope * x for x, slope in slopes.items() if x != 1 and x not in symbols]
-            if (left := wall - sp.Add(*others)).is_Add and all(region.general.sign(-t) is not None for t in others):
-                yield left
-
-
-def _cases(region: Region, top: Expr) -> Iterator[dict[Expr, Expr]]:
-    """Ways to write each atom of `top` in new symbols that are not negative. Together they come as close as one likes
-    to every point of the region."""
-    atoms = set()
-    nodes = sp.preorder_traversal(top)
-    for node in nodes:
-        if not (node.is_Add or node.is_Mul or node.is_Rational or node.is_Pow and node.exp.is_Integer):
-            atoms.add(node)
-            nodes.skip()
-    choices: list[list[dict[Expr, Expr]]] = []
-    for total in (gap for gap, is_positive in region.known.items() if is_positive and gap.is_Add):
-        members = list(sp.ordered(total.as_coefficients_dict()))
-        if atoms.issuperset(members) and all(x.is_Symbol and region.general.sign(x) is not None for x in members):
-            choices.append([_as_shares(members)])
-            atoms -= set(members)
-    while atoms:
-        choices.append(_ways_to_write(region, next(sp.ordered(atoms))))
-        atoms -= choices[-1][0].keys()
-    for choice in itertools.product(*choices):
-        yield {atom: value for part in choice for atom, value in part.items()}
-
-
-def _as_shares(members: Sequence[sp.Symbol]) -> dict[Expr, Expr]:
-    """A total and its shares. A formula that depends on their ratios is then regular where they all vanish."""
-    left, found = sp.Dummy("total"), {}
-    for x in members[:-1]:
-        ratio = sp.Dummy("ratio")
-        found[x], left = left * ratio / (1 + ratio), left / (1 + ratio)
-    return found | {members[-1]: left}
-
-
-def _ways_to_write(region: Region, atom: Expr) -> list[dict[Expr, Expr]]:
-    u = sp.Dummy("u")
-    if isinstance(atom, (sp.sin, sp.cos)):
-        phase = atom.args[0]
-        return [{sp.cos(phase): (1 - u**2) / (1 + u**2), sp.sin(phase): turn * u / (1 + u**2)} for turn in (2, -2)]
-    if isinstance(atom, sp.exp) and atom.free_symbols:
-        base = atom.exp.as_coeff_Mul()[1] if atom.exp.as_coeff_Mul()[0].is_Integer else atom.exp
-        return [{atom: u ** (atom.exp / base), **{sp.exp(k * base): u**k for k in (-2, -1, 1, 2)}}]
-    if not atom.free_symbols and all(map(math.isfinite, ends := enclosure(atom))):
-        below, above = (sp.Rational(end) / _SLACK for end in ends)
-        low, high = sp.floor(below) * _SLACK, sp.ceiling(above) * _SLACK
-        return [{atom: (low + high * u) / (1 + u)}]
-    lows, highs = ([end for end in ends if end.is_Rational] for ends in region.limits.get(atom, ([], [])))
-    highs += [-wall.coeff(atom, 0) / wall.coeff(atom) for wall in _walls(region, {atom}) if wall.coeff(atom) < 0]
-    if lows and highs and whole(atom) in region.facts and 0 <= min(highs) - max(lows) < _MOST_VALUES:
-        return [{atom: sp.Integer(k)} for k in range(math.floor(max(lows)), math.ceil(min(highs)) + 1)]
-    if lows and highs:
-        return [{atom: (max(lows) + min(highs) * u) / (1 + u)}]
-    return [{atom: max(lows) + u}] if lows else [{atom: u}, {atom: -u}]
+def failure(chart: Chart, gap: Expr) -> Point | bool | None:
+    """False if `gap` is nowhere negative within the walls. Otherwise the ratios at a point where it is, or None."""
+    return attempt(lambda: _failure(chart, gap))
 
 
 @dataclass(frozen=True)
@@ -134,72 +54,65 @@ class _Piece:
     spans: tuple[tuple[float, float], ...]
 
 
-class _Case:
-    def __init__(self, case: Mapping[Expr, Expr], top: Expr, walls: Sequence[Expr]) -> None:
-        self._case = case
-        self._symbols = sorted(sp.Tuple(*case.values()).free_symbols, key=lambda u: u.dummy_index) or [sp.Dummy()]
-        self._tables = [self._table(formula) for formula in (top, *(w for w in walls if w.free_symbols <= case.keys()))]
-
-    def _table(self, formula: Expr) -> np.ndarray | None:
-        """Of the numerator, less any power of a symbol that divides it. What divides a case's values is positive."""
-        polynomials = sp.QQ[tuple(self._symbols)]
-        names = sp.symbols(f"#:{len(self._case) + 1}")  # one to spare, since a polynomial needs a variable
-        written = sp.Poly(expanded(formula).xreplace(dict(zip(self._case, names, strict=False))), *names, domain=sp.QQ)
-        terms = written.terms()
-        fractions = [[polynomials.from_sympy(part) for part in sp.fraction(value)] for value in self._case.values()]
-        result = polynomials.zero
-        for exponents, coefficient in terms:
-            term = polynomials.from_sympy(coefficient)
-            for (above, below), power, highest in zip(fractions, exponents, written.degree_list(), strict=False):
-                term *= (above**power if power else 1) * below ** (highest - power)
-            result += term
-        if not result:
-            return np.zeros((1,) * len(self._symbols), dtype=object)
-        for factor in (1 + u for u in polynomials.gens):
-            while not (division := result.div(factor))[1]:
-                result = division[0]
-        exponents = np.array(list(result.keys()))
-        exponents -= exponents.min(axis=0)
-        if math.prod(exponents.max(axis=0) + 1) > _MOST_COEFFICIENTS:
+def _failure(chart: Chart, gap: Expr) -> Point | bool | None:
+    reader = Tables(chart.ratios, chart.values)
+    tables = (reader.sign_of(gap), *(reader.sign_of(wall + _SLACK) for wall in chart.walls))
+    units = _units(tables[0])
+    first = _Piece(tuple(_in_units(table, units) for table in tables), ((0.0, 1.0),) * len(units))
+    waiting, work = deque([first]), 0
+    while waiting:
+        piece = waiting.popleft()
+        table, *sides = piece.tables
+        if (table >= 0).all() or any((side <= 0).all() and (side < 0).any() for side in sides):
+            continue
+        work += table.size + _WORK_A_PIECE
+        if work > _MOST_WORK:
             return None
-        table = np.zeros(exponents.max(axis=0) + 1, dtype=object)
-        table[tuple(exponents.T)] = [int(c.numerator) for c in result.clear_denoms()[1].values()]
-        return table
+        failing = np.argwhere(np.all([_corners(table) < 0, *(_corners(side) > 0 for side in sides)], axis=0))
+        if len(failing):
+            ends = (span[::-1] if is_high else span for span, is_high in zip(piece.spans, failing[0], strict=True))
+            shares = np.array([near + _EDGE * (far - near) for near, far in ends]).clip(0, 1 - 1e-15)
+            return dict(zip(chart.ratios, shares / (1 - shares) * np.exp2(units), strict=True))
+        live = (table, *(side for side in sides if (side < 0).any()))
+        waiting += _halves(_Piece(live, piece.spans))
+    return False
 
-    def failure(self) -> Point | bool | None:
-        tables = tuple(table for table in self._tables if table is not None)
-        if len(tables) < len(self._tables):
-            return None
-        waiting, work = [_Piece(tables, ((0.0, 1.0),) * len(self._symbols))], 0
-        while waiting:
-            piece = waiting.pop(0)
-            table, *walls = piece.tables
-            if (table >= 0).all() or any((wall <= 0).all() and (wall < 0).any() for wall in walls):
-                continue
-            work += table.size + 100
-            if work > _MOST_WORK:
-                return None
-            if (table <= 0).all() and all((wall >= 0).all() for wall in walls):
-                return self._middle(piece)
-            waiting += _halves(piece, _axis_to_cut(piece))
-        return False
 
-    def _middle(self, piece: _Piece) -> Point:
-        shares = (min(sum(span) / 2, 1 - 1e-15) for span in piece.spans)
-        values = {u: share / (1 - share) for u, share in zip(self._symbols, shares, strict=True)}
-        return {atom: float(value.xreplace(values)) for atom, value in self._case.items()}
+def _units(table: np.ndarray) -> list[int]:
+    """For each ratio, the power of 2 in whose units the coefficients are closest in size. The first cut is there."""
+    places = np.argwhere(table != 0).astype(float)
+    if not len(places):
+        return [0] * table.ndim
+    bits = np.array([coefficient.bit_length() for coefficient in table[table != 0]])
+    slopes = np.linalg.lstsq(places - places.mean(axis=0), bits - bits.mean(), rcond=1e-9)[0]
+    return [-round(slope) for slope in slopes]
+
+
+def _in_units(table: np.ndarray, units: Sequence[int]) -> np.ndarray:
+    bits = np.tensordot(units, np.indices(table.shape), axes=1)
+    return table * 2 ** (bits - bits.min()).astype(object)
+
+
+def _corners(table: np.ndarray) -> np.ndarray:
+    """These coefficients have the signs of the values at the corners of the piece."""
+    return np.asarray(table[np.ix_(*[[0, -1]] * table.ndim)])
 
 
 def _axis_to_cut(piece: _Piece) -> int:
-    """The widest of those along which a sign changes."""
-    tables = [table for table in piece.tables if (table < 0).any()]
-    axes = range(len(piece.spans))
-    mixed = [k for k in axes if any(((t < 0).any(axis=k) & (t > 0).any(axis=k)).any() for t in tables)]
-    return max(mixed or axes, key=lambda k: piece.spans[k][1] - piece.spans[k][0])
+    """The widest of those in whose middle the negative coefficients lie, or else along which a sign changes. A cut
+    along any other would leave them as they are."""
+    table, axes = piece.tables[0], range(len(piece.spans))
+    inner = [(places > 0) & (places < table.shape[k] - 1) for k, places in enumerate(np.nonzero(table < 0))]
+    mixed = [k for k in axes if any(((t < 0).any(axis=k) & (t > 0).any(axis=k)).any() for t in piece.tables)]
+    useful = [k for k in axes if inner[k].all()] or [k for k in axes if inner[k].any()]
+    if (_corners(table) < 0).any():
+        useful = mixed
+    return max(useful or axes, key=lambda k: piece.spans[k][1] - piece.spans[k][0])
 
 
-def _halves(piece: _Piece, axis: int) -> Iterator[_Piece]:
+def _halves(piece: _Piece) -> Iterator[_Piece]:
     """(s, t) becomes (s, s + 2t) where s <= t, and (2s + t, t) where s >= t."""
+    axis = _axis_to_cut(piece)
     low, high = piece.spans[axis]
     for is_upper, span in enumerate([(low, (low + high) / 2), ((low + high) / 2, high)]):
         tables = []

@@ -19,10 +19,10 @@ from sdec.compiler.analysis.proof.generator import generator, noises
 from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, is_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import bounded, defined
-from sdec.compiler.analysis.search import poisson, totals
+from sdec.compiler.analysis.search import poisson, programs, totals
 from sdec.compiler.analysis.search.extent import extent_of, neat, weighted_sum
 from sdec.compiler.analysis.search.monomials import slacks
-from sdec.compiler.analysis.search.steps import Steps
+from sdec.compiler.analysis.search.steps import BY_SUBDIVISION, Steps
 from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.calculus import along
 from sdec.compiler.derivative import partial
@@ -109,6 +109,9 @@ def finished(region: Region, part: Decline, steps: Steps) -> Candidate | None:
         return Candidate((part,), evidence)
     spared = log_drift(region, part) + log_variance(region, part.size) / 4
     bound = _least_bound(near, spared, part.size)
+    if bound is None and steps == BY_SUBDIVISION:
+        constant = programs.ceiling(near, spared)
+        bound = None if constant is None else Bound(constant, steps=steps)
     if bound is None:
         return None
     return Candidate((replace(part, ceiling=bound.constant),), evidence | {ceiling_label(part.size): bound.steps})
@@ -147,15 +150,30 @@ def correctors(region: Region, part: Decline, rest: Mapping[sp.Symbol, Expr]) ->
             yield replace(part, corrector=corrector, moments=moments)
 
 
-def by_poisson_equation(region: Region, x: sp.Symbol) -> Candidate | None:
-    """With a corrector that makes the drift of U constant where x is 0, in every regime and season."""
+def by_poisson_equation(region: Region, strains: Sequence[sp.Symbol]) -> Candidate | None:
+    """For strains of one variable each: with correctors that make the drift of U constant where all are 0, in every
+    regime and season."""
+    if not all(is_zero(region.model.coefficients.drift[x].xreplace({x: sp.S.Zero})) for x in strains):
+        return None
+    found = [candidate for x in strains if (candidate := _corrected(region, x, strains)) is not None]
+    return joined(found) if len(found) == len(strains) else None
+
+
+def joined(candidates: Sequence[Candidate]) -> Candidate:
+    evidence = {label: steps for candidate in candidates for label, steps in candidate.evidence.items()}
+    return Candidate(tuple(part for candidate in candidates for part in candidate.parts), evidence)
+
+
+def _corrected(region: Region, x: sp.Symbol, strains: Sequence[sp.Symbol]) -> Candidate | None:
     part = outline(region, x, ())
     drift = expanded(log_drift(region, part))
-    for basis, empty in poisson.choices(region, drift, x):
+    for basis, empty in poisson.choices(region, drift, strains):
         if (solution := poisson.solve(region, drift, basis, empty)) is not None:
             is_bounded = bounded(region, solution.corrector, region.model.moving) is not None
             moments = None if is_bounded else moments_for(region, solution.corrector)
-            return termwise(region, replace(part, corrector=solution.corrector, moments=moments))
+            part = replace(part, bound=shortest(solution.constant), corrector=solution.corrector, moments=moments)
+            is_plain = late_region(region, part).sign(part.bound - log_drift(region, part)) is not None
+            return finished(region, part, ()) if is_plain else termwise(region, part)
     return None
 
 
@@ -164,9 +182,10 @@ def moments_for(region: Region, corrector: Expr) -> Balance | None:
     extent, members = extent_of(region), corrector.free_symbols & set(region.model.states)
     groups = [weights for weights in totals.candidates(extent) if members & weights.keys()]
     together = {x: sp.S.One for weights in groups for x in weights}
-    for weights in (dict.fromkeys(sp.ordered(members), sp.S.One), *groups, together):
+    for weights in (dict.fromkeys(sp.ordered(members), sp.S.One), *groups, together, totals.with_reservoirs(extent)):
         if members <= weights.keys():
-            rule = totals.balance(extent, weights, expanded(generator(region, weighted_sum(weights))))
+            slope = expanded(generator(region, weighted_sum(weights)))
+            rule = totals.balance(extent, weights, slope) or totals.crowded_balance(extent, weights, slope)
             if rule is not None and rule.decay != 0:
                 return rule
     return None

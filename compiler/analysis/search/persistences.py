@@ -1,6 +1,6 @@
 """Claims of persistence as formulas, for one infected variable: U is its logarithm plus a corrector."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -11,8 +11,9 @@ from sdec.compiler.analysis.proof.persistence import GROWTH_LABEL
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero, monomials
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import bounded
-from sdec.compiler.analysis.search import declines, poisson
+from sdec.compiler.analysis.search import declines, poisson, steps
 from sdec.compiler.analysis.search.extent import Extent, extent_of, neat
+from sdec.compiler.analysis.search.monomials import Monomials
 from sdec.compiler.analysis.search.steps import Steps
 from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.indexed import Expr
@@ -26,9 +27,10 @@ def attempts(region: Region, x: sp.Symbol) -> Iterator[Attempt]:
     drift = expanded(generator(inside, sp.log(x)))
     if (exact := _exact(inside, x, drift)) is not None:
         yield exact, {}
-    for basis, empty in poisson.choices(region, drift, x):
+    for basis, empty in poisson.choices(region, drift, [x]):
         if (solution := poisson.solve(inside, drift, basis, empty)) is not None:
-            yield from _bounded_below(inside, x, sp.log(x) + solution.corrector)
+            function = sp.log(x) + solution.corrector
+            yield from _bounded_below(inside, x, function + _makeweight(inside, x, function) * x)
             return
     yield from _bounded_below(inside, x, sp.log(x))
 
@@ -61,17 +63,27 @@ def _exact(inside: Region, x: sp.Symbol, drift: Expr) -> PersistenceBound | None
     return with_moments(inside, claim, sp.Tuple(claim.function, *(mean.function for mean in means)))
 
 
+def _makeweight(inside: Region, x: sp.Symbol, function: Expr) -> Expr:
+    """The multiple of x whose gains make up for what infection takes from the corrector, where that has no bound."""
+    extent = extent_of(inside)
+    parts = Monomials(extent)
+    gains, losses = parts.of(generator(inside, x)), parts.of(-generator(inside, function))
+    unbounded = (m for m in losses if extent.number(losses[m]) > 0 and parts.ceiling(m / x) is None)
+    ratios = [neat(losses[m] / gains[m]) for m in unbounded if extent.number(gains.get(m, 0)) > 0]
+    return max(ratios, key=extent.number, default=sp.S.Zero)
+
+
 def _bounded_below(inside: Region, x: sp.Symbol, function: Expr) -> Iterator[Attempt]:
     extent = extent_of(inside)
     loss = expanded(-generator(inside, function))
-    for form in dict.fromkeys([expanded(loss.xreplace(inside.solved)), loss]):
-        bound = _per_head(extent, form, x) or upper_bound(extent, form, sharp=True, keep=[x])
+    for form in dict.fromkeys([expanded(loss.xreplace(inside.solved_without({x}))), loss]):
+        bound = _as_a_multiple(extent, form, x) or per_head(extent, form, [x])
         if bound is not None and x in bound.kept and extent.number(bound.constant) < 0:
             rate, cost = declines.shortest(-bound.constant), declines.shortest(bound.kept[x])
             yield _outline(inside, x, function, rate, cost), {GROWTH_LABEL: bound.steps}
 
 
-def _per_head(extent: Extent, loss: Expr, x: sp.Symbol) -> Bound | None:
+def _as_a_multiple(extent: Extent, loss: Expr, x: sp.Symbol) -> Bound | None:
     """For a constant, plus x times something that is bounded above."""
     constant = expanded(loss.xreplace({x: sp.S.Zero}))
     share = expanded((loss - constant) / x)
@@ -81,3 +93,24 @@ def _per_head(extent: Extent, loss: Expr, x: sp.Symbol) -> Bound | None:
         return None
     given = Step(share, bound.constant, given=bound.steps)
     return Bound(constant, {x: bound.constant}, (Step(x * share, x * bound.constant, "scaled", (given,), (x,)),))
+
+
+def per_head(extent: Extent, loss: Expr, infected: Sequence[sp.Symbol]) -> Bound | None:
+    """Sets each term that is not negative against one of the infected, or else against a constant."""
+    parts = Monomials(extent)
+    terms = parts.of(loss)
+    constant, given = terms.pop(sp.S.One, sp.S.Zero), []
+    kept: dict[Expr, Expr] = {}
+    for monomial, c in terms.items():
+        if not parts.is_nonnegative(monomial):
+            return None
+        if extent.number(c) <= 0:
+            given.append(Step(c * parts.shown(monomial), sp.S.Zero))
+            continue
+        ratios = ((y, parts.ceiling(monomial / y)) for y in (*filter(monomial.has, infected), sp.S.One))
+        y, ratio = next(((y, ratio) for y, ratio in ratios if ratio is not None), (None, None))
+        if ratio is None:
+            return None
+        given += [] if monomial == y else [steps.scaled(c * y, ratio)]
+        kept[y] = kept.get(y, sp.S.Zero) + c * ratio.right
+    return Bound(constant + kept.pop(sp.S.One, sp.S.Zero), kept, tuple(given))

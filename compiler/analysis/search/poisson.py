@@ -45,10 +45,13 @@ def feeding(region: Region, drift: Expr, empty: Mapping[sp.Symbol, Expr]) -> lis
     return [x for x in model.symbols("compartment") if x in read]
 
 
-def choices(region: Region, drift: Expr, x: sp.Symbol) -> Iterator[tuple[list[Expr], dict[sp.Symbol, Expr]]]:
-    """Bases of rising degree in the hosts, times the modes, each with the values where x is 0."""
-    empty = {y: value.xreplace({x: 0}) for y, value in region.solved.items()} | {x: sp.S.Zero}
-    hosts = [y for y in feeding(region, drift, {x: sp.S.Zero}) if y not in region.solved]
+def choices(
+    region: Region, drift: Expr, infected: Sequence[sp.Symbol]
+) -> Iterator[tuple[list[Expr], dict[sp.Symbol, Expr]]]:
+    """Bases of rising degree in the hosts, times the modes, each with the values where the infected are 0."""
+    zeros, solved = dict.fromkeys(infected, sp.S.Zero), region.solved_without(set(infected))
+    empty = {y: value.xreplace(zeros) for y, value in solved.items()} | zeros
+    hosts = [y for y in feeding(region, drift, zeros) if y not in empty]
     for degree in range(_HIGHEST_DEGREE + 1 if hosts else 1):
         factors = (itertools.combinations_with_replacement(hosts, k) for k in range(degree + 1))
         powers = [sp.Mul(*chosen) for chosen in itertools.chain(*factors)]
@@ -93,3 +96,25 @@ def _solved(equations: Sequence[Expr], unknowns: Sequence[sp.Symbol]) -> dict[sp
         return None
     shown = {name: atom for atom, name in hidden.items()} | dict.fromkeys(unknowns, sp.S.Zero)
     return {x: neat(sp.factor(value).xreplace(shown)) for x, value in zip(unknowns, solution, strict=True)}
+
+
+def solved_in_factors(equations: Sequence[Expr], unknowns: Sequence[sp.Symbol]) -> dict[sp.Symbol, Expr] | None:
+    """The one solution of linear equations. The sums among their coefficients, such as gamma + mu, stay whole."""
+    if not unknowns:
+        return {}
+    hidden = _names_for_sums(sp.Tuple(*equations), unknowns)
+    values = _solved([equation.xreplace(hidden) for equation in equations], unknowns)
+    shown = {name: part for part, name in hidden.items()}
+    return values and {x: value.xreplace(shown) for x, value in values.items()}
+
+
+def in_factors(total: Expr) -> Expr:
+    """A sum of products, with what they share taken out."""
+    hidden = _names_for_sums(sp.Tuple(*sp.Add.make_args(total)), ())
+    shown = {name: part for part, name in hidden.items()}
+    return sp.factor_terms(sp.Add(*(term.xreplace(hidden) for term in sp.Add.make_args(total)))).xreplace(shown)
+
+
+def _names_for_sums(formulas: sp.Tuple, unknowns: Sequence[sp.Symbol]) -> dict[Expr, sp.Symbol]:
+    sums = (part for part in formulas.atoms(sp.Add) if not part.has(*unknowns))
+    return {part: sp.Symbol(f"#sum {k}") for k, part in enumerate(sp.ordered(sums))}

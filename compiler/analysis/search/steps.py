@@ -1,11 +1,16 @@
 """Builds the steps of evidence, one function for each of the checker's laws."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from sdec.compiler.analysis.proof.claims import Step
+from sdec.compiler.analysis.proof.inequalities import placeholders
 from sdec.compiler.indexed import Expr
 
 Steps = tuple[Step, ...]
+
+BY_SUBDIVISION = (Step(sp.S.Zero, sp.S.Zero, "subdivision"),)  # of a whole goal, whatever its sides
 
 
 def not_negative(expr: Expr) -> Step:
@@ -55,3 +60,10 @@ def tangent(z: Expr, at: Expr, exponent: Expr) -> Step:
 def raised(step: Step, right: Expr) -> Step:
     """With a right side that is plainly no smaller."""
     return step if right == step.right else Step(step.left, right, given=(step,))
+
+
+def geometric_mean(total: Expr, atoms: Sequence[tuple[Expr, Expr]]) -> Step:
+    """A sum of monomials in the placeholders is least at the given values. Each pair is an atom and its value."""
+    names = placeholders(len(atoms))
+    here, there = (total.xreplace(dict(zip(names, side, strict=True))) for side in zip(*atoms, strict=True))
+    return Step(there, here, "geometric mean", terms=(total, *(part for pair in atoms for part in pair)))

@@ -1,5 +1,6 @@
 """The programs whose answers prove extinction close to the threshold, or persistence, at the current values."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,10 +8,8 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import minimize
 
-from sdec.compiler.analysis.proof.check import Goal
-from sdec.compiler.analysis.proof.claims import Balance, Decline, Domain, PersistenceBound, Step
+from sdec.compiler.analysis.proof.claims import Balance, Domain, PersistenceBound
 from sdec.compiler.analysis.proof.extinction import log_drift
 from sdec.compiler.analysis.proof.generator import generator, noises
 from sdec.compiler.analysis.proof.persistence import GROWTH_LABEL, alive, least_log_drift
@@ -18,27 +17,35 @@ from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.proof.sizes import bounded
 from sdec.compiler.analysis.search import declines, poisson, programs
 from sdec.compiler.analysis.search.declines import Candidate
-from sdec.compiler.analysis.search.extent import current_values
+from sdec.compiler.analysis.search.extent import Weights, current_values, weighted_sum
 from sdec.compiler.analysis.search.persistences import Attempt
-from sdec.compiler.analysis.search.programs import Answer, Column, Points, Program, rounded
+from sdec.compiler.analysis.search.programs import Answer, Column, Program, rounded
+from sdec.compiler.analysis.search.steps import BY_SUBDIVISION
+from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.subject import Subject
+from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import T
 
 _MOST_VARIABLES = 5  # that an inequality may read, since the pieces multiply with each
 _BENDS = (sp.Rational(1, 4), sp.Integer(1), sp.Integer(4))  # where a corrector bends, as shares of the rest
-_WEIGHT_TRIALS = 40
-_FEWEST_POINTS = 50
-_BY_SUBDIVISION = (Step(sp.S.Zero, sp.S.Zero, "subdivision"),)
+_DEGREES = {2: (0, 2, 4), 3: (0, 2), 4: (0, 1)}  # of a corrector in the shares, by the number of infected variables
+_FAIR_SHARE = 0.2
+_FASTEST = 1e4
+_SEED = 1e-9
+_SHIFT = 0.01  # of the leading eigenvalue, so that a variable which infects nobody has a weight too
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """`region` is of a model with numbers for its parameters. `rest` is the disease-free state."""
+    """`region` is of a model with numbers for its parameters. `rest` is the disease-free state, and `limit` is the
+    size of the growth rate, or more."""
 
     region: Region
     infected: tuple[sp.Symbol, ...]
     rest: Mapping[sp.Symbol, float]
+    limit: float
 
     @cached_property
     def _total(self) -> Expr:
@@ -55,14 +62,32 @@ class Tuning:
     @property
     def applies(self) -> bool:
         model = self.region.model
-        if model.system.events or model.symbols("input") or len(self._hosts) + len(self.infected) > _MOST_VARIABLES:
-            return False
-        return len(self._points[T.name]) >= _FEWEST_POINTS
+        is_steady = not model.system.events and not model.symbols("input")
+        return is_steady and len(self._hosts) + len(self.infected) <= _MOST_VARIABLES
+
+    def _solve(self, program: Program) -> Answer | None:
+        total = max([abs(self.rest[x]) for x in self._hosts], default=1.0) or 1.0
+        sizes = {x: self.rest[x] or total for x in self.region.model.symbols("compartment")}
+        return programs.solve(program, {**sizes, self._total: total}, self._total)
 
     @cached_property
-    def _points(self) -> Points:
-        size = max([abs(self.rest[x]) for x in self._hosts], default=1.0) or 1.0
-        return programs.spread(self.region, self.rest, self.infected, size)
+    def _weights(self) -> Weights:
+        """The left eigenvector of the mean drift of a small infection, averaged over regimes and seasons."""
+        model = self.region.model
+        values: dict[str, Any] = {**current_values(model), **{x.name: value for x, value in self.rest.items()}}
+        values[T.name] = np.random.default_rng(0).uniform(0, 1e4, 500)
+        columns = []
+        for y in self.infected:
+            seeded = {**values, y.name: _SEED}
+            columns.append([np.mean(evaluate(generator(self.region, x), seeded)) / _SEED for x in self.infected])
+        slopes = np.nan_to_num(np.array(columns))
+        above = np.linalg.eigvals(slopes).real.max() + _SHIFT * (np.abs(np.diag(slopes)).min() or 1.0)
+        vector = np.abs(np.linalg.solve(above * np.eye(len(slopes)) - slopes, np.ones(len(slopes))))
+        return {x: rounded(weight, 2) for x, weight in zip(self.infected, vector / vector.max(), strict=True)}
+
+    @cached_property
+    def _size(self) -> Expr:
+        return weighted_sum(self._weights)
 
     @cached_property
     def moments(self) -> Balance | None:
@@ -88,59 +113,46 @@ class Tuning:
             if not for_extinction:
                 yield sp.log(x / (bends[1] + x)), False
 
-    def _columns(self, region: Region, drift: Expr, for_extinction: bool) -> list[Column]:
+    def _directions(self, degree: int) -> Iterator[Expr]:
+        """Polynomials in the shares of the infected, with other coefficients in each regime and season."""
+        shares = [weight * x / self._size for x, weight in self._weights.items()][1:]
+        for k in range(1, degree + 1):
+            for factors in itertools.combinations_with_replacement(shares, k):
+                yield from (mode * sp.Mul(*factors) for mode in (sp.S.One, *poisson.modes(self.region)))
+
+    def _columns(self, region: Region, drift: Expr, degree: int, for_extinction: bool) -> list[Column]:
         side = -1 if for_extinction else 1
-        found = [Column(f, side * generator(region, f), signed) for f, signed in self._correctors(for_extinction)]
+        functions = [*self._correctors(for_extinction), *((f, True) for f in self._directions(degree))]
+        found = [Column(f, side * generator(region, f), signed) for f, signed in functions]
         return [*found, *programs.environment_columns(region, drift)]
 
-    def _sizes(self, logs: np.ndarray) -> Expr:
-        """A weighted sum of the infected, with other weights in each regime."""
-        regimes = [mode for mode in poisson.modes(self.region) if mode.is_Symbol]
-        weights = np.exp(np.append(0.0, logs)).reshape(-1, len(self.infected))
-        first, *others = (
-            sp.Add(*(rounded(w, 3) * x for w, x in zip(row, self.infected, strict=True))) for row in weights
-        )
-        return first + sp.Add(*(r * (other - first) for r, other in zip(regimes, others, strict=True)))
+    @property
+    def _degrees(self) -> tuple[int, ...]:
+        return _DEGREES.get(len(self.infected), (0,))
 
-    def _best_size(self, for_extinction: bool) -> Expr:
-        """The weights whose worst drift is best, with the uninfected at rest and the infection small."""
-        regimes = [mode for mode in poisson.modes(self.region) if mode.is_Symbol]
-        count = len(self.infected) * (1 + len(regimes)) - 1
-        if len(self.infected) == 1:
-            return self._total
-        totals = np.sum([self._points[x.name] for x in self.infected], axis=0)
-        small = totals <= np.quantile(totals, 0.4)
-        values: dict[str, Any] = {name: column[small][:400] for name, column in self._points.items()}
-        values |= {x.name: np.float64(self.rest[x]) for x in self._hosts} | dict(current_values(self.region.model))
+    def declines(self) -> Iterator[Candidate]:
+        """With correctors of rising degree in the shares of the infected. A bound far from the limit comes last."""
+        weak = []
+        for candidate in filter(None, map(self._decline, self._degrees)):
+            if -candidate.bound < _FAIR_SHARE * self.limit < _FAIR_SHARE * _FASTEST:
+                weak.append(candidate)
+            else:
+                yield candidate
+        yield from reversed(weak)
 
-        def worst(logs: np.ndarray) -> float:
-            size = self._sizes(logs)
-            if for_extinction:
-                return float(evaluate(log_drift(self.region, Decline(size, sp.S.Zero)), values).max())
-            return -float(evaluate(least_log_drift(self.region, size), values).min())
-
-        simplex = np.vstack([np.zeros(count), 0.7 * np.eye(count)])
-        options = {"maxfev": _WEIGHT_TRIALS * count, "initial_simplex": simplex, "xatol": 0.01, "fatol": 1e-4}
-        return self._sizes(minimize(worst, np.zeros(count), method="Nelder-Mead", options=options).x)
-
-    def decline(self) -> Candidate | None:
-        plain = declines.outline(self.region, self._best_size(for_extinction=True), ())
+    def _decline(self, degree: int) -> Candidate | None:
+        plain = declines.outline(self.region, self._size, ())
         region = declines.late_region(self.region, plain)
         drift = log_drift(self.region, plain)
-        columns = self._columns(self.region, drift, for_extinction=True)
+        columns = self._columns(region, drift, degree, for_extinction=True)
 
-        def part_for(answer: Answer) -> Decline:
-            corrector, environment = _assembled(columns, answer)
-            moments = self._moments_if_needed(corrector)
-            return replace(plain, bound=-answer.margin, corrector=corrector, moments=moments, environment=environment)
-
-        def goal_for(answer: Answer) -> Goal:
-            return Goal("", region, drift - _effect(columns, answer), -answer.margin)
-
-        answer = programs.solve(Program(region, -drift, columns), self._points, goal_for)
+        answer = self._solve(Program(region, -drift, columns, self.limit))
         if answer is None:
             return None
-        return declines.finished(self.region, part_for(answer), _BY_SUBDIVISION)
+        corrector, environment = _assembled(columns, answer)
+        moments = self._moments_if_needed(corrector)
+        part = replace(plain, bound=-answer.margin, corrector=corrector, moments=moments, environment=environment)
+        return declines.finished(self.region, part, BY_SUBDIVISION)
 
     def _moments_if_needed(self, function: Expr) -> Balance | None:
         model = self.region.model
@@ -148,52 +160,44 @@ class Tuning:
         return self.moments if any(map(self._is_tame, grows)) else None
 
     def persistences(self) -> Iterator[Attempt]:
-        """With a weighted mean of the logarithms of the infected, and then with the logarithm of a weighted sum."""
-        logs = [sp.log(x if self._is_tame(x) else x / (1 + x)) for x in self.infected]
-        if all(self.region.model.start[x] != 0 for x in self.infected) and (claim := self._persistence(logs, None)):
-            yield claim, {GROWTH_LABEL: _BY_SUBDIVISION}
-        if len(logs) > 1 and (claim := self._persistence([], self._best_size(for_extinction=False))):
-            yield claim, {GROWTH_LABEL: _BY_SUBDIVISION}
+        """With the logarithm of a weighted sum, and correctors of rising degree in its shares."""
+        for claim in filter(None, map(self._persistence, self._degrees)):
+            yield claim, {GROWTH_LABEL: BY_SUBDIVISION}
 
-    def _persistence(self, logs: Sequence[Expr], size: Expr | None) -> PersistenceBound | None:
+    def _persistence(self, degree: int) -> PersistenceBound | None:
         zero = sp.S.Zero
-        positive = (*(self.infected if logs else ()), *self._hosts)
+        positive, is_tame = tuple(self._hosts), all(map(self._is_tame, self.infected))
+        size, levelled = (self._size, zero) if is_tame else (None, sp.log(self._size / (1 + self._size)))
         outline = PersistenceBound(Domain(), (), self.infected, zero, zero, zero, positive, size)
         region = alive(self.region, outline)
-        base = zero if size is None else least_log_drift(region, size)
-        columns = [Column(log, generator(region, log), is_signed=False) for log in logs]
-        columns += self._columns(region, sp.Add(base, *(column.effect for column in columns)), for_extinction=False)
+        base = least_log_drift(region, size) if is_tame else generator(region, levelled)
+        columns = self._columns(region, base, degree, for_extinction=False)
         cost = Column(zero, self._total, is_signed=False)
 
-        def claim_for(answer: Answer) -> PersistenceBound:
-            function, environment = _assembled(columns, answer)
-            needed = tuple(
-                x for x in positive if any(log.args[0].xreplace({x: zero}) == 0 for log in function.atoms(sp.log))
-            )
-            moments = self._moments_if_needed(function + self._total)
-            price = rounded(float(answer.coefficients[-1]) * 1.02 or 1.0, 3)
-            return replace(
-                outline,
-                function=function,
-                rate=answer.margin,
-                cost=price,
-                positive=needed,
-                moments=moments,
-                environment=environment,
-            )
-
-        def goal_for(answer: Answer) -> Goal:
-            claim = claim_for(answer)
-            return Goal(
-                "", alive(self.region, claim), claim.rate - claim.cost * self._total, base + _effect(columns, answer)
-            )
-
-        answer = programs.solve(Program(region, base, [*columns, cost], len(logs)), self._points, goal_for)
-        return None if answer is None else claim_for(answer)
+        answer = self._solve(Program(region, base, [*columns, cost], self.limit, has_cost=True))
+        if answer is None:
+            return None
+        function, environment = _assembled(columns, answer)
+        logs = [log.args[0] for log in function.atoms(sp.log)]
+        return replace(
+            outline,
+            function=levelled + function,
+            rate=answer.margin,
+            cost=answer.coefficients[-1] or sp.S.One,
+            positive=tuple(x for x in positive if any(inside.xreplace({x: zero}) == 0 for inside in logs)),
+            moments=self._moments_if_needed(function + self._total),
+            environment=environment,
+        )
 
 
-def _effect(columns: Sequence[Column], answer: Answer) -> Expr:
-    return sp.Add(*(c * column.effect for c, column in zip(answer.coefficients, columns, strict=False)))
+def tuning_for(subject: Subject, region: Region, infected: Sequence[sp.Symbol], rate: Measure | None) -> Tuning | None:
+    """`rate` is the growth rate, where that is known."""
+    state = disease_free(subject)
+    if state.problem:
+        return None
+    rest = {x.ref: float(state.rest[x.name]) for x in subject.states}
+    tuning = Tuning(region, tuple(infected), rest, _FASTEST if rate is None else abs(rate.value) + 3 * rate.stderr)
+    return tuning if tuning.applies else None
 
 
 def _assembled(columns: Sequence[Column], answer: Answer) -> tuple[Expr, tuple[Expr, ...]]:

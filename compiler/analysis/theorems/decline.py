@@ -19,11 +19,12 @@ from sdec.compiler.analysis.search.comparison import by_comparison
 from sdec.compiler.analysis.search.declines import Candidate
 from sdec.compiler.analysis.search.domains import Facts
 from sdec.compiler.analysis.search.extent import extent_of
-from sdec.compiler.analysis.search.tuning import Tuning
+from sdec.compiler.analysis.search.tuning import tuning_for
 from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.certifying import first_accepted, pruned, theorem_of
 from sdec.compiler.analysis.theorems.positivity import Territory, territory
+from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.indexed import Expr
 
 _LONGEST_BOUND = 300  # a longer formula is no use to a reader, and is slow to check
@@ -40,12 +41,12 @@ def best_bound(subject: Subject, infected: Sequence[sp.Symbol], growth_rate: Exp
     return _least(subject, found, infected, growth_rate)
 
 
-def sharp_bound(subject: Subject, infected: Sequence[sp.Symbol]) -> Theorem | None:
+def sharp_bound(subject: Subject, infected: Sequence[sp.Symbol], rate: Measure | None) -> Theorem | None:
     """One that proves extinction close to the threshold, where a slower search for the corrector is worth its time."""
     found = territory(subject, False)
     if found.doubtful or found.facts.assumed or subject.system.events:
         return None
-    for facts, candidate in _sharp_candidates(subject, found.facts, infected):
+    for facts, candidate in _sharp_candidates(subject, found.facts, infected, rate):
         search = _Search(subject, facts.model, facts.domain(stays_nonnegative=True))
         if candidate is not None and facts.model.is_true_now(-candidate.bound, True):
             certificate = search.certificate(infected, candidate)
@@ -55,16 +56,12 @@ def sharp_bound(subject: Subject, infected: Sequence[sp.Symbol]) -> Theorem | No
 
 
 def _sharp_candidates(
-    subject: Subject, facts: Facts, infected: Sequence[sp.Symbol]
+    subject: Subject, facts: Facts, infected: Sequence[sp.Symbol], rate: Measure | None
 ) -> Iterator[tuple[Facts, Candidate | None]]:
     """As a formula, and then at the current values."""
-    if len(infected) == 1:
-        yield facts, if_known(lambda: declines.by_poisson_equation(facts.region, infected[0]))
-    state = disease_free(subject)
-    if not state.problem:
-        rest = {x.ref: float(state.rest[x.name]) for x in subject.states}
-        tuning = Tuning(facts.with_numbers.region, tuple(infected), rest)
-        yield facts.with_numbers, tuning.decline() if tuning.applies else None
+    yield facts, if_known(lambda: declines.by_poisson_equation(facts.region, infected))
+    if (tuning := tuning_for(subject, facts.with_numbers.region, infected, rate)) is not None:
+        yield from ((facts.with_numbers, candidate) for candidate in tuning.declines())
 
 
 def single_bound(subject: Subject, x: sp.Symbol) -> Theorem | None:
@@ -167,6 +164,4 @@ class _Search:
         options = [self._candidates([x], limits) for x in infected]
         if not all(options):
             return None
-        chosen = [min(own, key=lambda found: self._number(found.bound)) for own in options]
-        evidence = {label: steps for best in chosen for label, steps in best.evidence.items()}
-        return Candidate(tuple(part for best in chosen for part in best.parts), evidence)
+        return declines.joined([min(own, key=lambda found: self._number(found.bound)) for own in options])

@@ -170,7 +170,7 @@ def _with_bounds(subject: Subject, result: Extinction, infected: list[sp.Symbol]
 
     theorem = if_known(lambda: best_bound(subject, infected, result.growth_rate and result.growth_rate.expr))
     if _local_verdict(result) == "stable" and not (theorem and theorem.verdict):
-        theorem = if_known(lambda: sharp_bound(subject, infected)) or theorem
+        theorem = if_known(lambda: sharp_bound(subject, infected, result.growth_rate)) or theorem
     bounds = {}
     for x in infected[:_MOST_SINGLES] if len(infected) > 1 else ():
         if (single := if_known(partial(single_bound, subject, x))) is not None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -14,12 +13,13 @@ from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.printing.results import Provable
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import Certificate, Domain, PersistenceBound
-from sdec.compiler.analysis.search import persistences, stages
+from sdec.compiler.analysis.proof.claims import Certificate, PersistenceBound
+from sdec.compiler.analysis.search import geometric_means, laws, persistences, stages
 from sdec.compiler.analysis.search.domains import Facts
 from sdec.compiler.analysis.search.extent import extent_of
+from sdec.compiler.analysis.search.log_drifts import LogDrifts
 from sdec.compiler.analysis.search.persistences import Attempt
-from sdec.compiler.analysis.search.tuning import Tuning
+from sdec.compiler.analysis.search.tuning import tuning_for
 from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.seasons import through_seasons
@@ -28,7 +28,8 @@ from sdec.compiler.analysis.theorems.certifying import first_accepted, measure_o
 from sdec.compiler.analysis.theorems.positivity import territory
 from sdec.compiler.analysis.wording import UNKNOWN, Measure, measure_math, unknown_because
 from sdec.compiler.document import Document, Heading, Math, math, say, show
-from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.indexed import symbol
+from sdec.compiler.system import exact
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,13 +91,15 @@ def persistence(subject: Subject, simulate: Simulator) -> Persistence:
     found = territory(subject)
     if found.doubtful or found.facts.assumed:
         raise Unknown("paths were not shown to stay in a domain where no compartment is negative")
-    for facts, attempt in _attempts(subject, found.facts, infected):
+    for facts, attempt in _attempts(subject, found.facts, infected, rate):
         if (certificate := _certificate(subject, facts, attempt)) is not None:
             return _result(theorem_of(subject.whole, _with_laws(subject, facts, certificate)))
     raise Unknown("no function was found whose drift is positive while the infection is small")
 
 
-def _attempts(subject: Subject, facts: Facts, infected: tuple[sp.Symbol, ...]) -> Iterator[tuple[Facts, Attempt]]:
+def _attempts(
+    subject: Subject, facts: Facts, infected: tuple[sp.Symbol, ...], rate: Measure | None
+) -> Iterator[tuple[Facts, Attempt]]:
     """As formulas, and then at the current values."""
     if len(infected) == 1:
         with suppress(Unknown):
@@ -105,9 +108,12 @@ def _attempts(subject: Subject, facts: Facts, infected: tuple[sp.Symbol, ...]) -
     if state.problem:
         return
     numeric = facts.with_numbers
-    tuning = Tuning(numeric.region, infected, {x.ref: float(state.rest[x.name]) for x in subject.states})
-    for attempt in tuning.persistences() if tuning.applies else ():
-        yield numeric, attempt
+    for own in (facts, numeric):
+        rest = {x.ref: exact(float(state.rest[x.name])) for x in subject.states}
+        rest |= {x: value.xreplace(own.model.numbers) for x, value in state.formulas.items()}
+        yield from ((own, attempt) for attempt in geometric_means.attempts(LogDrifts(own.region, infected, rest)))
+    if (tuning := tuning_for(subject, numeric.region, infected, rate)) is not None:
+        yield from ((numeric, attempt) for attempt in tuning.persistences())
 
 
 def _certificate(subject: Subject, facts: Facts, attempt: Attempt) -> Certificate | None:
@@ -123,18 +129,11 @@ def _certificate(subject: Subject, facts: Facts, attempt: Attempt) -> Certificat
 def _with_laws(subject: Subject, facts: Facts, certificate: Certificate) -> Certificate:
     """With as much about a stationary law as the checker accepts."""
     assert isinstance(certificate.claim, PersistenceBound)
-    with_total = partial(persistences.with_moments, facts.region, certificate.claim, sp.Tuple(*facts.model.states))
-    claim = if_known(with_total) or certificate.claim
-    closed = Domain(tuple(_with_its_edge(fact) for fact in claim.domain.kept))
-    domains = dict.fromkeys([claim.domain, closed])
-    claims = [
-        replace(claim, domain=d, stationary=True, ergodic=is_unique) for is_unique in (True, False) for d in domains
-    ]
-    return first_accepted(subject.whole, claims, certificate.evidence) or certificate
-
-
-def _with_its_edge(fact: Expr) -> Expr:
-    return sp.Ge(fact.gts, fact.lts, evaluate=False) if isinstance(fact, (sp.Gt, sp.Lt)) else fact
+    for claim, evidence in laws.with_law(facts.region, certificate.claim):
+        claims = [replace(claim, ergodic=True), claim]
+        if (stronger := first_accepted(subject.whole, claims, {**certificate.evidence, **evidence})) is not None:
+            return stronger
+    return certificate
 
 
 def _result(theorem: Theorem) -> Persistence:

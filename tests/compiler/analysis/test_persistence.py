@@ -71,9 +71,8 @@ def test_a_certificate_is_rejected_with_a_better_rate_or_below_the_threshold(tex
     assert m.with_values(b=0.05).verify(certificate).status == "unknown"
 
 
-def test_no_uniqueness_is_claimed_without_noise_and_no_stationary_law_with_seasons():
+def test_no_uniqueness_is_claimed_without_noise():
     assert model_of(SIS + "S -> I @ b*S*I").persistence().ergodic == "unknown"
-    assert model_of(SEASONS).persistence().stationary == "unknown"
 
 
 def test_a_bistable_model_is_neither_extinct_nor_persistent():
@@ -124,7 +123,7 @@ def plane(*facts):
 
 def test_subdivision_proves_nothing_from_a_domain_being_thin():
     region, x, y = plane(lambda x, y: 1 - x - y, lambda x, y: x + y - 1)
-    assert subdivision.failure(region.given(above_zero(x + y, True)), x * y - 1) is not False
+    assert not subdivision.holds(region.given(above_zero(x + y, True)), x * y - 1)
 
 
 def test_subdivision_agrees_with_the_least_value_on_a_grid():
@@ -135,8 +134,8 @@ def test_subdivision_agrees_with_the_least_value_on_a_grid():
         top = sum(chance.randint(-3, 3) * x**i * y**j for i in range(3) for j in range(2))
         formula = top / (1 + x) + x * y
         least = sp.Rational(sp.lambdify((x, y), formula)(xs, ys)[xs + ys <= 2].min())
-        assert subdivision.failure(region, formula - least - sp.Rational(1, 1000)) is not False
-        assert subdivision.failure(region, formula - least + sp.Rational(1, 10)) is False
+        assert not subdivision.holds(region, formula - least - sp.Rational(1, 1000))
+        assert subdivision.holds(region, formula - least + sp.Rational(1, 10))
 
 
 def test_a_model_with_an_input_is_not_searched_by_samples(tmp_path):
