@@ -15,6 +15,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.claims import (
     Certificate,
+    Comparison,
     ExtinctionBound,
     Formula,
     GrowthBounds,
@@ -39,6 +40,7 @@ _RULES = {
     "shape": Shape,
     "lyapunov": LyapunovBound,
     "extinction": ExtinctionBound,
+    "comparison": Comparison,
     "persistence": PersistenceBound,
     "growth": GrowthBounds,
 }

@@ -38,7 +38,9 @@ def sweep(
     measure: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="r0, threshold, growth_rate, bound, verdict, fade_out or final_size. Repeatable."
+            metavar="NAME",
+            help="r0, threshold, growth_rate, bound, verdict, persistence, lower, stationary, fade_out or final_size. "
+            "Repeatable.",
         ),
     ] = None,
     scenario: o.Scenario = None,

@@ -68,7 +68,8 @@ def _changes(model: ModelInstance) -> str:
 def _findings(analysis: Analysis) -> str:
     numbers = {"R0": analysis.r0.value, "growth rate": getattr(analysis.extinction.growth_rate, "value", None)}
     findings = {name: "unknown" if value is None else f"{value:.4g}" for name, value in numbers.items()}
-    findings |= {"verdict": analysis.extinction.verdict, "positivity": analysis.positivity.status}
+    findings |= {"verdict": analysis.extinction.verdict, "persistence": analysis.persistence.status}
+    findings |= {"positivity": analysis.positivity.status}
     findings["Lyapunov bound"] = analysis.lyapunov.status
     return f"<dl>{''.join(f'<div><dt>{name}</dt><dd>{text}</dd></div>' for name, text in findings.items())}</dl>"
 

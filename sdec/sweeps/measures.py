@@ -28,7 +28,8 @@ from sdec.simulation.series import final_statistics
 
 _OF_EXTINCTION = ("threshold", "growth_rate", "bound", "verdict")
 _OF_OUTBREAK = ("fade_out", "final_size")
-MEASURES = ("r0", *_OF_EXTINCTION, *_OF_OUTBREAK)
+_OF_PERSISTENCE = {"persistence": "status", "lower": "lower", "stationary": "stationary"}
+MEASURES = ("r0", *_OF_EXTINCTION, *_OF_PERSISTENCE, *_OF_OUTBREAK)
 NOTE = "note"
 
 Row = dict[str, Cell]
@@ -77,6 +78,10 @@ class PointEvaluator:
             rates = analyses.growth_of(instance, time, seconds)
             found |= {"threshold": rates.found.threshold, "growth_rate": rates.found.rate}
             notes.append(rates.reason)
+        if missing & _OF_PERSISTENCE.keys():
+            lasting = analyses.persistence_of(instance, seconds)
+            found |= {name: getattr(lasting, attribute) for name, attribute in _OF_PERSISTENCE.items()}
+            notes.append(lasting.reason)
         if asked := [name for name in _OF_OUTBREAK if name in missing]:
             outbreak = analyses.outbreak_of(instance, time, seconds)
             found |= {name: getattr(outbreak, name) for name in asked}

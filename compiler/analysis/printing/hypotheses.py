@@ -104,10 +104,13 @@ def _follows(signs: Region, need: Expr) -> bool:
 
 
 def _as_threshold(rate: Expr, need: Expr) -> Expr | None:
-    """R > 1, if the need is that a rate of 1 - 1/R is positive."""
-    if (1 - rate).is_Mul and need == above_zero(expanded(rate).primitive()[1], strictly=True):
-        return sp.Gt(1 / (1 - rate), 1, evaluate=False)
-    return None
+    """If the need is that the rate is positive: that in the rate's own terms, and R > 1 for a rate of 1 - 1/R."""
+    if not rate.is_Add or need != above_zero(expanded(rate).primitive()[1], strictly=True):
+        return None
+    below = sp.Add(*(-term for term in rate.args if term.could_extract_minus_sign()))
+    if rate + below == 1 and below.is_Mul:
+        return sp.Gt(1 / below, 1, evaluate=False)
+    return sp.Lt(below, rate + below, evaluate=False)
 
 
 def _readable(signs: Region, need: Expr) -> Iterator[Expr]:

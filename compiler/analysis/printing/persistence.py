@@ -33,6 +33,7 @@ def statement(theorem: Theorem, claim: PersistenceBound, hypotheses: Line) -> It
     template += "average of {} has a lower limit of at least {}. The current values meet these conditions."
     lines = [Line(template, rate, domain_letter(theorem), start, total, rate / cost)]
     lines += [Line("The time average of {} tends to {}.", mean.variable, mean.value) for mean in claim.means]
+    lines += [Line("{} tends to 0, at a rate of at least {}.", part.size, -part.bound) for part in claim.rivals]
     if claim.stationary or claim.ergodic:
         law = Line("a stationary law")
         if claim.period is not None:
@@ -73,6 +74,7 @@ def steps(theorem: Theorem, claim: PersistenceBound, finding: Finding) -> Iterat
 
 def _growth(theorem: Theorem, claim: PersistenceBound, step: Step) -> Iterator[Line]:
     (rate, cost), total, u = _letters(theorem), sp.Add(*claim.infected), letter(theorem, "U G")
+    everyone = total + sp.Add(*(part.size for part in claim.rivals))
     yield Line("Take ${} = {}$.", u, claim.function + (0 if claim.size is None else sp.log(claim.size)))
     why = "are bounded" if claim.moments is None else "grow at most linearly with that total"
     yield Line("The positive part of {} and its noise {}, so that part and the martingale are $o(t)$.", u, why)
@@ -80,8 +82,10 @@ def _growth(theorem: Theorem, claim: PersistenceBound, step: Step) -> Iterator[L
         yield Line("For a jump that multiplies {} by $z$ we use $ln(z) >= 1 - 1/z$.", claim.size)
     apart = ", apart from those swings," if claim.environment else ""
     yield Line("By Itô's formula,{} $L{} >= {}$.", apart.removeprefix(","), u, readable(step.right))
-    yield from derived(theorem.parameters, step, Line("$L{} >= {} - {}$", u, rate, cost * total))
-    yield Line("Integrating and dividing by $t$ bounds the time average of {} from below.", total)
+    yield from derived(theorem.parameters, step, Line("$L{} >= {} - {}$", u, rate, cost * everyone))
+    yield Line("Integrating and dividing by $t$ bounds the time average of {} from below.", everyone)
+    if claim.rivals:
+        yield Line("All but {} tend to 0, so the same bound holds for that alone.", total)
     if claim.means:
         template = "In fact $L{} = {} - {}$, and {} is $o(t)$ on both sides. So the same argument bounds the time "
         template += "average from above, and it tends to {}."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from sdec.compiler.algebra import tidy
-from sdec.compiler.analysis.printing import boundaries, persistence
+from sdec.compiler.analysis.printing import boundaries, comparison, persistence
 from sdec.compiler.analysis.printing.inequalities import derived, readable
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, joined
 from sdec.compiler.analysis.printing.names import domain_letter, letter
@@ -13,6 +13,7 @@ from sdec.compiler.analysis.printing.statements import limsup, lyapunov_bound, l
 from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import (
+    Comparison,
     Decline,
     ExtinctionBound,
     GrowthBounds,
@@ -40,9 +41,22 @@ def proof(theorem: Theorem) -> Iterator[Line]:
         yield from _lyapunov(theorem, claim)
     if isinstance(claim, ExtinctionBound):
         yield from _extinction(theorem, claim)
-    for finding in theorem.findings if isinstance(claim, PersistenceBound) else ():
-        assert isinstance(claim, PersistenceBound)
-        yield from (*_lifetime(theorem, finding), *persistence.steps(theorem, claim, finding))
+    if isinstance(claim, Comparison):
+        yield from (line for finding in theorem.findings for line in _lifetime(theorem, finding))
+        yield from comparison.steps(theorem, claim)
+    if isinstance(claim, PersistenceBound):
+        yield from _persistence(theorem, claim)
+
+
+def _persistence(theorem: Theorem, claim: PersistenceBound) -> Iterator[Line]:
+    rivals, rival = iter(claim.rivals), None
+    for finding in theorem.findings:
+        if finding.kind == "decline":
+            rival = next(rivals)
+        yield from _lifetime(theorem, finding)
+        if rival is not None:
+            yield from _decline(theorem, rival, rival.bound, finding)
+        yield from persistence.steps(theorem, claim, finding)
 
 
 def _leap(finding: Finding) -> Iterator[Line]:

@@ -52,3 +52,11 @@ class Provable(Presentable):
         if late:
             steps.insert(0, Line("Write {}.", definitions(late, names)))
         return [line.block(early) for line in stated], tuple(step.sentence(names) for step in steps)
+
+
+@dataclass(frozen=True, repr=False)
+class Aside(Provable):
+    """A second theorem of a result, which prints as its statement and proof alone."""
+
+    def _document(self) -> Document:
+        return self._theorem_and_proof()

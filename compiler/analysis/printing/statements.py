@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import sympy as sp
 
 from sdec.compiler.algebra import factored, length, tidy, vanishes
-from sdec.compiler.analysis.printing import persistence
+from sdec.compiler.analysis.printing import comparison, persistence
 from sdec.compiler.analysis.printing.hypotheses import domain_of, is_orthant, needs_of, shown_facts
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, in_a_row, joined, relation
 from sdec.compiler.analysis.printing.names import domain_letter, letter
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import (
     CURRENT_VALUES,
+    Comparison,
     ExtinctionBound,
     GrowthBounds,
     Invariance,
@@ -52,6 +53,8 @@ def statement(theorem: Theorem, r0: Reproductive | None) -> Iterator[Line]:
         yield from _extinction(theorem, claim, r0)
     elif isinstance(claim, PersistenceBound):
         yield from persistence.statement(theorem, claim, _hypotheses(theorem))
+    elif isinstance(claim, Comparison):
+        yield from comparison.statement(theorem, claim, _hypotheses(theorem))
     elif isinstance(claim, GrowthBounds):
         rest = Line(", where {}", joined(map(relation, claim.rest))) if claim.rest else NOTHING
         ending = Line("Linearise {} about 0{}. The top Lyapunov exponent is between", joined(claim.infected), rest)

@@ -12,6 +12,7 @@ from sdec.compiler.analysis.proof.claims import (
     CURRENT_VALUES,
     Certificate,
     Claim,
+    Comparison,
     Domain,
     ExtinctionBound,
     GrowthBounds,
@@ -20,6 +21,7 @@ from sdec.compiler.analysis.proof.claims import (
     PersistenceBound,
     Shape,
 )
+from sdec.compiler.analysis.proof.comparison import comparison
 from sdec.compiler.analysis.proof.dynamics import Dynamics, Rejected, dynamics
 from sdec.compiler.analysis.proof.extinction import extinction
 from sdec.compiler.analysis.proof.growth import growth
@@ -37,6 +39,7 @@ _RULES: Mapping[type, Callable[[Check, Any], object]] = {
     Invariance: lambda check, claim: invariance(check, claim.domain),
     LyapunovBound: lyapunov,
     ExtinctionBound: extinction,
+    Comparison: comparison,
     PersistenceBound: persistence,
     GrowthBounds: growth,
 }

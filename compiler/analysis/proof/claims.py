@@ -113,6 +113,18 @@ class ExtinctionBound:
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """No path of `infected` is above that of their linearisation. That follows the `hosts` as they are when the
+    infected and the compartments in `faded` are 0."""
+
+    domain: Domain
+    stages: tuple[Stage, ...]
+    infected: tuple[Formula, ...]
+    hosts: tuple[Formula, ...] = ()
+    faded: tuple[Formula, ...] = ()
+
+
+@dataclass(frozen=True)
 class GrowthBounds:
     """The growth rate of `infected`, linearised where the equations in `rest` hold, is between `lower` and `upper`.
 
@@ -153,7 +165,7 @@ class PersistenceBound:
 
     U is `function`, plus the logarithm of `size` if there is one. The terms in `environment`, less their means, are
     added to its drift. For a `stationary` law, a `restraint` holds the variables that the `moments` do not, and with a
-    `period` that law repeats with it.
+    `period` that law repeats with it. The `rivals` die out, and so they may count in Y for the drift.
     """
 
     domain: Domain
@@ -171,10 +183,11 @@ class PersistenceBound:
     ergodic: bool = False
     restraint: Restraint | None = None
     period: Formula | None = None
+    rivals: tuple[Decline, ...] = ()
     with_numbers: bool = False
 
 
-Claim = Invariance | Shape | LyapunovBound | ExtinctionBound | PersistenceBound | GrowthBounds
+Claim = Invariance | Shape | LyapunovBound | ExtinctionBound | Comparison | PersistenceBound | GrowthBounds
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def extinction(check: Check, claim: ExtinctionBound) -> None:
     check.require_constants(claim.bound)
     covered: set[sp.Symbol] = set()
     for part in claim.parts:
-        covered.update(_decline(check, region, part))
+        covered.update(require_decline(check, region, part))
         check.require(region.sign(claim.bound - part.bound), part.bound, "is at most", claim.bound)
     check.require(bool(covered) and covered == set(claim.infected), "the bound covers just the infected")
     if claim.extinct:
@@ -45,7 +45,8 @@ def extinction(check: Check, claim: ExtinctionBound) -> None:
         check.require(check.model.is_true_now(-claim.bound, True), claim.bound, "is negative at the current values")
 
 
-def _decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
+def require_decline(check: Check, region: Region, part: Decline) -> list[sp.Symbol]:
+    """For paths that keep to the region. Returns the variables that it bounds."""
     model, size, name = check.model, part.size, to_text(part.size)
     check.note("decline", size, part.corrector, part.bound)
     check.require_constants(part.bound)

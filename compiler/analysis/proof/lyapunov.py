@@ -75,9 +75,11 @@ def _require_proper(check: Check, region: Region, v: Expr, edges: tuple[sp.Symbo
     check.require(region.sign(growing), growing, "is not negative")
     scale = (1 + growing) ** HIGH_POWER
     for inside, weight in logs.items():
+        if region.general.sign(-weight) is not None and region.general.sign(inside - 1) is not None:
+            continue  # it only adds to V
         check.require(region.sign(weight, strictly=True), "the logarithm of", inside, "has a negative weight in V")
         check.require(bounded(region, inside, roaming, scale), "V is bounded below")
     for x in model.states:
         check.require(bounded(region, x, roaming, scale), "V grows without bound with", x)
-    for x in (x for x in edges if x not in logs):
+    for x in (x for x in edges if x not in logs or region.sign(logs[x], strictly=True) is None):
         check.require(bounded(region, 1 / x, roaming, scale), "V grows without bound as", x, "tends to 0")

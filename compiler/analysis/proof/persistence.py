@@ -5,7 +5,7 @@ import sympy as sp
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import PersistenceBound
 from sdec.compiler.analysis.proof.correctors import ABOVE, BELOW, grows_slowly, require_fading, require_moments, swings
-from sdec.compiler.analysis.proof.extinction import log_drift_between_jumps, require_weights
+from sdec.compiler.analysis.proof.extinction import log_drift_between_jumps, require_decline, require_weights
 from sdec.compiler.analysis.proof.generator import checked_generator, noises, require_intensities
 from sdec.compiler.analysis.proof.invariance import invariance, leads_off, linear_part, require_positive
 from sdec.compiler.analysis.proof.lifetime import require_no_explosion, require_total
@@ -38,7 +38,10 @@ def persistence(check: Check, claim: PersistenceBound) -> None:
     drift = require_fading(check, inside, claim.function, scale, ABOVE) + swings(check, claim.environment)
     if claim.size is not None:
         drift += _require_size(check, inside, claim.size, claim, scale)
-    goal = Goal(GROWTH_LABEL, inside, claim.rate - claim.cost * total, drift)
+    rivals = [x for part in claim.rivals for x in require_decline(check, inside, part)]
+    for part in claim.rivals:
+        check.require(region.sign(-part.bound, strictly=True), part.bound, "is negative")
+    goal = Goal(GROWTH_LABEL, inside, claim.rate - claim.cost * (total + sp.Add(*rivals)), drift)
     check.note("growth of U", step=check.show(goal))
     if claim.means:
         _require_means(check, inside, claim, drift, scale)

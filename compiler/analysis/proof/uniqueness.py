@@ -44,7 +44,7 @@ def require_ergodic(check: Check, region: Region, claim: PersistenceBound) -> No
         acting = some(inside.sign(turn * noise, strictly=True) for noise in own for turn in (1, -1))
         check.require(acting, x, "has a noise of its own that does not vanish inside the domain")
     if switches:
-        _require_one_class(check, inside, switches)
+        require_one_class(check, inside, switches)
     check.note("ergodic", *switches)
 
 
@@ -92,7 +92,7 @@ def _is_follower(check: Check, region: Region, x: sp.Symbol, flowing: Sequence[s
     return is_quiet and is_linear and is_unread and check.meets(region.sign(decay, strictly=True))
 
 
-def _require_one_class(check: Check, inside: Region, switches: Sequence[sp.Symbol]) -> None:
+def require_one_class(check: Check, inside: Region, switches: Sequence[sp.Symbol]) -> None:
     regimes = list(_regimes(check, inside, switches))
     leads = {
         regime: {regime, *_next_regimes(check, inside, dict(zip(switches, regime, strict=True)))} for regime in regimes

@@ -1,12 +1,13 @@
 """Lyapunov functions: the usual families, what can be read off the shape of one, and constants that bound LV."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from sdec.compiler.algebra import greatest, least
 from sdec.compiler.analysis.proof.claims import Step
+from sdec.compiler.analysis.proof.correctors import is_tame
 from sdec.compiler.analysis.proof.generator import generator, split_logs
 from sdec.compiler.analysis.proof.polynomials import expanded, gaps
 from sdec.compiler.analysis.search import steps
@@ -15,12 +16,15 @@ from sdec.compiler.analysis.search.monomials import Monomials, slacks
 from sdec.compiler.analysis.search.steps import Steps
 from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.indexed import Expr
+from sdec.compiler.system import T
 
 
 def families(extent: Extent) -> Iterator[Expr]:
     """Each is non-negative. The first ones grow without bound towards every edge of the domain."""
     xs = extent.model.symbols("compartment")
-    free = sp.Add(*(x**2 for x in extent.model.symbols("state")))
+    states = extent.model.symbols("state")
+    rates = {atom for formula in extent.model.formulas() for atom in formula.atoms(sp.exp)}
+    free = sp.Add(*(x**2 for x in states), *(rate for rate in rates if rate.has(*states) and not rate.has(*xs, T)))
     slacks = [gap for fact in extent.region.facts for gap, strictly in gaps(fact) if strictly and extent.as_cap(gap)]
     edges = [*xs, *slacks]
 
@@ -30,6 +34,8 @@ def families(extent: Extent) -> Iterator[Expr]:
     yield entropy(sp.S.One)
     if xs and (c := _balancing(extent, edges)) is not None:
         yield entropy(c)
+    if is_tame(extent.region, sp.Add(*xs), 1 + sp.Add(*xs)) is None:
+        yield sp.Add(*(x + sp.log(1 + x) - sp.log(x) for x in edges)) + free  # whose Itô terms grow only linearly
     yield sp.Add(*(1 / x for x in edges), *(x for x in xs if extent.high(x) == sp.oo)) + free
     yield (1 + sp.Add(*xs)) ** 2 + free
     yield sp.Add(*xs) + free
@@ -68,6 +74,8 @@ def floor_of(extent: Extent, v: Expr, spared: Expr = sp.S.Half) -> Floor | None:
     if not all(extent.is_nonnegative(c) and monomials.is_nonnegative(m) for m, c in terms.items()):
         return None
     for inside, b in logs.items():
+        if extent.is_nonnegative(-b) and extent.is_nonnegative(inside - 1):
+            continue
         own = monomials.of(inside)
         if len(own) != 1 or not (extent.is_nonnegative(b) and extent.number(b) > 0):
             return None
@@ -105,14 +113,24 @@ class Constants:
 
 
 def constants_for(extent: Extent, v: Expr) -> Constants | None:
-    lv, floor = generator(extent.region, v), floor_of(extent, v)
+    (lv, joined), floor = _drift_of(extent, v), floor_of(extent, v)
     keep = [m for m, c in floor.weights.items() if extent.number(c) > 0] if floor else []
     for sharp in (False, True):
         if (bound := upper_bound(extent, lv, sharp, keep, _wholes(extent, v))) is not None:
+            bound = replace(bound, steps=(*joined, *bound.steps))
             if floor is None or not bound.kept:
                 return Constants(v, bound.constant, sp.S.Zero, bound.steps, sharp)
             return Constants(v, *_against(extent, bound, floor), sharp)
     return None
+
+
+def _drift_of(extent: Extent, v: Expr) -> tuple[Expr, Steps]:
+    """LV, with the drift of each ln(1 + x) - ln(x) over one denominator, since its largest terms cancel."""
+    terms = sp.Add.make_args(v)
+    pairs = [sp.log(1 + x) - sp.log(x) for x in extent.model.states if sp.log(1 + x) in terms and -sp.log(x) in terms]
+    drifts = (generator(extent.region, pair) for pair in pairs)
+    joined = tuple(Step(drift, sp.factor(drift)) for drift in drifts)
+    return sp.Add(generator(extent.region, v - sp.Add(*pairs)), *(step.right for step in joined)), joined
 
 
 def _against(extent: Extent, bound: Bound, floor: Floor) -> tuple[Expr, Expr, Steps]:

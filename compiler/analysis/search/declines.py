@@ -155,7 +155,7 @@ def by_poisson_equation(region: Region, strains: Sequence[sp.Symbol]) -> Candida
     regime and season."""
     if not all(is_zero(region.model.coefficients.drift[x].xreplace({x: sp.S.Zero})) for x in strains):
         return None
-    found = [candidate for x in strains if (candidate := _corrected(region, x, strains)) is not None]
+    found = [candidate for x in strains if (candidate := corrected(region, x, strains)) is not None]
     return joined(found) if len(found) == len(strains) else None
 
 
@@ -164,7 +164,8 @@ def joined(candidates: Sequence[Candidate]) -> Candidate:
     return Candidate(tuple(part for candidate in candidates for part in candidate.parts), evidence)
 
 
-def _corrected(region: Region, x: sp.Symbol, strains: Sequence[sp.Symbol]) -> Candidate | None:
+def corrected(region: Region, x: sp.Symbol, strains: Sequence[sp.Symbol]) -> Candidate | None:
+    """For one of the strains."""
     part = outline(region, x, ())
     drift = expanded(log_drift(region, part))
     for basis, empty in poisson.choices(region, drift, strains):
@@ -175,6 +176,17 @@ def _corrected(region: Region, x: sp.Symbol, strains: Sequence[sp.Symbol]) -> Ca
             is_plain = late_region(region, part).sign(part.bound - log_drift(region, part)) is not None
             return finished(region, part, ()) if is_plain else termwise(region, part)
     return None
+
+
+def outcompeted(region: Region, x: sp.Symbol, winner: sp.Symbol) -> Candidate | None:
+    """By the ratio of x to a power of a strain that stays positive, in which the hosts cancel."""
+    part = outline(region, x, ())
+    solution = poisson.solve(region, expanded(log_drift(region, part)), [sp.log(winner)], {x: sp.S.Zero})
+    if solution is None:
+        return None
+    is_bounded = bounded(region, winner, region.model.moving) is not None
+    moments = None if is_bounded else moments_for(region, winner)
+    return termwise(region, replace(part, corrector=solution.corrector, moments=moments))
 
 
 def moments_for(region: Region, corrector: Expr) -> Balance | None:

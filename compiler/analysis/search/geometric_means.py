@@ -17,7 +17,7 @@ from sdec.compiler.analysis.proof.claims import Domain, PersistenceBound, Step
 from sdec.compiler.analysis.proof.generator import generator
 from sdec.compiler.analysis.proof.inequalities import placeholders
 from sdec.compiler.analysis.proof.persistence import GROWTH_LABEL
-from sdec.compiler.analysis.proof.polynomials import monomials, powers
+from sdec.compiler.analysis.proof.polynomials import expanded, monomials, powers
 from sdec.compiler.analysis.search import poisson, steps
 from sdec.compiler.analysis.search.log_drifts import LogDrifts
 from sdec.compiler.analysis.search.persistences import Attempt, per_head, with_moments
@@ -34,7 +34,7 @@ _STRETCH = sp.Symbol("#stretch")  # stands for 1. As a divisor of the entry's ga
 
 
 def attempts(drifts: LogDrifts) -> Iterator[Attempt]:
-    for cycle in _cycles(drifts, drifts.infected):
+    for cycle in sorted(_cycles(drifts, drifts.infected), key=lambda cycle: -cycle.number):
         if cycle.drifts.needs_floor(cycle.members):
             cycle = _with_best_floor(cycle)
         if cycle.number > 1 and (attempt := _attempt(cycle)) is not None:
@@ -107,15 +107,17 @@ class _Cycle:
 
 
 def _cycles(drifts: LogDrifts, infected: Sequence[sp.Symbol]) -> Iterator[_Cycle]:
-    """A cycle has no point of rest if it multiplies even without its entry. Then the rest of it will do."""
+    """The entry is the variable that multiplies best by itself. There is no point of rest if the others multiply even
+    without it, and then fewer will do."""
     edges = [(y, x) for x in infected for gain in drifts.gains(x, infected) for y in infected if gain.has(y)]
     for block in blocks(infected, edges):
-        takes_hosts = [x for x in block if any(gain.has(*drifts.hosts) for gain in drifts.gains(x, block))]
-        cycle = _Cycle(drifts, tuple(dict.fromkeys([*takes_hosts, *block])))
+        entries = [x for x in block if any(gain.has(*drifts.hosts) for gain in drifts.gains(x, block))] or block
+        entries.sort(key=lambda x: -_Cycle(drifts, (x,)).number)
+        cycle = _Cycle(drifts, tuple(dict.fromkeys([*entries, *block])))
         if cycle.point is not None:
             yield cycle
         elif len(block) > 1:
-            yield from _cycles(drifts, cycle.members[1:])
+            yield from _cycles(drifts, [x for x in block if x != entries[-1]])
 
 
 def _with_best_floor(cycle: _Cycle) -> _Cycle:
@@ -217,7 +219,7 @@ def _with_costs(cycle: _Cycle, function: Expr, lower: Expr, given: Steps) -> Att
         return None
     rate = 1 - 1 / cycle.reproduction
     if not math.isclose(extent.number(rate), -extent.number(bound.constant), rel_tol=1e-9):
-        rate = -bound.constant
+        rate -= sp.factor(extra) if is_small(extra := expanded(rate + bound.constant)) else extra
     costs = {y: _in_losses(cycle, cost) for y, cost in bound.kept.items()}
     cost = max(costs.values(), key=extent.number, default=sp.S.One)
     if not extent.model.fixed or extent.model.numbers:

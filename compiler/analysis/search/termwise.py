@@ -74,6 +74,8 @@ class _Reasoning:
             c, square, m = self._terms.pop(monomial), self._terms.get(monomial**2, sp.S.Zero), self._shown(monomial)
             if isinstance(monomial, sp.log) and self._holds(c):
                 step = steps.scaled(c, steps.logarithm(m.args[0]))
+            elif (lifted := self._beside_exponential(c, monomial)) is not None:
+                step = lifted
             elif self._number(square) < 0 and self._holds(-square):
                 step = Step(
                     c * m, c**2 / (-4 * square) - square * m**2, given=(steps.square(-square, m + c / square / 2),)
@@ -85,6 +87,15 @@ class _Reasoning:
                 self._terms[other] = neat(self._terms.get(other, 0) + coefficient)
             self._constant += self._terms.pop(sp.S.One, 0)
         return all(map(self._monomials.is_nonnegative, self._terms))
+
+    def _beside_exponential(self, c: Expr, monomial: Expr) -> Step | None:
+        """-z*exp(z) <= 1 - exp(z)."""
+        for rate in sp.ordered(monomial.atoms(sp.exp)):
+            share = neat(-c * monomial / (rate.exp * rate))
+            if not self._extent.moves(share) and self._holds(share):
+                tangent = steps.scaled(share * rate, steps.logarithm(1 / rate))
+                return Step(c * monomial, share * (1 - rate), given=(tangent,))
+        return None
 
     def _sort(self, monomial: Expr, coefficient: Expr) -> None:
         if self._extent.is_nonnegative(coefficient):

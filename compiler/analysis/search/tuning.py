@@ -22,6 +22,8 @@ from sdec.compiler.analysis.search.persistences import Attempt
 from sdec.compiler.analysis.search.programs import Answer, Column, Program, rounded
 from sdec.compiler.analysis.search.steps import BY_SUBDIVISION
 from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.structure.infected import find
+from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import evaluate
@@ -30,6 +32,7 @@ from sdec.compiler.system import T
 
 _MOST_VARIABLES = 5  # that an inequality may read, since the pieces multiply with each
 _BENDS = (sp.Rational(1, 4), sp.Integer(1), sp.Integer(4))  # where a corrector bends, as shares of the rest
+_RIVAL_BENDS = (sp.Rational(1, 100), sp.Rational(1, 10))  # as shares of the hosts
 _DEGREES = {2: (0, 2, 4), 3: (0, 2), 4: (0, 1)}  # of a corrector in the shares, by the number of infected variables
 _FAIR_SHARE = 0.2
 _FASTEST = 1e4
@@ -46,6 +49,7 @@ class Tuning:
     infected: tuple[sp.Symbol, ...]
     rest: Mapping[sp.Symbol, float]
     limit: float
+    rivals: tuple[sp.Symbol, ...] = ()  # the infected of other strains
 
     @cached_property
     def _total(self) -> Expr:
@@ -65,10 +69,13 @@ class Tuning:
         is_steady = not model.system.events and not model.symbols("input")
         return is_steady and len(self._hosts) + len(self.infected) <= _MOST_VARIABLES
 
+    @cached_property
+    def _scale(self) -> float:
+        return max([abs(self.rest[x]) for x in self._hosts], default=1.0) or 1.0
+
     def _solve(self, program: Program) -> Answer | None:
-        total = max([abs(self.rest[x]) for x in self._hosts], default=1.0) or 1.0
-        sizes = {x: self.rest[x] or total for x in self.region.model.symbols("compartment")}
-        return programs.solve(program, {**sizes, self._total: total}, self._total)
+        sizes = {x: self.rest[x] or self._scale for x in self.region.model.symbols("compartment")}
+        return programs.solve(program, {**sizes, self._total: self._scale}, self._total)
 
     @cached_property
     def _weights(self) -> Weights:
@@ -112,6 +119,8 @@ class Tuning:
                 yield sp.log(1 + x / bend), True
             if not for_extinction:
                 yield sp.log(x / (bends[1] + x)), False
+        for x in (x for x in self._hosts if x in self.rivals and self._is_tame(x)):
+            yield from ((sp.log(1 + x / (share * rounded(self._scale, 1))), True) for share in _RIVAL_BENDS)
 
     def _directions(self, degree: int) -> Iterator[Expr]:
         """Polynomials in the shares of the infected, with other coefficients in each regime and season."""
@@ -196,7 +205,9 @@ def tuning_for(subject: Subject, region: Region, infected: Sequence[sp.Symbol], 
     if state.problem:
         return None
     rest = {x.ref: float(state.rest[x.name]) for x in subject.states}
-    tuning = Tuning(region, tuple(infected), rest, _FASTEST if rate is None else abs(rate.value) + 3 * rate.stderr)
+    rivals = tuple(x.ref for x in find(through_seasons(subject)).infected if x.ref not in infected)
+    limit = _FASTEST if rate is None else abs(rate.value) + 3 * rate.stderr
+    tuning = Tuning(region, tuple(infected), rest, limit, rivals)
     return tuning if tuning.applies else None
 
 

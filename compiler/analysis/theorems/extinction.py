@@ -14,7 +14,7 @@ from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.numbers.one_dimension import Stationary
 from sdec.compiler.analysis.numbers.reproduction import reproduction
-from sdec.compiler.analysis.printing.results import Provable
+from sdec.compiler.analysis.printing.results import Aside, Provable
 from sdec.compiler.analysis.printing.statements import Reproductive
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import ExtinctionBound, GrowthBounds
@@ -26,13 +26,15 @@ from sdec.compiler.analysis.theorems.certifying import measure_of
 from sdec.compiler.analysis.theorems.decline import best_bound, sharp_bound, single_bound
 from sdec.compiler.analysis.theorems.growth_bounds import growth_bounds
 from sdec.compiler.analysis.theorems.positivity import territory
+from sdec.compiler.analysis.theorems.sharpness import by_comparison, is_the_growth_rate
 from sdec.compiler.analysis.wording import UNKNOWN, Measure, measure_math, paragraphs, unknown_because
-from sdec.compiler.document import Document, Heading, Math, math, say, show
+from sdec.compiler.document import Document, Heading, Math, document_of, math, say, show
 from sdec.compiler.indexed import symbol
 
 _SIGMAS = 3  # how many standard errors from 0 an estimate must be
 _SIGMAS_TO_CONTRADICT = 4
 _MOST_SINGLES = 8
+_SHARP = "The threshold is sharp: it is proved that a negative growth rate means extinction from every start."
 _MEANINGS = {
     "extinct": "Extinct: the infection dies out almost surely, from every start in the domain.",
     "stable": "Stable: a small infection dies out. Nothing is proved about a large one.",
@@ -44,7 +46,7 @@ _MEANINGS = {
 class Extinction(Provable):
     """`growth_lower` and `growth_upper` are rigorous bounds on an estimated growth rate. `bound` is on limsup (ln I)/t
     for the infected together, and `bounds` holds the same for single variables. `xi` and `stationary` are for models
-    that come down to one equation."""
+    that come down to one equation. It is `sharp` where it is proved that a negative growth rate means extinction."""
 
     growth_rate: Measure | None = None
     growth_lower: Measure | None = None
@@ -54,6 +56,8 @@ class Extinction(Provable):
     bounds: Mapping[str, Measure] = field(default_factory=dict)
     xi: Measure | None = None
     stationary: Stationary | None = None
+    sharp: bool = False
+    _comparison: Aside = Aside()
     _local_verdict: str = UNKNOWN
     _notes: tuple[str, ...] = ()
 
@@ -70,6 +74,8 @@ class Extinction(Provable):
     def _document(self) -> Document:
         """Each figure is followed by its conditions, but for the bound, whose theorem states them."""
         opening = say(_MEANINGS[self.verdict]) if self.verdict in _MEANINGS else unknown_because(self.reason)
+        if self.verdict == "stable" and self.sharp:
+            opening = say("Stable: a small infection dies out. No proof confirms the sign of the growth rate.")
         document: Document = [Heading("Extinction"), opening]
         figures = [
             (_words("growth rate"), " = ", self.growth_rate),
@@ -89,12 +95,13 @@ class Extinction(Provable):
                 said.update(measure.conditions)
         document += [say("The path crosses the level ", Math("xi", r"\xi"), " again and again.")] if self.xi else []
         document += _law(self.stationary) if self.stationary else []
-        return document + paragraphs(self._notes) + self._theorem_and_proof()
+        document += [say(_SHARP)] if self.sharp else []
+        return document + paragraphs(self._notes) + self._theorem_and_proof() + document_of(self._comparison)
 
     def _data(self) -> dict[str, Any]:
         names = ("verdict", "growth_rate", "growth_lower", "growth_upper", "threshold", "bound", "bounds", "xi")
-        rest = ("stationary", "conditions", "steps", "reason", "certificate")
-        return {name: getattr(self, name) for name in (*names, *rest)}
+        rest = ("stationary", "conditions", "steps", "reason", "certificate", "sharp")
+        return {name: getattr(self, name) for name in (*names, *rest)} | {"comparison": self._comparison.certificate}
 
 
 def _law(law: Stationary) -> Document:
@@ -123,6 +130,8 @@ def extinction(subject: Subject, simulate: Simulator) -> Extinction:
     if subject.is_flat and all(x.kind == "compartment" for x in infected):
         result = _with_bounds(subject, result, [x.ref for x in infected])
     result = _without_contradictions(result)
+    if subject.is_flat and result.growth_rate and (subject.season or not subject.varies):
+        result = _with_sharpness(subject, result, result.growth_rate, [x.ref for x in infected])
     if result.verdict != UNKNOWN:
         return replace(result, reason="")
     local = _local_verdict(result)
@@ -179,6 +188,13 @@ def _with_bounds(subject: Subject, result: Extinction, infected: list[sp.Symbol]
         return replace(result, bounds=bounds)
     r0 = if_known(lambda: _reproductive(subject))
     return replace(result, _theorem=theorem, _r0=r0, bound=bound_of(theorem), bounds=bounds)
+
+
+def _with_sharpness(subject: Subject, result: Extinction, rate: Measure, infected: list[sp.Symbol]) -> Extinction:
+    if result._theorem is not None and is_the_growth_rate(result._theorem, rate):
+        return replace(result, sharp=True)
+    theorem = if_known(lambda: by_comparison(subject, infected))
+    return replace(result, sharp=theorem is not None, _comparison=Aside(theorem))
 
 
 def _reproductive(subject: Subject) -> Reproductive | None:

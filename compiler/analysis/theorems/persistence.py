@@ -1,44 +1,35 @@
 """Whether the infection persists in the mean, and whether it has a stationary law."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
-
-import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown, if_known
 from sdec.compiler.analysis.numbers.exponent import Simulator
 from sdec.compiler.analysis.numbers.growth import growth
 from sdec.compiler.analysis.printing.results import Provable
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import Certificate, PersistenceBound
-from sdec.compiler.analysis.search import geometric_means, laws, persistences, stages
-from sdec.compiler.analysis.search.domains import Facts
-from sdec.compiler.analysis.search.extent import extent_of
-from sdec.compiler.analysis.search.log_drifts import LogDrifts
-from sdec.compiler.analysis.search.persistences import Attempt
-from sdec.compiler.analysis.search.tuning import tuning_for
-from sdec.compiler.analysis.structure.disease_free import disease_free
+from sdec.compiler.analysis.proof.claims import PersistenceBound
 from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.theorems.certifying import first_accepted, measure_of, theorem_of
-from sdec.compiler.analysis.theorems.positivity import territory
+from sdec.compiler.analysis.theorems.certifying import measure_of
+from sdec.compiler.analysis.theorems.lasting import lower_bound
+from sdec.compiler.analysis.theorems.strains import Strain, fates, summary, theorems
 from sdec.compiler.analysis.wording import UNKNOWN, Measure, measure_math, unknown_because
 from sdec.compiler.document import Document, Heading, Math, math, say, show
 from sdec.compiler.indexed import symbol
-from sdec.compiler.system import exact
 
 
 @dataclass(frozen=True, repr=False)
 class Persistence(Provable):
     """`lower` bounds the time average of the sum of the infected from below, in the long run. `means` holds the time
-    averages that are known exactly."""
+    averages that are known exactly, and `strains` the fate of each, if there are several."""
 
     lower: Measure | None = None
     means: Mapping[str, Measure] = field(default_factory=dict)
+    strains: Mapping[str, Strain] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
@@ -66,12 +57,13 @@ class Persistence(Provable):
         document.append(show(_average(Math("the infected", r"\text{the infected}")), " >= ", measure_math(self.lower)))
         for name, mean in self.means.items():
             document.append(show(_average(math(symbol(name))), " = ", measure_math(mean)))
-        document.append(say(f"A stationary law: {self.stationary}. That it is unique and ergodic: {self.ergodic}."))
-        return document + self._theorem_and_proof()
+        law = "A law that repeats with the seasons" if self._claim and self._claim.period else "A stationary law"
+        document.append(say(f"{law}: {self.stationary}. That it is unique and ergodic: {self.ergodic}."))
+        return document + summary(self.strains) + self._theorem_and_proof() + theorems(self.strains)
 
     def _data(self) -> dict[str, Any]:
-        names = ("status", "lower", "means", "stationary", "ergodic", "conditions", "steps", "reason", "certificate")
-        return {name: getattr(self, name) for name in names}
+        names = ("status", "lower", "means", "stationary", "ergodic", "strains", "conditions", "steps", "reason")
+        return {name: getattr(self, name) for name in (*names, "certificate")}
 
 
 def _average(what: Math) -> Math:
@@ -88,52 +80,8 @@ def persistence(subject: Subject, simulate: Simulator) -> Persistence:
     rate = if_known(lambda: growth(subject, simulate).rate)
     if rate is not None and rate.value < 0 and (subject.season or not subject.varies):
         raise Unknown("the growth rate is negative, so a small infection is not expected to last")
-    found = territory(subject)
-    if found.doubtful or found.facts.assumed:
-        raise Unknown("paths were not shown to stay in a domain where no compartment is negative")
-    for facts, attempt in _attempts(subject, found.facts, infected, rate):
-        if (certificate := _certificate(subject, facts, attempt)) is not None:
-            return _result(theorem_of(subject.whole, _with_laws(subject, facts, certificate)))
-    raise Unknown("no function was found whose drift is positive while the infection is small")
-
-
-def _attempts(
-    subject: Subject, facts: Facts, infected: tuple[sp.Symbol, ...], rate: Measure | None
-) -> Iterator[tuple[Facts, Attempt]]:
-    """As formulas, and then at the current values."""
-    if len(infected) == 1:
-        with suppress(Unknown):
-            yield from ((facts, attempt) for attempt in persistences.attempts(facts.region, infected[0]))
-    state = disease_free(subject)
-    if state.problem:
-        return
-    numeric = facts.with_numbers
-    for own in (facts, numeric):
-        rest = {x.ref: exact(float(state.rest[x.name])) for x in subject.states}
-        rest |= {x: value.xreplace(own.model.numbers) for x, value in state.formulas.items()}
-        yield from ((own, attempt) for attempt in geometric_means.attempts(LogDrifts(own.region, infected, rest)))
-    if (tuning := tuning_for(subject, numeric.region, infected, rate)) is not None:
-        yield from ((numeric, attempt) for attempt in tuning.persistences())
-
-
-def _certificate(subject: Subject, facts: Facts, attempt: Attempt) -> Certificate | None:
-    """With the time averages, if they are accepted too."""
-    outline, evidence = attempt
-    lasting = if_known(lambda: stages.find(extent_of(facts.region)))
-    if lasting is None:
-        raise Unknown("the solution was not shown to last for all time")
-    claim = replace(outline, domain=facts.domain(True), stages=lasting, with_numbers=bool(facts.model.numbers))
-    return first_accepted(subject.whole, list(dict.fromkeys([claim, replace(claim, means=())])), evidence)
-
-
-def _with_laws(subject: Subject, facts: Facts, certificate: Certificate) -> Certificate:
-    """With as much about a stationary law as the checker accepts."""
-    assert isinstance(certificate.claim, PersistenceBound)
-    for claim, evidence in laws.with_law(facts.region, certificate.claim):
-        claims = [replace(claim, ergodic=True), claim]
-        if (stronger := first_accepted(subject.whole, claims, {**certificate.evidence, **evidence})) is not None:
-            return stronger
-    return certificate
+    theorem = lower_bound(subject, infected, rate)
+    return replace(_result(theorem), strains=MappingProxyType(fates(subject, theorem, rate)))
 
 
 def _result(theorem: Theorem) -> Persistence:
