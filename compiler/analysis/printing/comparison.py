@@ -9,6 +9,7 @@ from sdec.compiler.analysis.printing.names import domain_letter
 from sdec.compiler.analysis.proof.check import Finding
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import Comparison, Step
+from sdec.compiler.analysis.proof.polynomials import is_zero
 
 
 def statement(theorem: Theorem, claim: Comparison, hypotheses: Line) -> Iterator[Line]:
@@ -24,7 +25,7 @@ def statement(theorem: Theorem, claim: Comparison, hypotheses: Line) -> Iterator
 def steps(theorem: Theorem, claim: Comparison) -> Iterator[Line]:
     for finding in theorem.findings:
         match finding:
-            case Finding("drift below", (x,), Step() as step) if step.left != step.right:
+            case Finding("drift below", (x,), Step() as step) if not is_zero(step.left - step.right):
                 yield Line("The drift of {} in the second system is {}.", x, tidy(step.right))
                 yield from derived(theorem.parameters, step, inequality(Step(tidy(step.left), tidy(step.right))))
     template = "In the second system no variable lowers the drift of another. The noise and the jumps of each of {} "

@@ -128,6 +128,10 @@ def _lifetime(theorem: Theorem, finding: Finding) -> Iterator[Line]:
         case Finding("moments", (total, _), Step() as step):
             template = "The mean drift of {} is ${} <= {}$, and its noise grows at most linearly. So it has a bounded "
             yield Line(template + "moment of some order above 1.", total, tidy(step.left), step.right)
+        case Finding("excess", (total, variance, excess, mean)):
+            yield Line("The variance of the noise on {} is at most {} times its square.", total, variance)
+            template = "So by Itô's formula for a smooth function above {}, the time average of that ends below {}, "
+            yield Line(template + "which takes its place below.", excess, mean)
         case Finding("environment", (term, x, mean)):
             template = "{} is an Ornstein-Uhlenbeck process, so the time average of {} tends to {}. Its swings about "
             yield Line(template + "that value are left out of the drift below.", x, term, mean)
@@ -157,7 +161,7 @@ def _decline(theorem: Theorem, part: Decline, rate: Expr, finding: Finding) -> I
                     why,
                 )
             is_exact = not any(other.kind == "linear jump" and other.about[1] == size for other in theorem.findings)
-            is_exact = is_exact and not part.environment
+            is_exact = is_exact and not part.environment and not part.excesses
             drift = step.left if size.is_Add else readable(step.left)
             yield Line("By Itô's formula, $L{}{}{}$.", u, " = " if is_exact else " <= ", drift)
             yield from derived(theorem.parameters, step, Line("$L{} <= {}$", u, rate))

@@ -79,13 +79,23 @@ class Balance:
 
 
 @dataclass(frozen=True)
+class Excess:
+    """`weight` times the amount by which a total is above its level, inflow/decay. The variance of its noise is at
+    most `variance` times its square."""
+
+    balance: Balance
+    variance: Formula
+    weight: Formula
+
+
+@dataclass(frozen=True)
 class Decline:
     """limsup ln(size)/t <= bound, because the drift of ln(size) + corrector is at most that.
 
     `moments` holds the variables of the corrector, and `limits` are totals that end below inflow/decay. The jumps in
     `logged` enter by the logarithm of their factor, and the others by ln(1 + z) <= z. Where the noise of ln(size) has
     no bound, `ceiling` bounds the drift with half of the Itô term given back. The terms in `environment` count as
-    their means.
+    their means, and the `excesses` as bounds on theirs.
     """
 
     size: Formula
@@ -96,6 +106,7 @@ class Decline:
     logged: tuple[str, ...] = ()
     ceiling: Formula | None = None
     environment: tuple[Formula, ...] = ()
+    excesses: tuple[Excess, ...] = ()
 
 
 @dataclass(frozen=True)

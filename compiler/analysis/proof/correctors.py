@@ -3,15 +3,17 @@
 import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
-from sdec.compiler.analysis.proof.claims import Balance
+from sdec.compiler.analysis.proof.claims import Balance, Excess
 from sdec.compiler.analysis.proof.dynamics import Dynamics
 from sdec.compiler.analysis.proof.generator import change, checked_generator, firing, mean_of, noises
 from sdec.compiler.analysis.proof.lifetime import require_balance, require_total
 from sdec.compiler.analysis.proof.polynomials import affine, monomials
 from sdec.compiler.analysis.proof.region import Needs, Region, every, some
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, smooth
+from sdec.compiler.analysis.proof.substitution import built
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import Mean, average, normal
+from sdec.compiler.notation import to_text
 from sdec.compiler.system import T
 
 ABOVE, BELOW = 1, -1
@@ -105,3 +107,28 @@ def swings(check: Check, environment: tuple[Expr, ...]) -> Expr:
         check.note("environment", term, moving[0], mean)
         found.append(term - mean)
     return sp.Add(*found)
+
+
+def excess_of(balance: Balance) -> Expr:
+    return sp.Max(balance.total - balance.inflow / balance.decay, 0, evaluate=False)
+
+
+def mean_excess(excess: Excess) -> Expr:
+    """Let z be the total less its level Q, and take Itô's formula for (z + sqrt(z^2 + e^2))/2. It bounds the time
+    average of max(z, 0) by e/4 + variance*(Q^2 + e^2)/(4*decay*e), and this is the least of that over e."""
+    inflow, decay = excess.balance.inflow, excess.balance.decay
+    return inflow * built(sp.Pow, excess.variance * (decay + excess.variance), sp.S.Half) / (2 * decay**2)
+
+
+def require_excess(check: Check, region: Region, excess: Excess) -> Expr:
+    """Returns the excess less the bound on its mean, with its weight. The time average of that ends at 0 or below."""
+    total = excess.balance.total
+    require_moments(check, region, excess.balance)
+    check.require_constants(excess.variance, excess.weight)
+    for constant in (excess.balance.inflow, excess.variance, excess.weight):
+        check.require(region.sign(constant), constant, "is not negative")
+    check.require(not any(total.has(*jump.sizes) for jump in check.model.coefficients.jumps), total, "does not jump")
+    spread = sp.Add(*(noise**2 for noise in noises(check.model, total).values()))
+    check.show(Goal(f"the noise of {to_text(total)} is in proportion", region, spread, excess.variance * total**2))
+    check.note("excess", total, excess.variance, excess_of(excess.balance), mean_excess(excess))
+    return excess.weight * (excess_of(excess.balance) - mean_excess(excess))

@@ -6,7 +6,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Balance, Decline, ExtinctionBound
-from sdec.compiler.analysis.proof.correctors import BELOW, require_fading, require_moments, swings
+from sdec.compiler.analysis.proof.correctors import BELOW, require_excess, require_fading, require_moments, swings
 from sdec.compiler.analysis.proof.generator import (
     checked_generator,
     firing,
@@ -63,6 +63,7 @@ def require_decline(check: Check, region: Region, part: Decline) -> list[sp.Symb
         require_no_rise(check, region, part.corrector, f"the corrector of {name}")
     limited = {x for limit in part.limits for x in require_limit(check, region, limit)}
     drift, variance = log_drift(region, part) - swings(check, part.environment), log_variance(region, size)
+    drift -= sp.Add(*(require_excess(check, region, excess) for excess in part.excesses))
     near = in_the_long_run(region, part.limits, room=2).given(*alive)
     check.require(defined(near, drift), drift, "is defined in the domain")
     _require_steady(check, near, drift, limited)

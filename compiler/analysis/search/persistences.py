@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from sdec.compiler.algebra import length
 from sdec.compiler.analysis.proof.claims import Domain, PersistenceBound, Step, TimeAverage
 from sdec.compiler.analysis.proof.generator import generator
 from sdec.compiler.analysis.proof.persistence import GROWTH_LABEL
@@ -19,6 +20,8 @@ from sdec.compiler.analysis.search.termwise import Bound, upper_bound
 from sdec.compiler.indexed import Expr
 
 Attempt = tuple[PersistenceBound, dict[str, Steps]]
+
+_LONGEST_COST = 30  # beyond this, a looser one that is shorter comes first
 
 
 def attempts(region: Region, x: sp.Symbol) -> Iterator[Attempt]:
@@ -77,8 +80,9 @@ def _bounded_below(inside: Region, x: sp.Symbol, function: Expr) -> Iterator[Att
     extent = extent_of(inside)
     loss = expanded(-generator(inside, function))
     for form in dict.fromkeys([expanded(loss.xreplace(inside.solved_without({x}))), loss]):
-        bound = _as_a_multiple(extent, form, x) or per_head(extent, form, [x])
-        if bound is not None and x in bound.kept and extent.number(bound.constant) < 0:
+        bounds = filter(None, (_as_a_multiple(extent, form, x), per_head(extent, form, [x])))
+        useful = [bound for bound in bounds if x in bound.kept and extent.number(bound.constant) < 0]
+        for bound in sorted(useful, key=lambda bound: max(length(bound.kept[x]), _LONGEST_COST)):
             rate, cost = declines.shortest(-bound.constant), declines.shortest(bound.kept[x])
             yield _outline(inside, x, function, rate, cost), {GROWTH_LABEL: bound.steps}
 

@@ -15,7 +15,7 @@ from sdec.compiler.analysis.proof.dynamics import Dynamics, dynamics
 from sdec.compiler.analysis.proof.polynomials import above_zero, is_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import declines, stages
-from sdec.compiler.analysis.search.comparison import by_comparison
+from sdec.compiler.analysis.search.comparison import by_comparison, noisy_hosts
 from sdec.compiler.analysis.search.declines import Candidate
 from sdec.compiler.analysis.search.domains import Facts
 from sdec.compiler.analysis.search.extent import extent_of
@@ -60,6 +60,8 @@ def _sharp_candidates(
 ) -> Iterator[tuple[Facts, Candidate | None]]:
     """As a formula, and then at the current values."""
     yield facts, if_known(lambda: declines.by_poisson_equation(facts.region, infected))
+    if len(infected) > 1 and (noisy := noisy_hosts(facts.region, infected)):
+        yield facts, if_known(lambda: by_comparison(facts.region, infected, (), noisy))
     if (tuning := tuning_for(subject, facts.with_numbers.region, infected, rate)) is not None:
         yield from ((facts.with_numbers, candidate) for candidate in tuning.declines())
 
