@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. `make bench` installs the peers and runs this; arguments choose tables."""
+"""Prints the tables of the manual. `make bench` installs the peers and runs this; arguments choose tables."""
 
 import sys
 import warnings
@@ -12,6 +12,8 @@ TABLES = {
     "strata": "throughput",
     "against_peers": "throughput",
     "against_roadrunner": "deterministic",
+    "literature": "theorems",
+    "analysis_time": "theorems",
 }
 
 if __name__ == "__main__":

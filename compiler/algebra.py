@@ -81,11 +81,14 @@ def _differs_from_zero(expr: Expr) -> bool:
     return abs(number(expr, point)) > 1e-9 * sum(abs(number(term, point)) for term in sp.Add.make_args(expr)) + 1e-9
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def tidy(expr: Expr) -> Expr:
     """The shortest of a few forms of `expr`, for people to read."""
+    if not expr.has(sp.Add, sp.Piecewise):
+        return expr
     if vanishes(expr):
         return sp.S.Zero
-    if not expr.args or expr.has(sp.Piecewise):
+    if expr.has(sp.Piecewise):
         return expr
     flat = expand(expr)
     forms = [expr, sp.factor_terms(flat), flat]
@@ -100,6 +103,7 @@ def length(expr: Expr) -> int:
     return sum(map(length, expr.args)) if expr.args else int(expr != -1)
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def factored(expr: Expr) -> Expr:
     """Each factor tidied by itself, so that rates such as gamma + mu stay whole."""
 

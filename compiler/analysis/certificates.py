@@ -16,6 +16,7 @@ import sympy as sp
 from sdec.compiler.analysis.proof.claims import (
     Certificate,
     Comparison,
+    Condition,
     ExtinctionBound,
     Formula,
     GrowthBounds,
@@ -78,7 +79,7 @@ def _written(value: object) -> Json:
     return value
 
 
-def _tree(expr: Formula) -> Json:
+def _tree(expr: sp.Basic) -> Json:
     if expr.is_Symbol:
         return expr.name
     if expr.is_Rational:
@@ -124,7 +125,7 @@ def from_data(data: Json, system: System) -> Certificate:
     read = _Reader(system).read
     return Certificate(
         read(_RULES[rule], data.get("claim"), "claim"),
-        read(tuple[Formula, ...], data.get("conditions"), "conditions"),
+        read(tuple[Condition, ...], data.get("conditions"), "conditions"),
         {label: read(tuple[Step, ...], steps, f"evidence[{label!r}]") for label, steps in evidence.items()},
     )
 
@@ -139,8 +140,10 @@ class _Reader:
 
     def read(self, kind: Any, data: Json, place: str) -> Any:
         """`data` as a value of the type `kind`."""
-        if kind is Formula:
-            return self._formula(data, place)
+        if kind in (Formula, Condition):
+            if not isinstance(formula := self._formula(data, place), kind):
+                raise _damage(place, "a number, and not a condition")
+            return formula
         if isinstance(kind, types.UnionType):
             return None if data is None else self.read(typing.get_args(kind)[0], data, place)
         if typing.get_origin(kind) is tuple:
@@ -158,14 +161,9 @@ class _Reader:
         required = {part.name for part in dataclasses.fields(kind) if part.default is dataclasses.MISSING}
         if not isinstance(data, Mapping) or not required <= data.keys() <= kinds.keys():
             raise _damage(place, f"an object with the keys {', '.join(kinds)}")
-        record = kind(**{name: self.read(kinds[name], item, f"{place}.{name}") for name, item in data.items()})
-        if isinstance(record, Step) and not all(
-            isinstance(f, sp.Expr) for f in (record.left, record.right, *record.terms)
-        ):
-            raise _damage(place, "about numbers, and not conditions")
-        return record
+        return kind(**{name: self.read(kinds[name], item, f"{place}.{name}") for name, item in data.items()})
 
-    def _formula(self, data: Json, place: str) -> Formula:
+    def _formula(self, data: Json, place: str) -> sp.Basic:
         if isinstance(data, str) and data:
             return symbol(data)
         if type(data) is int:
@@ -181,7 +179,7 @@ class _Reader:
             raise _damage(place, "real and finite")
         return _limited(formula, place)
 
-    def _operation(self, name: str, args: list[Formula]) -> Callable[..., Formula] | None:
+    def _operation(self, name: str, args: list[sp.Basic]) -> Callable[..., sp.Basic] | None:
         """What builds it, if the parts are of the right kinds and number."""
         kinds = "".join("n" if isinstance(arg, sp.Expr) else "c" for arg in args)
         if name in _CONSTANTS and not args:
@@ -206,7 +204,7 @@ class _Reader:
         return None
 
 
-def _limited(formula: Formula, place: str) -> Formula:
+def _limited(formula: sp.Basic, place: str) -> sp.Basic:
     """So that a short text cannot stand for a vast number or power."""
     parts = (formula, *formula.args)
     if any(part.is_Rational and max(part.p.bit_length(), part.q.bit_length()) > _MOST_BITS for part in parts):

@@ -74,6 +74,9 @@ def verify(
         worst = (rejected or results)[0]
         print_json({"status": worst.status, "reason": worst.reason, "certificates": results})
     else:
-        print_document([block for result in results for block in heavy.document.document_of(result)], latex)
+        blocks = [block for result in results for block in heavy.document.document_of(result)]
+        tally = f"{len(results) - len(rejected)} of {len(results)} certificates hold at these values."
+        failures = [f"Number {k} does not, because {r.reason}." for k, r in enumerate(results, 1) if r.reason]
+        print_document([*blocks, heavy.document.Heading("In all"), *map(heavy.document.say, [tally, *failures])], latex)
     if rejected:
         raise typer.Exit(1)

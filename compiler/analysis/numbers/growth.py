@@ -43,6 +43,7 @@ class Growth:
     notes: tuple[str, ...] = ()
 
 
+@lru_cache(maxsize=16)
 def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     """Without a simulator, a rate that would need one is None, and no average is checked against a run."""
     found = _with_noise(through_seasons(subject), simulate) if subject.is_flat else _without_noise(subject)
@@ -157,7 +158,7 @@ def _without_noise(subject: Subject) -> Growth:
         subject.need_flat()
     state = disease_free(subject)
     if state.problem or imports(state):
-        raise Unknown(state.problem or "infections arrive from outside, so the infection cannot die out")
+        raise Unknown(state.problem or "infections arrive from outside the infected, so they have no growth rate")
     f, v = split(subject).matrices(state.values)
     return Growth(Measure(None, _abscissa(f - v)), _r0(subject))
 

@@ -94,7 +94,9 @@ def needs_of(theorem: Theorem) -> list[Expr]:
             forms.add(threshold)
         elif need.lhs.is_Symbol or not _follows(singles, need):
             forms.update(_readable(signs, need))
-    return sorted(sp.ordered(forms), key=length)
+    strict = {(form.lts, form.gts) for form in forms if isinstance(form, (sp.Lt, sp.Gt))}
+    needed = (form for form in forms if isinstance(form, (sp.Lt, sp.Gt)) or (form.lts, form.gts) not in strict)
+    return sorted(sp.ordered(needed), key=length)
 
 
 def _follows(signs: Region, need: Expr) -> bool:

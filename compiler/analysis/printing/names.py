@@ -49,7 +49,7 @@ def names_for(theorem: Theorem, lines: Sequence[Line]) -> Names:
     worthy = [node for node in counts if counts[node] >= _LEAST_USES and node not in names]
     worthy = [node for node in worthy if node.is_Add or length(node) >= _SHORTEST_NAMED]
     for node in sorted(worthy, key=lambda node: -counts[node] * length(node))[:_MOST_NAMES]:
-        names[node] = letter(theorem, "N P Q H" if node.is_Add else "M m Q q H h", [*taken, *names.values()])
+        names[node] = letter(theorem, "P Q H K" if node.is_Add else "M m Q q H h", [*taken, *names.values()])
     return names
 
 

@@ -48,7 +48,8 @@ def steps(theorem: Theorem, claim: PersistenceBound, finding: Finding) -> Iterat
     total = sp.Add(*claim.infected)
     match finding:
         case Finding("turns positive", (gap,)):
-            yield Line("Where {} is 0 its drift is positive, so it is positive at all times after the start.", gap)
+            template = "Given what is positive so far, {} has a positive drift where it is 0. "
+            yield Line(template + "So it is positive after the start.", gap)
         case Finding("growth of U", _, Step() as step):
             yield from _growth(theorem, claim, step)
         case Finding("restraint", (function, pull), Step() as step):
@@ -67,8 +68,9 @@ def steps(theorem: Theorem, claim: PersistenceBound, finding: Finding) -> Iterat
             yield Line("{} decays, has no noise and acts on nothing that is left, so the others' past fixes it.", x)
         case Finding("ergodic", switches):
             regimes = Line(" All regimes lead to one and the same.") if switches else NOTHING
-            template = "The drift leads off every face of {} that a path can touch, so each such law lies inside it.{} "
-            template += "The inside is convex and the noise has full rank there. So there is one law, which is ergodic."
+            template = "On each face of {}, the drift leads off it or the infected only fall, so each such law lies "
+            template += "inside.{} The inside is convex and the noise has full rank there. So there is one law, which "
+            template += "is ergodic."
             yield Line(template, domain_letter(theorem), regimes)
 
 

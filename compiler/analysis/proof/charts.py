@@ -32,7 +32,8 @@ class Chart:
     @cached_property
     def ratios(self) -> list[sp.Symbol]:
         """At least one."""
-        return sorted(sp.Tuple(*self.values.values()).atoms(sp.Dummy), key=lambda u: u.dummy_index) or [sp.Dummy()]
+        free = sp.Tuple(*self.values.values()).atoms(sp.Dummy) - self.values.keys()
+        return sorted(free, key=lambda u: u.dummy_index) or [sp.Dummy()]
 
 
 class Atlas:
@@ -112,9 +113,9 @@ class Atlas:
             turn = 1 if isinstance(atom, sp.Max) else -1
             return [Chart({atom: taken}, tuple(turn * (taken - other) for other in atom.args)) for taken in atom.args]
         if self._is_decay(atom):  # exp(-z) is at most 1/(1 + z), and at least 1 - z and 0
-            z, share = -atom.exp, u / (1 + u)
-            near, far = (1 - share * z**2) / (1 + z), share / (1 + z)
-            return [Chart({atom: near}, (1 - 2 * z,)), Chart({atom: far}, (2 * z - 1,))]
+            z, share = sp.Dummy("z"), u / (1 + u)  # z stands in, or its square might be rewritten in other atoms
+            near = Chart({atom: (1 - share * z**2) / (1 + z), z: -atom.exp}, (1 - 2 * z,))
+            return [near, Chart({atom: share / (1 + z), z: -atom.exp}, (2 * z - 1,))]
         return [Chart(values) for values in self._values_for(atom, u)]
 
     def _values_for(self, atom: Expr, u: sp.Symbol) -> list[Values]:
@@ -128,7 +129,7 @@ class Atlas:
             return [{wave: half[wave.func] for wave in waves} for half in circle]
         if isinstance(atom, sp.exp) and atom in kin:
             ratios = {other: other.exp / atom.exp for other in kin if isinstance(other, sp.exp)}
-            powers = {other: ratio for other, ratio in ratios.items() if ratio.is_Rational}
+            powers = {other: ratio for other, ratio in ratios.items() if ratio.is_Rational} | {atom: sp.S.One}
             steps = sp.ilcm(1, *(power.q for power in powers.values()))
             return [{other: u ** (power * steps) for other, power in powers.items()}]
         lows, highs = ([end for end in ends if end.is_Rational] for ends in self._region.limits.get(atom, ([], [])))

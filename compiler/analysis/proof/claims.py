@@ -8,7 +8,8 @@ import sympy as sp
 
 from sdec.compiler.indexed import symbol
 
-Formula: TypeAlias = sp.Basic
+Formula: TypeAlias = sp.Expr
+Condition: TypeAlias = sp.Basic
 
 # Stands among the conditions of a proof that used the values of the parameters, and not only inequalities on them.
 CURRENT_VALUES = symbol("the current values")
@@ -29,11 +30,11 @@ class Step:
 class Domain:
     """Conditions on the state. Paths are claimed to meet those in `kept`, for as long as they meet `assumed`."""
 
-    kept: tuple[Formula, ...] = ()
-    assumed: tuple[Formula, ...] = ()
+    kept: tuple[Condition, ...] = ()
+    assumed: tuple[Condition, ...] = ()
 
     @property
-    def facts(self) -> tuple[Formula, ...]:
+    def facts(self) -> tuple[Condition, ...]:
         return (*self.kept, *self.assumed)
 
 
@@ -143,7 +144,7 @@ class GrowthBounds:
     """
 
     infected: tuple[Formula, ...]
-    rest: tuple[Formula, ...]
+    rest: tuple[Condition, ...]
     lower: Formula
     upper: Formula
     right: tuple[Formula, ...] = ()
@@ -206,5 +207,5 @@ class Certificate:
     """`conditions` are on the parameters. `evidence` has the steps for each inequality that is not plain, by label."""
 
     claim: Claim
-    conditions: tuple[Formula, ...]
+    conditions: tuple[Condition, ...]
     evidence: Mapping[str, tuple[Step, ...]]

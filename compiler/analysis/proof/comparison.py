@@ -16,7 +16,7 @@ from sdec.compiler.analysis.proof.correctors import require_gaussian
 from sdec.compiler.analysis.proof.generator import generator, require_intensities
 from sdec.compiler.analysis.proof.invariance import invariance
 from sdec.compiler.analysis.proof.lifetime import require_no_explosion
-from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, whole
+from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, is_zero, whole
 from sdec.compiler.analysis.proof.region import Region, every
 from sdec.compiler.analysis.proof.sizes import defined, smooth
 from sdec.compiler.analysis.proof.substitution import filled
@@ -37,6 +37,8 @@ def comparison(check: Check, claim: Comparison) -> None:
     region = invariance(check, claim.domain)
     require_intensities(check, region)
     require_no_explosion(check, region, claim.stages)
+    check.require(_solved(region, claim).keys().isdisjoint(named), "no equation fixes what is compared")
+    _require_disease_free(check, region, claim)
     outside = _require_environment(check, region)
     orthant = outside.given(*map(above_zero, compared))
     upper = upper_drifts(region, claim)
@@ -50,10 +52,27 @@ def comparison(check: Check, claim: Comparison) -> None:
     _require_one_law(check, orthant, {x: upper[x] for x in claim.hosts})
 
 
-def upper_drifts(region: Region, claim: Comparison) -> dict[sp.Symbol, Expr]:
+def _solved(region: Region, claim: Comparison) -> dict[sp.Symbol, Expr]:
     solved = region.solved_without({*claim.infected, *claim.hosts, *claim.faded})
-    empty = dict.fromkeys((*claim.infected, *claim.faded), sp.S.Zero)
-    solved = {x: value for x, value in solved.items() if x in region.model.symbols("compartment")}
+    return {x: value for x, value in solved.items() if x in region.model.symbols("compartment")}
+
+
+def _require_disease_free(check: Check, region: Region, claim: Comparison) -> None:
+    """The second system is then the model's own linearisation: the drifts are smooth, the infected gain nothing where
+    they are 0, and there the faded decay."""
+    model, empty = check.model, dict.fromkeys(claim.infected, sp.S.Zero)
+    for x in (*claim.hosts, *claim.infected):
+        check.require(smooth(region, model.coefficients.drift[x]), "the drift of", x, "is smooth")
+    for x in claim.infected:
+        gain = filled(model.coefficients.drift[x], empty)
+        check.require(is_zero(gain), x, "gains nothing where there is no infection")
+    slopes = affine(filled(generator(region, sp.Add(*claim.faded)), empty), model.fixed) or {}
+    decays = (region.sign(-slopes.get(x, sp.S.Zero), strictly=True) for x in claim.faded)
+    check.require(every(decays) if slopes.keys() <= {*claim.faded} or not claim.faded else None, "the faded decay")
+
+
+def upper_drifts(region: Region, claim: Comparison) -> dict[sp.Symbol, Expr]:
+    solved, empty = _solved(region, claim), dict.fromkeys((*claim.infected, *claim.faded), sp.S.Zero)
     drifts = {x: filled(region.model.coefficients.drift[x], solved) for x in (*claim.hosts, *claim.infected)}
     upper = {x: filled(drifts[x], empty) for x in claim.hosts}
     for x in claim.infected:
@@ -76,6 +95,8 @@ def _require_environment(check: Check, region: Region) -> Region:
     laws = (size.value for size in model.system.of_kind("random"))
     check.require(all(map(model.is_fixed, laws)), "the laws of the sizes are fixed")
     if switches:
+        changes = (jump for jump in c.jumps if not jump.sizes.keys().isdisjoint(switches))
+        check.require(not any(jump.intensity.has(T) for jump in changes), "the regimes switch at steady rates")
         require_one_class(check, outside, switches)
     return outside
 
@@ -105,9 +126,14 @@ def _require_one_law(check: Check, orthant: Region, drifts: Mapping[sp.Symbol, E
     slopes = affine(sp.Add(*drifts.values(), jumps), steady)
     if slopes is not None and all(affine(drift, steady) is not None for drift in drifts.values()):
         for x in drifts:
-            check.require(orthant.sign(-slopes.get(x, sp.S.Zero), strictly=True), "the sum of the hosts decays with", x)
+            _require_pull(check, orthant, -slopes.get(x, sp.S.Zero), x)
         return
     check.require(len(drifts) == 1 and model.is_true_now(model.start[total], True), "the hosts have one law")
     per_head = affine(expanded(drifts[total] / total), steady) or {}
-    check.require(orthant.sign(-per_head.get(total, sp.S.Zero), strictly=True), total, "is logistic")
+    _require_pull(check, orthant, -per_head.get(total, sp.S.Zero), total)
     _require_own_noise(check, orthant, total, is_linear=True)
+
+
+def _require_pull(check: Check, orthant: Region, rate: Expr, x: Expr) -> None:
+    """A rate that reads the time might fade."""
+    check.require(None if rate.has(T) else orthant.sign(rate, strictly=True), x, "is drawn back at a steady rate")

@@ -108,8 +108,9 @@ def placeholders(count: int) -> list[sp.Symbol]:
 
 
 def _geometric_mean(region: Region, step: Step) -> Iterator[Needs]:
-    """A sum of monomials with no negative coefficient is convex in the logarithms of their factors. So it is least
-    where its slopes in those vanish. The terms are the sum, in placeholders; and each factor with its value there."""
+    """A sum of monomials with no negative coefficient, and of multiples of logarithms, is convex in the logarithms of
+    its factors. So it is least where its slopes vanish. The terms are the sum, in placeholders; and each factor with
+    its value there."""
     yield NOTHING if len(step.terms) % 2 else None
     total, factors, values = step.terms[0], step.terms[1::2], step.terms[2::2]
     names = placeholders(len(factors))
@@ -117,10 +118,11 @@ def _geometric_mean(region: Region, step: Step) -> Iterator[Needs]:
     yield from (region.sign(part, strictly=True) for part in step.terms[1:])
     terms = [term.as_independent(*names, as_Add=False) for term in sp.Add.make_args(total)]
     for coefficient, monomial in terms:
-        yield NOTHING if powers(monomial).keys() <= here.keys() else None
-        yield from (defined(region, coefficient), region.sign(coefficient))
+        yield defined(region, coefficient)
+        if monomial not in map(sp.log, names):
+            yield region.sign(coefficient) if powers(monomial).keys() <= here.keys() else None
     for name in names:
-        yield _same(sp.Add(*(powers(m).get(name, 0) * c * filled(m, there) for c, m in terms)), sp.S.Zero)
+        yield _same(sp.Add(*(c * filled(name * monomial.diff(name), there) for c, monomial in terms)), sp.S.Zero)
     yield from (_same(step.left, filled(total, there)), _same(step.right, filled(total, here)))
 
 

@@ -25,6 +25,7 @@ Point = Mapping[sp.Symbol, float]
 _MOST_WORK = 600_000  # coefficients, over all the pieces
 _WORK_A_PIECE = 300
 _MOST_CHARTS = 40
+_MOST_RATIOS = 12
 _SLACK = sp.Rational(1, 10**9)  # each wall is moved out by this, so that the region lies strictly inside the walls
 _EDGE = 1e-5  # how near to a corner of a piece a point of failure is put
 
@@ -38,7 +39,8 @@ def holds(region: Region, gap: Expr) -> bool:
 
 def charts_for(region: Region, formula: Expr) -> list[Chart] | None:
     charts = attempt(lambda: list(itertools.islice(Atlas(region, formula).charts(), _MOST_CHARTS + 1)))
-    return None if charts is None or len(charts) > _MOST_CHARTS else charts
+    is_few = charts and len(charts) <= _MOST_CHARTS and all(len(chart.ratios) <= _MOST_RATIOS for chart in charts)
+    return charts if is_few else None
 
 
 def failure(chart: Chart, gap: Expr) -> Point | bool | None:

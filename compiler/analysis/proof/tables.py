@@ -15,6 +15,8 @@ from sdec.compiler.analysis.budget import TooMuchWork
 from sdec.compiler.indexed import Expr
 
 _MOST_COEFFICIENTS = 30_000
+_HIGHEST_DEGREE = 100
+_MOST_BITS = 100_000
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,11 @@ class Tables:
             return _Product(Fraction(formula.p, formula.q))
         if formula.is_Add:
             return self._sum([self._product(term) for term in formula.args])
+        if not (formula.is_Mul or formula.is_Pow and formula.exp.is_Integer):
+            raise TooMuchWork("a formula has a part with no value")
         number, powers = Fraction(1), Counter[_Factor]()
         for base, power in [(factor, 1) for factor in formula.args] if formula.is_Mul else [formula.args]:
-            number *= self._product(base).number ** int(power)
+            number *= _raised(self._product(base).number, int(power))
             powers.update({factor: own * int(power) for factor, own in self._product(base).powers.items()})
         return _Product(number, {factor: power for factor, power in powers.items() if power})
 
@@ -97,6 +101,12 @@ class Tables:
         return _Factor(tuple(2 if k == axis else 1 for k in range(self._one.ndim)), (constant, 1))
 
 
+def _raised(number: Fraction, power: int) -> Fraction:
+    if max(abs(number.numerator), number.denominator).bit_length() * abs(power) > _MOST_BITS:
+        raise TooMuchWork("a number has too many digits")
+    return number**power
+
+
 def _plus(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     total = _zeros(np.maximum(first.shape, second.shape))
     for table in (first, second):
@@ -113,7 +123,7 @@ def _times(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _zeros(shape: np.ndarray) -> np.ndarray:
-    if math.prod(map(int, shape)) > _MOST_COEFFICIENTS:
+    if math.prod(map(int, shape)) > _MOST_COEFFICIENTS or shape.max() > _HIGHEST_DEGREE:
         raise TooMuchWork("a polynomial has too many coefficients")
     return np.zeros(shape, dtype=object)
 

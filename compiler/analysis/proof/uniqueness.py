@@ -13,7 +13,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check
 from sdec.compiler.analysis.proof.claims import PersistenceBound
-from sdec.compiler.analysis.proof.generator import noises
+from sdec.compiler.analysis.proof.generator import generator, noises
 from sdec.compiler.analysis.proof.invariance import leads_off
 from sdec.compiler.analysis.proof.polynomials import above_zero, gaps, is_zero, whole
 from sdec.compiler.analysis.proof.region import Region, some
@@ -30,7 +30,7 @@ _MOST_REGIMES = 64
 def require_ergodic(check: Check, region: Region, claim: PersistenceBound) -> None:
     model, c = check.model, check.model.coefficients
     switches = [x for x in model.states if whole(x) in region.facts]
-    inside = _require_inside(check, region, claim.infected, switches)
+    inside = _require_inside(check, region, claim, switches)
     flowing = [x for x in model.states if x not in region.solved and x not in switches]
     check.require(
         not any(value.has(*flowing) for x, value in region.solved.items() if x in switches), "regimes are free"
@@ -48,13 +48,14 @@ def require_ergodic(check: Check, region: Region, claim: PersistenceBound) -> No
     check.note("ergodic", *switches)
 
 
-def _require_inside(check: Check, region: Region, infected: Sequence[Expr], switches: Sequence[sp.Symbol]) -> Region:
+def _require_inside(check: Check, region: Region, claim: PersistenceBound, switches: Sequence[sp.Symbol]) -> Region:
     """Returns the inside of the domain, where a path spends almost all of its time."""
-    inside = region.given(above_zero(sp.Add(*infected), strictly=True))
+    inside = region.given(above_zero(sp.Add(*claim.infected), strictly=True))
     faces = [gap for fact in region.facts if not isinstance(fact, sp.Eq) for gap, _ in gaps(fact)]
     faces = [gap for gap in faces if not gap.free_symbols <= check.model.fixed | set(switches)]
     while faces:
-        gap = next((gap for gap in faces if _is_left_at_once(check, inside, gap, infected)), None)
+        left = (gap for gap in faces if _is_left_at_once(check, inside, gap, claim.infected))
+        gap = next(itertools.chain(left, (gap for gap in faces if _starves(check, inside, gap, claim))), None)
         check.require(gap is not None, "the drift leads off the face where", faces[0], "is 0")
         inside = inside.given(above_zero(gap, strictly=True))
         faces.remove(gap)
@@ -76,6 +77,14 @@ def _is_left_at_once(check: Check, region: Region, gap: Expr, infected: Sequence
             return False
         empty, others = empty + feeding, [x for x in others if x not in feeding]
     return True
+
+
+def _starves(check: Check, region: Region, gap: Expr, claim: PersistenceBound) -> bool:
+    """No path enters the face of a compartment that stays positive, so under a stationary law none leaves it. If Y
+    only falls there, in the mean, no such law charges it."""
+    face = region.given(sp.Eq(gap, 0, evaluate=False))
+    fall = -filled(generator(region, sp.Add(*claim.infected)), face.solved)
+    return gap in claim.positive and not check.model.coefficients.jumps and check.meets(face.sign(fall, strictly=True))
 
 
 def _is_follower(check: Check, region: Region, x: sp.Symbol, flowing: Sequence[sp.Symbol]) -> bool:

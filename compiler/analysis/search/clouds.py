@@ -74,9 +74,9 @@ def spread(chart: Chart, count: int, sizes: Mapping[Expr, float], total: Expr) -
 def _units(chart: Chart, sizes: Mapping[Expr, float], total: Expr) -> tuple[np.ndarray, np.ndarray]:
     """For each ratio, where it gives something its usual size; and whether the total vanishes with it."""
     count = len(chart.ratios)
-    known = {x: size for x, size in sizes.items() if x.free_symbols <= chart.values.keys()}
+    known = {x: size for x, size in sizes.items() if set(sp.Add.make_args(x)) <= chart.values.keys()}
     probes = Cloud(Chart(chart.values), np.hstack([np.ones((count, 1)), 1 + np.eye(count), _ENDS[0] ** np.eye(count)]))
-    values = probes.values([total if total in known else sp.S.One, *known])
+    values = np.abs(probes.values([total if total in known else sp.S.One, *known]))
     if len(values) < 1 + 2 * count:
         return np.ones(count), np.zeros(count, dtype=bool)
     plain, doubled, emptied = values[0], values[1 : 1 + count], values[1 + count :]

@@ -94,8 +94,8 @@ def find(system: System, with_assumptions: bool = True) -> Facts:
     stated = [fact for fact in stated if not model.is_fixed(fact)]
     facts = Facts(model).with_guesses(_settings(model))
     jumping = [x for x in model.states if any(x in jump.sizes for jump in model.coefficients.jumps)]
-    still = [x for x in model.symbols("state") if x in jumping and model.coefficients.drift[x] == 0]
-    guesses = list(dict.fromkeys([*_pools(facts), *map(above_zero, still), *map(whole, jumping)]))
+    still = [x for x in model.symbols("state") if model.coefficients.drift[x] == 0 and not noises(model, x)]
+    guesses = list(dict.fromkeys([*_pools(facts), *map(above_zero, still), *map(whole, (*jumping, *still))]))
     while True:
         hoped = replace(facts, kept=(*facts.kept, *stated, *guesses))
         sums: list[Expr] = attempt(partial(list, totals.facts(extent_of(hoped.region)))) or []
@@ -174,7 +174,7 @@ def _pools(facts: Facts) -> Iterator[Expr]:
             and not extent.is_nonnegative(pool)
             and number(pool.xreplace(model.start), {}) >= 0
         ):
-            yield above_zero(pool)
+            yield above_zero(pool.primitive()[1])
 
 
 def narrowed(facts: Facts, formulas: Iterable[Expr]) -> Facts:

@@ -155,7 +155,7 @@ def _attempt(cycle: _Cycle) -> Attempt | None:
     gains, others = _sorted_terms(cycle, weights, names)
     at_point = {names[atom]: value for atom, value in point.items()}
     slopes = [
-        sp.Add(*(powers(gain).get(names[atom], 0) * term * gain.xreplace(at_point) for gain, term in gains))
+        sp.Add(*(term * (names[atom] * gain.diff(names[atom])).xreplace(at_point) for gain, term in gains))
         for atom in point
         if atom != entry
     ]
@@ -184,6 +184,10 @@ def _sorted_terms(
         gains += [(gain.xreplace(names) / stretch, weights[x] * c) for gain, c in cycle.gains(x).items()]
         others += weights[x] * drifts.others(x, cycle.members)
     for divisor in cycle.divisors:
+        if isinstance(divisor, sp.exp):
+            gains.append((sp.log(names[divisor]), -weights[divisor]))
+            others += weights[divisor] * divisor.exp
+            continue
         host = drifts.host_in(divisor) if drifts.host_in(divisor) in names else sp.S.One
         gains.append((names[divisor] / names.get(host, 1), weights[divisor]))
         for owed, c in monomials(divisor / host, drifts.extent.model.fixed).items():

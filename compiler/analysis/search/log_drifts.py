@@ -81,8 +81,13 @@ class LogDrifts:
             return not factors or list(factors.values()) == [1] and next(iter(factors)) in self.hosts
         carriers = [factors.pop(y) for y in cycle if y in factors]
         divisors = {base: power for base, power in factors.items() if base not in self.hosts}
-        is_regular = all(power < 0 and self._lasts(base) for base, power in divisors.items())
+        is_regular = all(self._fades(base) or power < 0 and self._lasts(base) for base, power in divisors.items())
         return carriers == [1] and is_regular
+
+    def _fades(self, factor: Expr) -> bool:
+        """Whether it is exp(-z), for a weighted sum z of the infected."""
+        parts = self._parts(-factor.exp) if isinstance(factor, sp.exp) else {}
+        return bool(parts) and parts.keys() <= set(self.infected)
 
     def _lasts(self, divisor: Expr) -> bool:
         return any(part == 1 or part in self.hosts for part in self._parts(divisor))

@@ -10,8 +10,10 @@ from scipy.optimize import linprog
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.proof import subdivision
 from sdec.compiler.analysis.proof.correctors import gaussian_law
+from sdec.compiler.analysis.proof.polynomials import expanded
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import clouds
+from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import average
 from sdec.compiler.system import exact
@@ -19,7 +21,7 @@ from sdec.compiler.system import exact
 _SHARES_SOUGHT = (0.8, 0.4)  # of the best margin, which leaves room for few terms and rounded coefficients
 _SHARE_CLAIMED = 0.8  # of that
 _DIGITS = 4
-_ROUNDS = 10
+_ROUNDS = 20
 _POINTS, _FEWEST_POINTS = 2000, 50
 _PRICE_OF_COST = 20
 _NOISE = 1e-7  # the tolerance of the solver
@@ -67,11 +69,12 @@ def ceiling(region: Region, formula: Expr) -> Expr | None:
 
 
 def environment_columns(region: Region, drift: Expr) -> Iterator[Column]:
-    """For each Ornstein-Uhlenbeck process that `drift` reads: what it reads of it, and the square of that."""
+    """For each Ornstein-Uhlenbeck process that `drift` reads: the swing of what it reads, and the square of that."""
     for x in (x for x in region.model.states if drift.has(x)):
         if (found := gaussian_law(region.model, x)) is not None:
             factors = [f for f in sp.ordered(drift.atoms(sp.exp)) if f.free_symbols == {x}] or [x]
-            for term in (factor**power for factor in factors for power in (1, 2)):
+            centred = (f - rounded(number(average(f, x, found[1]), {}), 3) for f in factors)
+            for term in (expanded(swing**power) for swing in centred for power in (1, 2)):
                 yield Column(term, term - average(term, x, found[1]), is_environment=True)
 
 

@@ -1,6 +1,7 @@
 """Finds the stages of Khasminskii's test, by which a solution does not explode."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import sympy as sp
 
@@ -14,6 +15,7 @@ from sdec.compiler.analysis.search.termwise import upper_bound
 from sdec.compiler.indexed import Expr
 
 
+@lru_cache(maxsize=32)
 def find(extent: Extent) -> tuple[Stage, ...] | None:
     region, model, stages = extent.region, extent.model, []
     roaming = frozenset(x for x in model.states if bounded(region, x, model.moving) is None)

@@ -49,7 +49,10 @@ class _Reasoning:
         self._steps: list[Step] = []
 
     def bound(self) -> Bound | None:
-        if len(self._terms) > _MOST_MONOMIALS or not self._make_signs_known():
+        if len(self._terms) > _MOST_MONOMIALS:
+            return None
+        self._round_off_corners()
+        if not self._make_signs_known():
             return None
         for monomial, coefficient in self._terms.items():
             if coefficient != 0:
@@ -68,6 +71,26 @@ class _Reasoning:
         """Whether `gap` >= 0. A sharp bound may lean on the current values."""
         return self._extent.is_nonnegative(gap) or self._sharp and self._extent.model.is_true_now(gap, False)
 
+    def _round_off_corners(self) -> None:
+        """max(z, 0) <= (1 + z^2)/2, in a gain where z has either sign and no bound."""
+        for monomial in list(self._terms):
+            choices = (f for f in sp.Mul.make_args(monomial) if isinstance(f, sp.Max))
+            corners = (f for f in choices if len(f.args) == 2 and 0 in f.args)
+            corner = next((f for f in corners if self._monomials.ceiling(f) is None), None)
+            if corner is None or not self._keep or not self._holds(self._terms[monomial]):
+                continue
+            z, factor = sp.Add(*corner.args), self._terms.pop(monomial) * self._shown(monomial / corner)
+            smooth = (1 + z**2) / 2
+            branches = (Step(z, smooth, given=(steps.square(sp.S.Half, z - 1),)), Step(sp.S.Zero, smooth))
+            self._replace(steps.scaled(factor, Step(corner, smooth, "branches", branches)))
+
+    def _replace(self, step: Step) -> None:
+        """Takes the right side of a step, in place of a term that has been taken out."""
+        self._steps.append(step)
+        for other, coefficient in self._monomials.of(step.right).items():
+            self._terms[other] = neat(self._terms.get(other, 0) + coefficient)
+        self._constant += self._terms.pop(sp.S.One, 0)
+
     def _make_signs_known(self) -> bool:
         """Replaces each monomial that can have either sign."""
         for monomial in [m for m in self._terms if not self._monomials.is_nonnegative(m)]:
@@ -82,10 +105,7 @@ class _Reasoning:
                 )
             else:
                 step = Step(c * m, (c**2 * m**2 + 1) / 2, given=(steps.square(sp.S.Half, c * m - 1),))
-            self._steps.append(step)
-            for other, coefficient in self._monomials.of(step.right).items():
-                self._terms[other] = neat(self._terms.get(other, 0) + coefficient)
-            self._constant += self._terms.pop(sp.S.One, 0)
+            self._replace(step)
         return all(map(self._monomials.is_nonnegative, self._terms))
 
     def _beside_exponential(self, c: Expr, monomial: Expr) -> Step | None:

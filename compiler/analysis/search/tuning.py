@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.analysis.proof.claims import Balance, Domain, PersistenceBound
+from sdec.compiler.analysis.proof.correctors import gaussian_law
 from sdec.compiler.analysis.proof.extinction import log_drift
 from sdec.compiler.analysis.proof.generator import generator, noises
 from sdec.compiler.analysis.proof.persistence import GROWTH_LABEL, alive, least_log_drift
@@ -26,7 +27,7 @@ from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import Measure
-from sdec.compiler.evaluate import evaluate
+from sdec.compiler.evaluate import evaluate, number
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import T
 
@@ -75,6 +76,10 @@ class Tuning:
 
     def _solve(self, program: Program) -> Answer | None:
         sizes = {x: self.rest[x] or self._scale for x in self.region.model.symbols("compartment")}
+        for x in self.region.model.symbols("state"):
+            if (found := gaussian_law(self.region.model, x)) is not None:
+                mean, sd = (number(arg, {}) for arg in found[1].args)
+                sizes |= {x: abs(mean) + sd or 1.0, sp.exp(x): float(np.exp(mean))}
         return programs.solve(program, {**sizes, self._total: self._scale}, self._total)
 
     @cached_property

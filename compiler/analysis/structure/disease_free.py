@@ -23,6 +23,7 @@ from sdec.compiler.document import math
 from sdec.compiler.evaluate import Values, evaluate
 from sdec.compiler.indexed import Expr, names_in
 
+_NUDGE = 1e-6
 _ONE_OF_SEVERAL = (
     "The formula is of the disease-free state that is reached at these values. At others, another may be reached."
 )
@@ -150,10 +151,15 @@ def _read(infection: Infection) -> list[str]:
 
 
 def imports(state: DiseaseFree) -> list[str]:
-    """The infected variables that gain even when there is no infection."""
-    names = state.infection.names
-    pieces = (p for p in state.infection.pieces if p.target in names and not p.vanishes_with(names))
-    return list(dict.fromkeys(p.target for p in pieces if evaluate(p.term.value, state.rest, p.term.loops).any()))
+    """The infected variables that gain with no infection, or once a small one has moved the uninfected."""
+    names, pieces = state.infection.names, state.infection.pieces
+    moved = {x.name: state.rest[x.name] * (1 - _NUDGE) for x in state.infection.uninfected}
+    for name in moved.keys() & {p.target for p in pieces if p.gain and p.vanishes_with(names)}:
+        moved[name] = moved[name] + _NUDGE**2
+    points = (state.rest, {**state.rest, **moved})
+    outside = (p for p in pieces if p.target in names and not p.vanishes_with(names))
+    gaining = (p for p in outside if any(evaluate(p.term.value, point, p.term.loops).any() for point in points))
+    return list(dict.fromkeys(p.target for p in gaining))
 
 
 @lru_cache(maxsize=16)

@@ -155,7 +155,7 @@ def linearise(subject: Subject, switched_off: Mapping[sp.Symbol, Expr]) -> Linea
     if state.problem:
         raise Unknown(f"{state.problem}, so there is no state for a small infection to grow in")
     if outside := imports(state):
-        raise Unknown(f"infections reach {outside[0]} from outside, so the infection cannot die out")
+        raise Unknown(f"infections reach {outside[0]} from outside the infected, so they have no growth rate")
     infected, uninfected = ([x.ref for x in xs] for xs in (state.infection.infected, state.infection.uninfected))
     face = dict.fromkeys(infected, sp.S.Zero)
     whole = coefficients(subject.held)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from math import inf
 from typing import Any
 
@@ -34,7 +34,7 @@ from sdec.compiler.indexed import symbol
 _SIGMAS = 3  # how many standard errors from 0 an estimate must be
 _SIGMAS_TO_CONTRADICT = 4
 _MOST_SINGLES = 8
-_SHARP = "The threshold is sharp: it is proved that a negative growth rate means extinction from every start."
+_SHARP = "The threshold is sharp: a negative growth rate is proved to mean extinction from every start in the domain."
 _MEANINGS = {
     "extinct": "Extinct: the infection dies out almost surely, from every start in the domain.",
     "stable": "Stable: a small infection dies out. Nothing is proved about a large one.",
@@ -122,6 +122,12 @@ def _limit(what: Math) -> Math:
     return Math(f"limsup ln({what.text})/t", rf"\limsup_{{t \to \infty}} \frac{{\ln({what.latex})}}{{t}}")
 
 
+def proof_of_extinction(subject: Subject, simulate: Simulator) -> Theorem | None:
+    theorem = extinction(subject, simulate)._theorem
+    return theorem if theorem is not None and theorem.verdict else None
+
+
+@lru_cache(maxsize=4)
 def extinction(subject: Subject, simulate: Simulator) -> Extinction:
     infection = find(through_seasons(subject))
     infected = infection.infected

@@ -1,12 +1,13 @@
 """The best theorem of persistence that the checker accepts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 
-from sdec.compiler.analysis.budget import Unknown, if_known
+from sdec.compiler.analysis.budget import Unknown, answered, if_known
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import Certificate, PersistenceBound
 from sdec.compiler.analysis.search import geometric_means, laws, persistences, stages
@@ -17,20 +18,32 @@ from sdec.compiler.analysis.search.persistences import Attempt
 from sdec.compiler.analysis.search.tuning import tuning_for
 from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.subject import Subject
-from sdec.compiler.analysis.theorems.certifying import first_accepted, theorem_of
+from sdec.compiler.analysis.theorems.certifying import drafted, first_accepted, theorem_of
 from sdec.compiler.analysis.theorems.positivity import territory
 from sdec.compiler.analysis.wording import Measure
+from sdec.compiler.notation import to_text
 from sdec.compiler.system import exact
 
 
-def lower_bound(subject: Subject, infected: tuple[sp.Symbol, ...], rate: Measure | None) -> Theorem:
+@dataclass(frozen=True)
+class Lasting:
+    """`reasons` says why the theorem claims no "stationary" law, or no "ergodic" one."""
+
+    theorem: Theorem
+    reasons: Mapping[str, str]
+
+
+def lower_bound(subject: Subject, infected: tuple[sp.Symbol, ...], rate: Measure | None) -> Lasting:
     """On the time average of the sum of `infected`. `rate` is the growth rate, where that is known."""
     found = territory(subject)
-    if found.doubtful or found.facts.assumed:
-        raise Unknown("paths were not shown to stay in a domain where no compartment is negative")
+    if found.doubtful:
+        raise Unknown("a compartment may go negative; the analysis of positivity says where")
+    if found.facts.assumed:
+        raise Unknown(f"it was not shown that `{to_text(found.facts.assumed[0])}` holds at all times")
     for facts, attempt in _attempts(subject, found.facts, infected, rate):
         if (certificate := _certificate(subject, facts, attempt)) is not None:
-            return theorem_of(subject.whole, _with_laws(subject, facts, certificate))
+            certificate, reasons = _with_laws(subject, facts, certificate)
+            return Lasting(theorem_of(subject.whole, certificate), reasons)
     raise Unknown("no function was found whose drift is positive while the infection is small")
 
 
@@ -64,11 +77,16 @@ def _certificate(subject: Subject, facts: Facts, attempt: Attempt) -> Certificat
     return first_accepted(subject.whole, list(dict.fromkeys([claim, replace(claim, means=())])), evidence)
 
 
-def _with_laws(subject: Subject, facts: Facts, certificate: Certificate) -> Certificate:
-    """With as much about a stationary law as the checker accepts."""
+def _with_laws(subject: Subject, facts: Facts, certificate: Certificate) -> tuple[Certificate, dict[str, str]]:
+    """With as much about a stationary law as the checker accepts, and the reasons for what it does not."""
     assert isinstance(certificate.claim, PersistenceBound)
+    reasons: dict[str, str] = {}
     for claim, evidence in laws.with_law(facts.region, certificate.claim):
-        claims = [replace(claim, ergodic=True), claim]
-        if (stronger := first_accepted(subject.whole, claims, {**certificate.evidence, **evidence})) is not None:
-            return stronger
-    return certificate
+        for name in ("ergodic", "stationary"):
+            stronger = replace(claim, ergodic=name == "ergodic")
+            work = partial(drafted, subject.whole, stronger, {**certificate.evidence, **evidence})
+            found = answered(work, str)
+            if isinstance(found, Certificate):
+                return found, {} if name == "ergodic" else {"ergodic": reasons["ergodic"]}
+            reasons[name] = str(found)
+    return certificate, reasons

@@ -63,10 +63,13 @@ class Lyapunov(Provable):
         if self.constant is not None:
             limits = [", and ", *joined(map(relation, self.domain)).words({})] if self.domain else []
             v, k, c = lyapunov_letters(self._theorem) if self._theorem else "VKC"
-            claim = math("L", v, " <= ", k, *([" + ", c, "*", v] if self.rate != 0 else []))
+            bound = math("L", v, " <= ", k, *([" + ", c, "*", v] if self.rate != 0 else []))
             opening = f"{self.status.capitalize()}: "
-            document.append(say(opening, claim, " where every compartment is positive", *limits, "."))
+            document.append(say(opening, bound, " where every compartment is positive", *limits, "."))
         if self._theorem is not None:
+            claim = self._theorem.certificate.claim
+            if isinstance(claim, LyapunovBound) and claim.consequence != "positive":
+                document.append(say("It does not follow from this bound that the solution stays positive."))
             return document + self._theorem_and_proof()
         formulas = {"V": self.v, "LV": self.lv, "K": self.constant, "C": self.rate or None}
         document += [show(f"{name} = ", formula) for name, formula in formulas.items() if formula is not None]

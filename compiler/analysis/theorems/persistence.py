@@ -15,9 +15,10 @@ from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.theorems.certifying import measure_of
+from sdec.compiler.analysis.theorems.extinction import proof_of_extinction
 from sdec.compiler.analysis.theorems.lasting import lower_bound
 from sdec.compiler.analysis.theorems.strains import Strain, fates, summary, theorems
-from sdec.compiler.analysis.wording import UNKNOWN, Measure, measure_math, unknown_because
+from sdec.compiler.analysis.wording import REFUTED, UNKNOWN, Measure, measure_math, unknown_because
 from sdec.compiler.document import Document, Heading, Math, math, say, show
 from sdec.compiler.indexed import symbol
 
@@ -30,10 +31,13 @@ class Persistence(Provable):
     lower: Measure | None = None
     means: Mapping[str, Measure] = field(default_factory=dict)
     strains: Mapping[str, Strain] = field(default_factory=dict)
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
-        return UNKNOWN if self._theorem is None else self._theorem.status
+        if self._theorem is None:
+            return UNKNOWN
+        return REFUTED if self._theorem.verdict else self._theorem.status
 
     @property
     def stationary(self) -> str:
@@ -51,6 +55,8 @@ class Persistence(Provable):
         return claim if isinstance(claim, PersistenceBound) else None
 
     def _document(self) -> Document:
+        if self.status == REFUTED:
+            return [Heading("Persistence"), say("Refuted: the infection is proved to die out.")]
         if self.lower is None:
             return [Heading("Persistence"), unknown_because(self.reason)]
         document: Document = [Heading("Persistence"), say("Proved: the infection persists in the mean.")]
@@ -58,12 +64,15 @@ class Persistence(Provable):
         for name, mean in self.means.items():
             document.append(show(_average(math(symbol(name))), " = ", measure_math(mean)))
         law = "A law that repeats with the seasons" if self._claim and self._claim.period else "A stationary law"
-        document.append(say(f"{law}: {self.stationary}. That it is unique and ergodic: {self.ergodic}."))
+        claims = {"stationary": law, "ergodic": "That it is unique and ergodic"}
+        for name in claims if self.stationary != UNKNOWN else ["stationary"]:
+            why = f", because {self.reasons[name]}" if name in self.reasons else ""
+            document.append(say(f"{claims[name]}: {getattr(self, name)}{why}."))
         return document + summary(self.strains) + self._theorem_and_proof() + theorems(self.strains)
 
     def _data(self) -> dict[str, Any]:
         names = ("status", "lower", "means", "stationary", "ergodic", "strains", "conditions", "steps", "reason")
-        return {name: getattr(self, name) for name in (*names, "certificate")}
+        return {name: getattr(self, name) for name in (*names, "reasons", "certificate")}
 
 
 def _average(what: Math) -> Math:
@@ -73,15 +82,19 @@ def _average(what: Math) -> Math:
 def persistence(subject: Subject, simulate: Simulator) -> Persistence:
     subject.need_flat()
     infected = tuple(x.ref for x in find(through_seasons(subject)).infected)
+    rate = if_known(lambda: growth(subject, simulate).rate)
+    is_negative = rate is not None and rate.value < 0
+    if is_negative and (ending := proof_of_extinction(subject, simulate)) is not None:
+        return Persistence(ending)
     if subject.system.events:
         raise Unknown("no rule of persistence covers a model with events")
     if not any(subject.values[x.name] for x in infected):
         raise Unknown("nothing is infected at the start")
-    rate = if_known(lambda: growth(subject, simulate).rate)
-    if rate is not None and rate.value < 0 and (subject.season or not subject.varies):
+    if is_negative and (subject.season or not subject.varies):
         raise Unknown("the growth rate is negative, so a small infection is not expected to last")
-    theorem = lower_bound(subject, infected, rate)
-    return replace(_result(theorem), strains=MappingProxyType(fates(subject, theorem, rate)))
+    found = lower_bound(subject, infected, rate)
+    strains = fates(subject, found.theorem, rate)
+    return replace(_result(found.theorem), strains=MappingProxyType(strains), reasons=MappingProxyType(found.reasons))
 
 
 def _result(theorem: Theorem) -> Persistence:

@@ -10,7 +10,7 @@ from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import Comparison, ExtinctionBound
 from sdec.compiler.analysis.proof.comparison import upper_drifts
 from sdec.compiler.analysis.proof.polynomials import is_zero
-from sdec.compiler.analysis.search import stages
+from sdec.compiler.analysis.search import poisson, stages
 from sdec.compiler.analysis.search.extent import extent_of
 from sdec.compiler.analysis.structure.disease_free import disease_free
 from sdec.compiler.analysis.subject import Subject
@@ -35,7 +35,8 @@ def by_comparison(subject: Subject, infected: Sequence[sp.Symbol]) -> Theorem | 
     others = [x for x in region.model.symbols("compartment") if x not in infected]
     if lasting is None:
         return None
-    faded = tuple(x for x in others if state.rest[x.name] == 0)
+    drifts = sp.Tuple(*(region.model.coefficients.drift[x] for x in infected))
+    faded = tuple(x for x in poisson.feeding(region, drifts, {}) if x in others and state.rest[x.name] == 0)
     claim = Comparison(found.facts.domain(stays_nonnegative=True), lasting, tuple(infected), faded=faded)
     for _ in others:
         read = sp.Tuple(*upper_drifts(region, claim).values())

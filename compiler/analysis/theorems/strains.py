@@ -10,7 +10,7 @@ import sympy as sp
 from sdec.compiler.analysis.budget import if_known
 from sdec.compiler.analysis.printing.results import Provable
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import PersistenceBound
+from sdec.compiler.analysis.proof.claims import ExtinctionBound, PersistenceBound
 from sdec.compiler.analysis.proof.polynomials import above_zero, is_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.search import declines
@@ -38,9 +38,13 @@ class Strain(Provable):
 
     @property
     def verdict(self) -> str:
-        if self._theorem is None:
-            return UNKNOWN
-        return "extinct" if self.lower is None else "persists"
+        claim = self._theorem and self._theorem.certificate.claim
+        dying = [part.size for part in claim.rivals] if isinstance(claim, PersistenceBound) else []
+        if isinstance(claim, ExtinctionBound) and self._theorem and self._theorem.verdict:
+            dying.append(sp.Add(*claim.infected))
+        if self._total in dying:
+            return "extinct"
+        return UNKNOWN if self.lower is None else "persists"
 
     @property
     def lower(self) -> Measure | None:
@@ -52,7 +56,7 @@ class Strain(Provable):
     def _document(self) -> Document:
         if self.lower is not None:
             opening = say(self._total, " persists, with a time average of at least ", measure_math(self.lower), ".")
-        elif self._theorem is not None:
+        elif self.verdict != UNKNOWN:
             opening = say(self._total, " dies out.")
         else:
             opening = say("Whether ", self._total, " persists is unknown.")
@@ -96,7 +100,8 @@ def _strains(region: Region, infected: Sequence[sp.Symbol]) -> list[Members]:
 
 
 def _alone(subject: Subject, strain: Members, rate: Measure | None) -> Theorem | None:
-    return if_known(lambda: lower_bound(subject, strain, rate)) or if_known(lambda: sharp_bound(subject, strain, None))
+    lasting = if_known(lambda: lower_bound(subject, strain, rate).theorem)
+    return lasting or if_known(lambda: sharp_bound(subject, strain, None))
 
 
 def _exclusion(together: Theorem, winner: Members, strains: Sequence[Members]) -> Theorem | None:

@@ -51,7 +51,7 @@ def test_certificates_of_version_1_are_still_accepted(file):
 
 def test_every_rule_has_a_saved_certificate():
     rules = {certificate["rule"] for file in SAVED.glob("*.json") for certificate in json.loads(file.read_text())}
-    assert rules == {"invariance", "shape", "lyapunov", "extinction", "persistence", "growth"}
+    assert rules == {"invariance", "shape", "lyapunov", "extinction", "comparison", "persistence", "growth"}
 
 
 def test_a_certificate_is_checked_with_no_search(monkeypatch):

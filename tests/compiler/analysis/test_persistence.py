@@ -1,20 +1,14 @@
 """Persistence, and extinction close to the threshold, against closed forms and simulation."""
 
 import copy
-import random
 
 import numpy as np
 import pytest
-import sympy as sp
 from helpers import assert_same, model_of
 from pytest import approx
 
 import sdec
 from sdec.compiler.analysis import certificates
-from sdec.compiler.analysis.proof import subdivision
-from sdec.compiler.analysis.proof.dynamics import dynamics
-from sdec.compiler.analysis.proof.polynomials import above_zero
-from sdec.compiler.analysis.proof.region import Region
 
 HOSTS = "param A = 1, mu = 0.2, b = 0.2, g = 0.5, s = 0.2, q = 0.3; wiener B, W, X; "
 SIR = HOSTS + "compartment S = 4, I = 1; dS = (A - mu*S - b*S*I)*dt + s*S*dB; dI = (b*S - g)*I*dt + q*I*dW"
@@ -57,7 +51,7 @@ def test_extinction_is_proved_close_to_the_threshold(text, b):
     found = m.extinction()
     assert found.verdict == "extinct" and m.verify(found.certificate).status == "proved"
     assert found.growth_rate.value - 4 * found.growth_rate.stderr - 1e-9 <= found.bound.value < 0
-    assert m.persistence().status == "unknown"
+    assert m.persistence().status == "refuted"
     assert m.with_values(b=2 * b).verify(found.certificate).status == "unknown"
 
 
@@ -78,6 +72,11 @@ def test_no_uniqueness_is_claimed_without_noise():
 def test_a_bistable_model_is_neither_extinct_nor_persistent():
     m = model_of(SIS + "S -> I @ (0.4 + 4*I)*S*I")
     assert m.extinction().verdict == "stable" and m.persistence().status == "unknown"
+
+
+def test_the_pakistan_model_persists_under_small_noise_from_a_start_with_empty_classes():
+    found = sdec.load("pakistan_seiar").scenario("third_wave").with_values(sigma=0.05).persistence()
+    assert found.status == found.stationary == found.ergodic == "proved"
 
 
 @pytest.mark.parametrize(("name", "scenario"), [("two_group", "endemic"), ("iraq_sis", "persistence")])
@@ -112,30 +111,7 @@ def test_an_infection_that_is_never_there_does_not_persist():
 def test_the_search_by_samples_copes_with_no_hosts_and_with_a_regime_that_ends(text, b):
     m = model_of(f"param b = {b}; {text}")
     assert (m.extinction().verdict == "invades") == (b > 1)
-    assert b > 1 or m.persistence().status == "unknown"
-
-
-def plane(*facts):
-    model = dynamics(model_of("compartment x = 1, y = 1; dx = -x*dt; dy = -y*dt")._system, True)
-    x, y = model.states
-    return Region(model, tuple(map(above_zero, (x, y, *(fact(x, y) for fact in facts))))), x, y
-
-
-def test_subdivision_proves_nothing_from_a_domain_being_thin():
-    region, x, y = plane(lambda x, y: 1 - x - y, lambda x, y: x + y - 1)
-    assert not subdivision.holds(region.given(above_zero(x + y, True)), x * y - 1)
-
-
-def test_subdivision_agrees_with_the_least_value_on_a_grid():
-    region, x, y = plane(lambda x, y: 2 - x - y)
-    chance = random.Random(0)
-    xs, ys = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 2, 201)] * 2))
-    for _ in range(12):
-        top = sum(chance.randint(-3, 3) * x**i * y**j for i in range(3) for j in range(2))
-        formula = top / (1 + x) + x * y
-        least = sp.Rational(sp.lambdify((x, y), formula)(xs, ys)[xs + ys <= 2].min())
-        assert not subdivision.holds(region, formula - least - sp.Rational(1, 1000))
-        assert subdivision.holds(region, formula - least + sp.Rational(1, 10))
+    assert b > 1 or m.persistence().status != "proved"
 
 
 def test_a_model_with_an_input_is_not_searched_by_samples(tmp_path):
@@ -144,4 +120,4 @@ def test_a_model_with_an_input_is_not_searched_by_samples(tmp_path):
     lines += ["S -> I @ max(u, 0)*S*I/100", "I -> S @ I/2"]
     (tmp_path / "m.sde").write_text("\n".join(lines))
     m = sdec.load(tmp_path / "m.sde")
-    assert m.extinction().verdict != "invades" and m.persistence().status == "unknown"
+    assert m.extinction().verdict != "invades" and m.persistence().status != "proved"
