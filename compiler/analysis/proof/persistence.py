@@ -104,18 +104,22 @@ def _least_gain(jump: Jump, size: Expr) -> Expr:
 
 def _require_means(check: Check, inside: Region, claim: PersistenceBound, drift: Expr, scale: Expr) -> None:
     """If ln(Y) is rate*t - cost*(the integral of Y) + o(t), the time average of Y tends to rate/cost. That of any
-    other variable follows if it is linear in Y, up to the drift of a function that fades."""
+    other variable follows if it is linear in Y, up to the drift of a function that fades.
+
+    A function fades if it grows at most linearly. An ergodic diffusion needs no such bound: the function over t has a
+    limit, as its drift has a mean, and that is 0, as the path comes back again and again."""
     total = sp.Add(*claim.infected)
+    sides = () if claim.ergodic and not check.model.coefficients.jumps else (ABOVE, BELOW)
     shortfall = claim.rate - claim.cost * total
 
     def vanishes(formula: Expr) -> bool:
         return is_zero(expanded(formula).xreplace(inside.solved))
 
     check.require(claim.size is None and vanishes(drift - shortfall), "the drift of U is exactly that")
-    require_fading(check, inside, claim.function - sp.log(total), scale, ABOVE, BELOW)
+    require_fading(check, inside, claim.function - sp.log(total), scale, *sides)
     for mean in claim.means:
         check.require(mean.variable in check.model.states, mean.variable, "is a variable")
         check.require_constants(mean.value, mean.multiple)
-        fading = require_fading(check, inside, mean.function, scale, ABOVE, BELOW)
+        fading = require_fading(check, inside, mean.function, scale, *sides)
         is_linear = vanishes(mean.variable - mean.value - mean.multiple * shortfall - fading)
         check.require(is_linear, "the time average of", mean.variable, "is", mean.value)

@@ -17,6 +17,7 @@ from sdec.compiler.analysis.search.extent import Extent, extent_of, neat
 from sdec.compiler.analysis.search.monomials import Monomials
 from sdec.compiler.analysis.search.steps import Steps
 from sdec.compiler.analysis.search.termwise import Bound, upper_bound
+from sdec.compiler.derivative import partial
 from sdec.compiler.indexed import Expr
 
 Attempt = tuple[PersistenceBound, dict[str, Steps]]
@@ -28,14 +29,22 @@ def attempts(region: Region, x: sp.Symbol) -> Iterator[Attempt]:
     """First where LU is exactly rate - cost*x, and then where the corrector makes it the rate at x = 0."""
     inside = region.given(above_zero(x, strictly=True))
     drift = expanded(generator(inside, sp.log(x)))
-    if (exact := _exact(inside, x, drift)) is not None:
-        yield exact, {}
+    for breeders in dict.fromkeys([(), _breeders(region, x)]):
+        if (exact := _exact(inside, x, drift, breeders)) is not None:
+            yield exact, {}
     for basis, empty in poisson.choices(region, drift, [x]):
         if (solution := poisson.solve(inside, drift, basis, empty)) is not None:
-            function = sp.log(x) + solution.corrector
-            yield from _bounded_below(inside, x, function + _makeweight(inside, x, function) * x)
+            weight, given = _makeweight(inside, x, solution.corrector)
+            yield from _bounded_below(inside, x, sp.log(x) + solution.corrector + weight * x, given)
             return
-    yield from _bounded_below(inside, x, sp.log(x))
+    yield from _bounded_below(inside, x, sp.log(x), ())
+
+
+def _breeders(region: Region, x: sp.Symbol) -> tuple[sp.Symbol, ...]:
+    """The other compartments that grow only from themselves, as logistic hosts do."""
+    model = region.model
+    others = (y for y in model.symbols("compartment") if y != x and y not in region.solved)
+    return tuple(y for y in others if model.coefficients.drift[y].xreplace({y: sp.S.Zero}) == 0)
 
 
 def _outline(inside: Region, x: sp.Symbol, function: Expr, rate: Expr, cost: Expr) -> PersistenceBound:
@@ -50,10 +59,11 @@ def with_moments(region: Region, claim: PersistenceBound, read: Expr) -> Persist
     return replace(claim, moments=declines.moments_for(region, sp.Add(*free)) if free else None)
 
 
-def _exact(inside: Region, x: sp.Symbol, drift: Expr) -> PersistenceBound | None:
-    """With the time average of each compartment that is linear in x, up to the drift of a linear function."""
-    compartments = inside.model.symbols("compartment")
-    basis = [y for y in compartments if y not in inside.solved]
+def _exact(inside: Region, x: sp.Symbol, drift: Expr, breeders: tuple[sp.Symbol, ...]) -> PersistenceBound | None:
+    """With the time average of each compartment that is linear in x, up to the drift of a linear function of the
+    compartments and of the logarithms of the `breeders`."""
+    inside, compartments = inside.given(*(above_zero(y, True) for y in breeders)), inside.model.symbols("compartment")
+    basis = [*(y for y in compartments if y not in inside.solved), *map(sp.log, breeders)]
     solution = poisson.solve(inside, drift, basis, inside.solved, [-x])
     if solution is None or not inside.model.is_true_now(solution.extras[0], True):
         return None
@@ -62,29 +72,36 @@ def _exact(inside: Region, x: sp.Symbol, drift: Expr) -> PersistenceBound | None
     for y in (y for y in compartments if y != x):
         if (found := poisson.solve(inside, y, basis, inside.solved, [rate - cost * x])) is not None:
             means.append(TimeAverage(y, found.constant, found.extras[0], -found.corrector))
-    claim = replace(_outline(inside, x, sp.log(x) + solution.corrector, rate, cost), means=tuple(means))
+    claim = _outline(inside, x, sp.log(x) + solution.corrector, rate, cost)
+    claim = replace(claim, means=tuple(means), positive=breeders)
     return with_moments(inside, claim, sp.Tuple(claim.function, *(mean.function for mean in means)))
 
 
-def _makeweight(inside: Region, x: sp.Symbol, function: Expr) -> Expr:
-    """The multiple of x whose gains make up for what infection takes from the corrector, where that has no bound."""
-    extent = extent_of(inside)
-    parts = Monomials(extent)
-    gains, losses = parts.of(generator(inside, x)), parts.of(-generator(inside, function))
-    unbounded = (m for m in losses if extent.number(losses[m]) > 0 and parts.ceiling(m / x) is None)
-    ratios = [neat(losses[m] / gains[m]) for m in unbounded if extent.number(gains.get(m, 0)) > 0]
-    return max(ratios, key=extent.number, default=sp.S.Zero)
+def _makeweight(inside: Region, x: sp.Symbol, corrector: Expr) -> tuple[Expr, Steps]:
+    """The multiple of x whose gains make up for what infection takes from the corrector, in the hosts that have no
+    bound; and the steps that show it."""
+    extent, drift = extent_of(inside), inside.model.coefficients.drift
+    hosts = [y for y in inside.model.symbols("compartment") if corrector.has(y) and extent.high(y) == sp.oo]
+    slopes = {y: upper_bound(extent, partial(corrector, y), sharp=True) for y in hosts}
+    bounds = {y: bound for y, bound in slopes.items() if bound is not None}
+    weight, given = max((bound.constant for bound in bounds.values()), key=extent.number, default=sp.S.Zero), []
+    for y, bound in bounds.items():
+        lost = sp.Add.make_args(expanded(drift[y].xreplace({x: sp.S.Zero}) - drift[y]))
+        infections = sp.factor(sp.Add(*(term for term in lost if term.has(y))))
+        given.append(steps.scaled(infections, Step(partial(corrector, y), weight, given=bound.steps)))
+    return weight, tuple(given)
 
 
-def _bounded_below(inside: Region, x: sp.Symbol, function: Expr) -> Iterator[Attempt]:
+def _bounded_below(inside: Region, x: sp.Symbol, function: Expr, given: Steps) -> Iterator[Attempt]:
+    """The `given` steps take out parts of the drift that are not negative."""
     extent = extent_of(inside)
-    loss = expanded(-generator(inside, function))
+    loss = expanded(sp.Add(-generator(inside, function), *(step.right - step.left for step in given)))
     for form in dict.fromkeys([expanded(loss.xreplace(inside.solved_without({x}))), loss]):
         bounds = filter(None, (_as_a_multiple(extent, form, x), per_head(extent, form, [x])))
         useful = [bound for bound in bounds if x in bound.kept and extent.number(bound.constant) < 0]
         for bound in sorted(useful, key=lambda bound: max(length(bound.kept[x]), _LONGEST_COST)):
             rate, cost = declines.shortest(-bound.constant), declines.shortest(bound.kept[x])
-            yield _outline(inside, x, function, rate, cost), {GROWTH_LABEL: bound.steps}
+            yield _outline(inside, x, function, rate, cost), {GROWTH_LABEL: (*given, *bound.steps)}
 
 
 def _as_a_multiple(extent: Extent, loss: Expr, x: sp.Symbol) -> Bound | None:

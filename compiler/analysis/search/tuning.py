@@ -31,7 +31,8 @@ from sdec.compiler.evaluate import evaluate, number
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import T
 
-_MOST_VARIABLES = 5  # that an inequality may read, since the pieces multiply with each
+_MOST_VARIABLES = 6  # that an inequality may read, since the pieces multiply with each
+_MOST_FOR_EXTINCTION = 5  # whose margins are narrower
 _BENDS = (sp.Rational(1, 4), sp.Integer(1), sp.Integer(4))  # where a corrector bends, as shares of the rest
 _RIVAL_BENDS = (sp.Rational(1, 100), sp.Rational(1, 10))  # as shares of the hosts
 _DEGREES = {2: (0, 2, 4), 3: (0, 2), 4: (0, 1)}  # of a corrector in the shares, by the number of infected variables
@@ -146,6 +147,8 @@ class Tuning:
 
     def declines(self) -> Iterator[Candidate]:
         """With correctors of rising degree in the shares of the infected. A bound far from the limit comes last."""
+        if len(self._hosts) + len(self.infected) > _MOST_FOR_EXTINCTION:
+            return
         weak = []
         for candidate in filter(None, map(self._decline, self._degrees)):
             if -candidate.bound < _FAIR_SHARE * self.limit < _FAIR_SHARE * _FASTEST:

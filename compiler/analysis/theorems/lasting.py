@@ -9,7 +9,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown, answered, if_known
 from sdec.compiler.analysis.proof.checker import Theorem
-from sdec.compiler.analysis.proof.claims import Certificate, PersistenceBound
+from sdec.compiler.analysis.proof.claims import Certificate, PersistenceBound, TimeAverage
 from sdec.compiler.analysis.search import geometric_means, laws, persistences, stages
 from sdec.compiler.analysis.search.domains import Facts
 from sdec.compiler.analysis.search.extent import extent_of
@@ -42,7 +42,7 @@ def lower_bound(subject: Subject, infected: tuple[sp.Symbol, ...], rate: Measure
         raise Unknown(f"it was not shown that `{to_text(found.facts.assumed[0])}` holds at all times")
     for facts, attempt in _attempts(subject, found.facts, infected, rate):
         if (certificate := _certificate(subject, facts, attempt)) is not None:
-            certificate, reasons = _with_laws(subject, facts, certificate)
+            certificate, reasons = _with_laws(subject, facts, certificate, attempt[0].means)
             return Lasting(theorem_of(subject.whole, certificate), reasons)
     raise Unknown("no function was found whose drift is positive while the infection is small")
 
@@ -77,16 +77,18 @@ def _certificate(subject: Subject, facts: Facts, attempt: Attempt) -> Certificat
     return first_accepted(subject.whole, list(dict.fromkeys([claim, replace(claim, means=())])), evidence)
 
 
-def _with_laws(subject: Subject, facts: Facts, certificate: Certificate) -> tuple[Certificate, dict[str, str]]:
-    """With as much about a stationary law as the checker accepts, and the reasons for what it does not."""
+def _with_laws(
+    subject: Subject, facts: Facts, certificate: Certificate, means: tuple[TimeAverage, ...]
+) -> tuple[Certificate, dict[str, str]]:
+    """With as much about a stationary law as the checker accepts, and the reasons for what it does not. Some `means`
+    hold only for an ergodic law."""
     assert isinstance(certificate.claim, PersistenceBound)
     reasons: dict[str, str] = {}
     for claim, evidence in laws.with_law(facts.region, certificate.claim):
-        for name in ("ergodic", "stationary"):
-            stronger = replace(claim, ergodic=name == "ergodic")
-            work = partial(drafted, subject.whole, stronger, {**certificate.evidence, **evidence})
-            found = answered(work, str)
+        ergodic = replace(claim, ergodic=True)
+        for stronger in dict.fromkeys([replace(ergodic, means=means), ergodic, claim]):
+            found = answered(partial(drafted, subject.whole, stronger, {**certificate.evidence, **evidence}), str)
             if isinstance(found, Certificate):
-                return found, {} if name == "ergodic" else {"ergodic": reasons["ergodic"]}
-            reasons[name] = str(found)
+                return found, {} if stronger.ergodic else {"ergodic": reasons["ergodic"]}
+            reasons["ergodic" if stronger.ergodic else "stationary"] = str(found)
     return certificate, reasons

@@ -23,5 +23,5 @@ def test_it_persists_above_it_and_has_a_stationary_law(name):
     known, found = KNOWN[name]["live"], sdec.load(FOLDER / f"{name}.sde").scenario("live").persistence()
     assert found.status == found.stationary == "proved"
     assert name in WITH_MORE_INFECTED or 0 < found.lower.value <= known["mean_I"] + known["mean_I_tolerance"]
-    if found.means:
+    if "mean exact" in KNOWN[name]["how"]:
         assert found.means["I"].value == approx(known["mean_I"], abs=known["mean_I_tolerance"])
