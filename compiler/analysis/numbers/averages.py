@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -10,7 +11,8 @@ from sdec.compiler.algebra import by_monomial, factored, is_small, length
 from sdec.compiler.analysis.budget import TooMuchWork, attempt
 from sdec.compiler.analysis.numbers import intervals, moments, stationary
 from sdec.compiler.analysis.numbers.intervals import function_of
-from sdec.compiler.analysis.structure.environment import upstream
+from sdec.compiler.analysis.structure.elimination import conserved
+from sdec.compiler.analysis.structure.environment import restricted, upstream
 from sdec.compiler.analysis.structure.linearised import Linear
 from sdec.compiler.analysis.wording import Measure, sentence
 from sdec.compiler.calculus import Coefficients, generator
@@ -51,7 +53,9 @@ def average(block: Linear, expr: Expr) -> Average | None:
 
 
 def by_moments(block: Linear, expr: Expr, with_formula: bool = True) -> Measure | None:
-    subject, c = block.subject, block.environment
+    subject, fixed = block.subject, _fixed_by_totals(block)
+    c = restricted(block.environment, [x for x in block.environment.states if x not in fixed], fixed)
+    expr = expr.xreplace(fixed)
     if not is_small(expr) or len(terms := by_monomial(expr, c.states)) > _MOST_TERMS:
         return None
     plain = [m for m in terms if moments.is_monomial(m)]
@@ -72,6 +76,20 @@ def by_moments(block: Linear, expr: Expr, with_formula: bool = True) -> Measure 
     conditions = [condition for system in systems for condition in system.conditions()]
     conditions += [condition for mean in means.values() for condition in mean.conditions]
     return Measure(formula, subject.number(formula), conditions=tuple(dict.fromkeys(conditions)))
+
+
+@lru_cache(maxsize=16)
+def _fixed_by_totals(block: Linear) -> dict[sp.Symbol, Expr]:
+    """One member of each total that the jumps conserve, as among the indicators of regimes, in terms of the others.
+    With it the moment equations would be singular."""
+    c, named = block.environment, block.subject.system.named
+    jumping = [x for x in c.states if c.drift[x] == 0 and not any(x in g for g in c.columns.values())]
+    xs = [x for x in jumping if named[x.name].value.is_Rational]
+    rows = [[jump.sizes.get(x, sp.S.Zero) for jump in c.jumps] for x in xs]
+    totals = conserved(rows) if xs and c.jumps else []
+    equations = [sp.Add(*(w * (x - named[x.name].value) for w, x in zip(ws, xs, strict=True))) for ws in totals]
+    values = next(iter(sp.linsolve(equations, xs))) if equations else xs
+    return {x: value for x, value in zip(xs, values, strict=True) if value != x}
 
 
 def _lognormal(block: Linear, monomial: Expr, with_formula: bool) -> Measure | None:

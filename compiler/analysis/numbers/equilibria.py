@@ -66,12 +66,12 @@ class Equilibrium:
             formula = self._chain.get(symbol(name))
             shown = formula is not None and not formula.is_number and length(formula) <= _LONGEST_SHOWN
             document.append(show(symbol(name), " = ", *([formula, " = "] if shown else []), self.values[name]))
-        if self.stable_if is not None:
-            document.append(
-                say("It is stable where ", *listed(self.stable_if), ".")
-                if self.stable_if
-                else say("It is stable wherever it is positive.")
-            )
+        if self.stable_if and not self.stable and not all(need.free_symbols for need in self.stable_if):
+            document.append(say("It is stable at no values of the parameters."))
+        elif self.stable_if:
+            document.append(say("It is stable where ", *listed(self.stable_if), "."))
+        elif self.stable_if is not None:
+            document.append(say("It is stable wherever it is positive."))
         return document + paragraphs(condition for condition in self.conditions if condition not in said)
 
 

@@ -13,6 +13,7 @@ WITH_MORE_INFECTED = {"dengue", "seir_saturated", "switching_groups"}  # whose k
 def test_it_is_extinct_just_below_its_threshold(name):
     known, found = KNOWN[name]["die"], sdec.load(FOLDER / f"{name}.sde").scenario("die").extinction()
     assert found.verdict == "extinct"
+    assert found.growth_rate.stderr == 0 or name in WITH_MORE_INFECTED
     slack = known["tolerance"] + 4 * found.growth_rate.stderr
     assert found.growth_rate.value == approx(known["growth_rate"], abs=slack)
     assert known["growth_rate"] - known["tolerance"] <= found.bound.value < 0
