@@ -93,8 +93,8 @@ def _strains(pieces: Sequence[Piece], variables: Sequence[str], found: Names = f
     """A strain may also arise from another, so the search goes on with those that were found held at 0."""
     best = Kind.BIRTH
     while True:
-        gains = [piece for piece in pieces if piece.gain and not piece.vanishes_with(found)]
-        closed = {_closure(frozenset([name]), gains) for name in variables if name not in found}
+        gains = _Gains([piece for piece in pieces if piece.gain and not piece.vanishes_with(found)])
+        closed = {gains.closure(name) for name in variables if name not in found}
         ranks = {names: _rank(pieces, names, found) for names in closed if names}
         best = min([best, *ranks.values()])
         infective = [names for names, rank in ranks.items() if rank == best]
@@ -118,13 +118,28 @@ def _has_hosts(pieces: Sequence[Piece], names: Names, zero: Names) -> bool:
         absent |= starved
 
 
-def _closure(names: Names, gains: Sequence[Piece]) -> Names | None:
-    """A set around `names` that stays at 0. What causes a gain is tried before what it is taken from."""
-    piece = next((p for p in gains if p.target in names and not p.vanishes_with(names)), None)
-    if piece is None:
-        return names
-    options = sorted(piece.carriers, key=lambda carrier: not carrier.isdisjoint(piece.sources or piece.donors))
-    return next(filter(None, (_closure(names | carrier, gains) for carrier in options)), None)
+class _Gains:
+    """Those of each variable, in the order of the model."""
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self._pieces, self._places = pieces, dict[str, list[int]]()
+        for place, piece in enumerate(pieces):
+            self._places.setdefault(piece.target, []).append(place)
+
+    def closure(self, name: str) -> Names | None:
+        """A set around `name` that stays at 0. What causes a gain is tried before what it is taken from. A gain that
+        vanishes with a set does so with every larger one, and so is looked at only once."""
+        trials = [(frozenset([name]), self._places.get(name, []))]
+        while trials:
+            names, waiting = trials.pop()
+            while waiting and self._pieces[waiting[0]].vanishes_with(names):
+                waiting = waiting[1:]
+            if not waiting:
+                return names
+            for carrier in reversed(self._pieces[waiting[0]].causes_first):
+                more = [place for other in carrier - names for place in self._places.get(other, ())]
+                trials.append((names | carrier, sorted(waiting[1:] + more)))
+        return None
 
 
 def _rank(pieces: Sequence[Piece], names: Names, zero: Names) -> Kind:

@@ -32,7 +32,7 @@ class Piece:
     sources: frozenset[str] = frozenset()
     donors: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def target(self) -> str:
         return name_of(self.term.target)
 
@@ -58,8 +58,13 @@ class Piece:
         """Sets of variables, any of which makes the piece vanish by being 0."""
         return tuple(sorted(set(_carriers(self.shape, self.variables)), key=sorted))
 
+    @cached_property
+    def causes_first(self) -> tuple[frozenset[str], ...]:
+        """The carriers, with those that the piece is taken from last."""
+        return tuple(sorted(self.carriers, key=lambda carrier: not carrier.isdisjoint(self.sources or self.donors)))
+
     def vanishes_with(self, zero: frozenset[str]) -> bool:
-        return any(carrier <= zero for carrier in self.carriers)
+        return any(map(zero.issuperset, self.carriers))
 
 
 def _carriers(expr: Expr, variables: frozenset[str]) -> list[frozenset[str]]:
