@@ -59,7 +59,8 @@ class Ensemble:
         assert self.client is not None
         out, ledgers = self.job.output_for(len(self.paths)), []
         with on_cluster(self.client):
-            size = min(chunk_size(self.job), LANES * -(-len(self.paths) // (4 * LANES * cluster.slots(self.client))))
+            shares = 4 * cluster.planned_slots(self.client)
+        size = min(chunk_size(self.job), LANES * -(-len(self.paths) // (LANES * shares)))
         for chunk in self._computed(cut(self.paths, size), None, keep=True):
             out[:, :, chunk.paths.start - self.paths.start :][:, :, : len(chunk.paths)] = chunk.out
             ledgers.append(chunk.ledger)

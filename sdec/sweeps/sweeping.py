@@ -2,7 +2,8 @@
 
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,7 @@ from sdec.sweeps.points import Points, TableLike, from_grid, from_table, idle_co
 if TYPE_CHECKING:
     from distributed import Client
 
-_BATCHES_PER_SLOT = 8
+_BATCHES_PER_SLOT = 4
 
 
 @dataclass(frozen=True)
@@ -105,16 +106,28 @@ def run_sweep(plan: SweepPlan, client: "Client | None", progress: ProgressChoice
 
 def _on_cluster(client: "Client", plan: SweepPlan, points: Sequence[Mapping[str, float]]) -> Iterator[Row]:
     with on_cluster(client):
-        size = -(-len(points) // (_BATCHES_PER_SLOT * cluster.slots(client)))
+        size = -(-len(points) // (_BATCHES_PER_SLOT * cluster.planned_slots(client)))
         batches = (points[first : first + size] for first in range(0, len(points), size))
-        for rows in cluster.in_order(client, _on_worker, (plan.base.saved, plan.wanted), batches):
+        for rows in cluster.in_order(client, _on_worker, _Shared(plan.base.saved, plan.wanted), batches):
             yield from rows
 
 
-def _on_worker(shared: tuple[SavedModel, Measurements], points: Sequence[Mapping[str, float]]) -> list[Row]:
-    base, wanted = shared
-    evaluator = PointEvaluator(restore(base), wanted)
-    return [evaluator.row_at(point) for point in points]
+@dataclass(frozen=True)
+class _Shared:
+    """What all the batches of a sweep have in common. It is known by its `token`, so a worker unpacks it once."""
+
+    base: SavedModel = field(compare=False)
+    wanted: Measurements = field(compare=False)
+    token: str = field(default_factory=secrets.token_hex)
+
+
+@lru_cache(maxsize=2)
+def _evaluator(shared: _Shared) -> PointEvaluator:
+    return PointEvaluator(restore(shared.base), shared.wanted)
+
+
+def _on_worker(shared: _Shared, points: Sequence[Mapping[str, float]]) -> list[Row]:
+    return [_evaluator(shared).row_at(point) for point in points]
 
 
 def _columns(found: Sequence[Row]) -> dict[str, np.ndarray]:

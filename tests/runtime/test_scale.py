@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -100,3 +101,14 @@ def test_sweeps_and_the_command_line_use_a_cluster(model, client, cli):
     assert model.sweep(**arguments, client=client).to_dict() == model.sweep(**arguments).to_dict()
     command = ("run", "sir", "--paths", 300, "--seed", 1, "--json")
     assert cli(*command, "--scheduler", client.scheduler.address).stdout == cli(*command).stdout
+
+
+def test_workers_that_join_after_the_call_are_kept_busy(model):
+    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=0, threads_per_worker=8, **options) as cluster, Client(cluster) as late:
+        under_way, joining = [], threading.Timer(0.5, cluster.scale, [1])
+        joining.start()
+        arguments = {"t_end": 1, "every": 0.1, "paths": 30_000, "seed": 1}
+        run = model.simulate(**arguments, client=late, progress=lambda _: under_way.append(len(late.futures)))
+        joining.join()
+    assert max(under_way) > 8 and (run["I"] == model.simulate(**arguments)["I"]).all()
