@@ -10,6 +10,7 @@ from sdec.cli import heavy
 from sdec.cli import options as o
 from sdec.cli.opening import open_model
 from sdec.cli.printing import check_one_format, print_document, print_json, print_result
+from sdec.support.progress import waiting
 
 
 def analyze(
@@ -28,9 +29,12 @@ def analyze(
     check_one_format(as_json, latex)
     opened = sdec.Model(open_model(model, scenario, settings))
     if critical is None:
-        print_result(opened.analyze(time=time, seconds=seconds), as_json, latex)
+        with waiting("analysing the model"):
+            analysis = opened.analyze(time=time, seconds=seconds)
+        print_result(analysis, as_json, latex)
         return
-    found = opened.critical(critical, time=time, seconds=seconds)
+    with waiting("seeking the critical value"):
+        found = opened.critical(critical, time=time, seconds=seconds)
     if as_json:
         print_json({"parameter": critical, "critical": found})
     else:
@@ -53,7 +57,9 @@ def lyapunov(
     """Find or check a bound LV <= K + C*V."""
     check_one_format(as_json, latex)
     opened = sdec.Model(open_model(model, scenario, settings))
-    print_result(opened.lyapunov(v, constant, rate, seconds=seconds), as_json, latex)
+    with waiting("seeking a bound"):
+        found = opened.lyapunov(v, constant, rate, seconds=seconds)
+    print_result(found, as_json, latex)
 
 
 def verify(

@@ -10,6 +10,7 @@ from sdec.cli.options import pairs
 from sdec.cli.printing import warn
 from sdec.dsl.diagnostics import Error
 from sdec.support.extras import need
+from sdec.support.progress import waiting
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,7 +36,8 @@ def show_warnings(instance: "ModelInstance") -> int:
 
 def open_model(name: str, scenario: str | None, settings: list[str] | None) -> "ModelInstance":
     """Reads the model, and shows its warnings."""
-    instance = read_model(name, scenario, settings)
+    with waiting("reading the model"):
+        instance = read_model(name, scenario, settings)
     show_warnings(instance)
     return instance
 

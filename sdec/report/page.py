@@ -20,6 +20,7 @@ from sdec.report import diagram
 from sdec.report.markup import as_html, escaped, source
 from sdec.simulation.execution import Execution, simulate
 from sdec.simulation.planning import Request
+from sdec.support.progress import waiting
 from sdec.version import __version__
 
 _MOST_WRITTEN = 40  # variables, for equations and for the diagram
@@ -27,7 +28,8 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def page(model: ModelInstance, seconds: float, ensemble: Request) -> str:
-    analysis = analyses.analyze(model, None, seconds)
+    with waiting("analysing the model"):
+        analysis = analyses.analyze(model, None, seconds)
     sections = {
         "Flows": _flows(model, analysis),
         "Equations": _written(model, seconds, Equations),

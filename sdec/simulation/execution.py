@@ -49,7 +49,7 @@ def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRe
     if folder:
         plan = ensemble.claimed(folder, plan, is_seeded=request.seed is not None)
     is_plain = plan.settings.method == "ode" or (not how.summary and how.chunks is None and how.client is None)
-    with reporting(how.progress, plan.settings.paths) as tell, explaining_halts(plan):
+    with reporting(how.progress, plan.settings.paths, "compiling the model") as tell, explaining_halts(plan):
         if is_plain:
             run = execute(plan, threads, tell)
         else:

@@ -92,7 +92,7 @@ def run_sweep(plan: SweepPlan, client: "Client | None", progress: ProgressChoice
     else:
         rows = _on_cluster(client, plan, points)
     found: list[Row] = []
-    with reporting(progress, len(points)) as tell:
+    with reporting(progress, len(points), "preparing the first point") as tell:
         for row in rows:
             found.append(row)
             if tell:
