@@ -104,7 +104,7 @@ def test_sweeps_and_the_command_line_use_a_cluster(model, client, cli):
 
 
 def test_workers_that_join_after_the_call_are_kept_busy(model):
-    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, threads_per_worker=8, **options) as cluster, Client(cluster) as late:
         under_way, joining = [], threading.Timer(0.5, cluster.scale, [1])
         joining.start()

@@ -88,7 +88,7 @@ def _growth(theorem: Theorem, claim: PersistenceBound, step: Step) -> Iterator[L
     yield Line("Integrating and dividing by $t$ bounds the time average of {} from below.", everyone)
     if claim.rivals:
         yield Line("All but {} tend to 0, so the same bound holds for that alone.", total)
-    if claim.means and claim.ergodic:
+    if any(finding.kind == "recurrent" for finding in theorem.findings):
         yield Line("The path is ergodic, as is shown below. So a function whose drift has a mean is $o(t)$ along it.")
     if claim.means:
         template = "In fact $L{} = {} - {}$, and {} is $o(t)$ on both sides. So the same argument bounds the time "

@@ -17,6 +17,7 @@ from sdec.compiler.analysis.proof.substitution import filled
 from sdec.compiler.analysis.proof.uniqueness import require_ergodic
 from sdec.compiler.calculus import Jump
 from sdec.compiler.indexed import Expr
+from sdec.compiler.system import T
 
 GROWTH_LABEL = "LU >= rate - cost*Y"
 
@@ -106,10 +107,13 @@ def _require_means(check: Check, inside: Region, claim: PersistenceBound, drift:
     """If ln(Y) is rate*t - cost*(the integral of Y) + o(t), the time average of Y tends to rate/cost. That of any
     other variable follows if it is linear in Y, up to the drift of a function that fades.
 
-    A function fades if it grows at most linearly. An ergodic diffusion needs no such bound: the function over t has a
-    limit, as its drift has a mean, and that is 0, as the path comes back again and again."""
+    A function fades if it grows at most linearly. Along an ergodic diffusion, one of the state alone needs no such
+    bound: the function over t has a limit, as its drift has a mean, and that is 0, as the path keeps coming back."""
     total = sp.Add(*claim.infected)
-    sides = () if claim.ergodic and not check.model.coefficients.jumps else (ABOVE, BELOW)
+    is_timed = sp.Tuple(claim.function, *(mean.function for mean in claim.means)).has(T)
+    sides = (ABOVE, BELOW) if is_timed or check.model.coefficients.jumps or not claim.ergodic else ()
+    if not sides:
+        check.note("recurrent")
     shortfall = claim.rate - claim.cost * total
 
     def vanishes(formula: Expr) -> bool:

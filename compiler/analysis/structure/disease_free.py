@@ -15,6 +15,7 @@ from sdec.compiler.analysis.structure.elimination import conserved, eliminate, s
 from sdec.compiler.analysis.structure.infected import Infection, find, on_face
 from sdec.compiler.analysis.structure.jacobian import Jacobian, packed, unpacked
 from sdec.compiler.analysis.structure.origins import origins, returned
+from sdec.compiler.analysis.structure.pieces import Piece
 from sdec.compiler.analysis.structure.sides import Sides, is_shaken, sides
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import listed, sentence
@@ -116,9 +117,28 @@ def settle(subject: Subject, infection: Infection, values: Values) -> DiseaseFre
         unsettled = "the uninfected do not settle"
     elif first[susceptible].any() and not limit[susceptible].any() and not (limit.any() and _has_births(infection)):
         unsettled = "the susceptibles run out even without infection"
+    elif subject.is_flat and not _keeps_totals(infection, values, start):
+        unsettled = "returning the infected one for one breaks a total that the model conserves"
     else:
         end = {**start, **unpacked(uninfected, limit.copy())}
     return DiseaseFree(subject, infection, end, unsettled, sides(subject, infection, start, end))
+
+
+def _keeps_totals(infection: Infection, before: Values, after: Values) -> bool:
+    states = (*infection.infected, *infection.uninfected)
+    weights = _totals(infection)
+    old, new = (weights * packed(states, point) for point in (before, after))
+    return bool((np.abs((new - old).sum(axis=1)) <= 1e-9 * np.abs(old).sum(axis=1)).all())
+
+
+@lru_cache(maxsize=16)
+def _totals(infection: Infection) -> np.ndarray:
+    """A row of weights for each total that the mean drift conserves, and that holds some of the uninfected."""
+    states = (*infection.infected, *infection.uninfected)
+    rows = [[sp.Add(*(p.term.value for p in infection.pieces if p.target == x.name))] for x in states]
+    found = attempt(lambda: conserved(rows)) or []
+    shared = [weights for weights in found if any(weights[len(infection.infected) :])]
+    return np.array(shared, dtype=float).reshape(len(shared), len(states))
 
 
 def _has_births(infection: Infection) -> bool:
@@ -152,14 +172,27 @@ def _read(infection: Infection) -> list[str]:
 
 def imports(state: DiseaseFree) -> list[str]:
     """The infected variables that gain with no infection, or once a small one has moved the uninfected."""
-    names, pieces = state.infection.names, state.infection.pieces
-    moved = {x.name: state.rest[x.name] * (1 - _NUDGE) for x in state.infection.uninfected}
-    for name in moved.keys() & {p.target for p in pieces if p.gain and p.vanishes_with(names)}:
-        moved[name] = moved[name] + _NUDGE**2
-    points = (state.rest, {**state.rest, **moved})
-    outside = (p for p in pieces if p.target in names and not p.vanishes_with(names))
-    gaining = (p for p in outside if any(evaluate(p.term.value, point, p.term.loops).any() for point in points))
-    return list(dict.fromkeys(p.target for p in gaining))
+    names = state.infection.names
+    outside = [p for p in state.infection.pieces if p.target in names and not p.vanishes_with(names)]
+    points = (state.rest, _after_a_small_infection(state)) if outside else ()
+    return list(dict.fromkeys(p.target for p in outside if any(_acts(p, point) for point in points)))
+
+
+def _acts(piece: Piece, point: Values) -> bool:
+    return bool(evaluate(piece.term.value, point, piece.term.loops).any())
+
+
+def _after_a_small_infection(state: DiseaseFree) -> Values:
+    """The uninfected are a little lower, and those that it feeds, in any number of steps, are no longer empty."""
+    infection = state.infection
+    point = {**state.rest, **{x.name: state.rest[x.name] * (1 - _NUDGE) for x in infection.uninfected}}
+    reached, fed = set[str](), set(infection.names)
+    while fed:
+        point |= {name: point[name] + _NUDGE**2 for name in fed}
+        reached |= fed
+        gains = (p for p in infection.pieces if p.gain and p.target not in reached and not p.reads.isdisjoint(fed))
+        fed = {piece.target for piece in gains if _acts(piece, point)}
+    return point | {name: state.rest[name] for name in infection.names}
 
 
 @lru_cache(maxsize=16)

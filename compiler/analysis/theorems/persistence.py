@@ -18,7 +18,7 @@ from sdec.compiler.analysis.theorems.certifying import measure_of
 from sdec.compiler.analysis.theorems.extinction import proof_of_extinction
 from sdec.compiler.analysis.theorems.lasting import lower_bound
 from sdec.compiler.analysis.theorems.strains import Strain, fates, summary, theorems
-from sdec.compiler.analysis.wording import REFUTED, UNKNOWN, Measure, measure_math, unknown_because
+from sdec.compiler.analysis.wording import REFUTED, UNKNOWN, Measure, measure_math, paragraphs, unknown_because
 from sdec.compiler.document import Document, Heading, Math, math, say, show
 from sdec.compiler.indexed import symbol
 
@@ -56,7 +56,8 @@ class Persistence(Provable):
 
     def _document(self) -> Document:
         if self.status == REFUTED:
-            return [Heading("Persistence"), say("Refuted: the infection is proved to die out.")]
+            ending = "Refuted: by the theorem of extinction, the infection dies out from every start in its domain."
+            return [Heading("Persistence"), say(ending), *paragraphs(self.conditions)]
         if self.lower is None:
             return [Heading("Persistence"), unknown_because(self.reason)]
         document: Document = [Heading("Persistence"), say("Proved: the infection persists in the mean.")]

@@ -98,3 +98,12 @@ def test_a_condition_in_place_of_a_number_is_damage(change):
     certificate = m.persistence().certificate
     certificate["claim"] |= change
     assert "not a condition" in m.verify(certificate).reason
+
+
+def test_a_function_of_the_time_does_not_fade_along_an_ergodic_path():
+    m = model_of("compartment I = 0.5; wiener B; dI = I*(1 - I)*dt + I/2*dB; infected I")
+    certificate = m.persistence().certificate
+    assert m.persistence().means["I"].value == 7 / 8 and certificate["claim"]["ergodic"]
+    forged = {"variable": "I", "value": 100, "multiple": -1, "function": ["*", ["/", -793, 8], "t"]}
+    certificate["claim"]["means"] = [forged]
+    assert m.verify(certificate).status == "unknown"

@@ -116,11 +116,18 @@ def test_no_threshold_is_sharp_where_a_large_infection_lasts_below_it(text):
     [
         "compartment S = 0.99, I = 0.01; S -> I @ S*I/2 + 2*S*(1 - S); I -> S @ I",
         "compartment S = 4, I = 1, R = 0; -> S @ 1; S -> @ S/5; S -> I @ S*I/12; I -> R @ I/2; R -> I @ R; R -> @ R/10",
+        "compartment I = 0.01, A = 0, B = 0; -> I @ I/2; I -> @ I^2/2; I -> A @ I; A -> B @ A; B -> I @ B",
+        "compartment S = 2, I = 4; 2 S -> I @ S*I/8; I -> 2 S @ I",
     ],
 )
-def test_an_infection_that_returns_through_the_uninfected_is_not_called_stable(text):
+def test_an_infection_that_lasts_by_a_route_that_the_linearisation_lacks_is_not_called_stable(text):
     m = model_of(text + "; infected I")
     assert m.simulate(t_end=100)["I"][0, -1] > 0.5 and m.extinction().verdict == "unknown"
+
+
+def test_a_route_that_is_switched_off_does_not_count():
+    text = "param xi = 0; compartment S = 1, I = 0.01, W = 0; S -> I @ S*(I + W); I -> @ I/2; -> W @ xi*I; W -> @ W"
+    assert model_of(text + "; infected I").extinction().verdict == "invades"
 
 
 def test_the_fitter_strain_excludes_the_other():
