@@ -1,12 +1,12 @@
-"""Elementary functions with no branches and no calls, so that the loops which use them can be vectorised.
+"""Elementary functions of Values, with no branches. Only the sine, the cosine, tanh and powers call the C library.
 
 The polynomials are Chebyshev fits on the reduced ranges. Tests hold each function to a few units in the last place.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from sdec.runtime.simd import REAL, TRUTH, WHOLE, Value, inline
+from sdec.runtime.simd import WHOLE, Operand, Value, as_value, inline
 
 ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -57,16 +57,16 @@ def log_of_reduced(s: Value, exponent: Value, factor: float = 1.0) -> Value:
     return s.call("fma", series, exponent * (factor * math.log(2)))
 
 
-@inline(REAL, REAL)
-def log(x: Value) -> Value:
+def log(operand: Operand) -> Value:
+    x = as_value(operand)
     tiny = x < 2.0**-1022
     s, exponent = reduce_for_log(tiny.choose(x * 2.0**54, x))
     finite = (x < math.inf).choose(log_of_reduced(s, tiny.choose(exponent - 54, exponent)), x)
     return (x > 0).choose(finite, (x >= 0).choose(-math.inf, x.like(math.nan)))
 
 
-@inline(REAL, REAL)
-def exp(x: Value) -> Value:
+def exp(operand: Operand) -> Value:
+    x = as_value(operand)
     x = (x > 710).choose(710, (x < -746).choose(-746, x))
     rounded = x.call("fma", 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
@@ -77,15 +77,43 @@ def exp(x: Value) -> Value:
     return polynomial(_EXP, remainder) * (half << 52).real * ((biased - half) << 52).real
 
 
-@inline(REAL, REAL, REAL)
-def unless_empty(value: Value, stock: Value) -> Value:
+def log1p(x: Value) -> Value:
+    """The second factor makes up for the rounding in 1 + x."""
+    rounded = 1 + x
+    return ((rounded == 1) | (x == math.inf)).choose(x, log(rounded) * (x / (rounded - 1)))
+
+
+def expm1(operand: Operand) -> Value:
+    """Near 0, from the series of the exponential less its first term."""
+    x = as_value(operand)
+    return (abs(x) <= math.log(2) / 2).choose(x * polynomial(_EXP[:-1], x), exp(x) - 1)
+
+
+def unless_empty(value: Operand, stock: Operand) -> Value:
     """0 in place of a value that is not finite, where the stock is 0."""
-    return ((stock.call("fabs") <= 0) & ~(value.call("fabs") < math.inf)).choose(0, value)
+    return ((as_value(stock) == 0) & ~(abs(as_value(value)) < math.inf)).choose(0, value)
 
 
-sqrt = inline(REAL, REAL)(lambda x: x.call("sqrt"))
-floor = inline(REAL, REAL)(lambda x: x.call("floor"))
-minimum = inline(REAL, REAL, REAL)(lambda x, y: x.call("minimum", y))
-maximum = inline(REAL, REAL, REAL)(lambda x, y: x.call("maximum", y))
-where = inline(REAL, TRUTH, REAL, REAL)(Value.choose)
-whole_vectors = inline(WHOLE, WHOLE)(lambda n: n & 0x78)  # tells LLVM that a loop over lanes needs no remainder
+def where(condition: Operand, then: Operand, otherwise: Operand) -> Value:
+    return as_value(condition).choose(then, otherwise)
+
+
+def fails(condition: Operand) -> Value:
+    return ~as_value(condition)
+
+
+def real(number: Value | int) -> Value:
+    return number.as_float() if isinstance(number, Value) else as_value(number)
+
+
+def _of_llvm(name: str) -> Callable[..., Value]:
+    return lambda first, *others: as_value(first).call(name, *others)
+
+
+def _of_c(name: str) -> Callable[..., Value]:
+    return lambda first, *others: as_value(first).call_c(name, *others)
+
+
+sqrt, floor, minimum, maximum = map(_of_llvm, ("sqrt", "floor", "minimum", "maximum"))
+sin, cos, tanh, power = map(_of_c, ("sin", "cos", "tanh", "pow"))
+whole_vectors = inline(WHOLE, WHOLE)(lambda n: n & 0x78)  # a whole number of vectors, and no more than a block

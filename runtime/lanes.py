@@ -28,9 +28,7 @@ class _Flag:
         self._builder.store(self._builder.or_(self._builder.load(self._slot), words), self._slot)
 
     def any(self) -> Value:
-        signs = Value(self._builder, self._builder.load(self._slot)) < 0
-        packed = self._builder.bitcast(signs.ir, ir.IntType(WIDTH))
-        return Value(self._builder, self._builder.icmp_unsigned("!=", packed, packed.type(0)))
+        return (Value(self._builder, self._builder.load(self._slot)) < 0).any()
 
 
 @inline(TRUTH, POINTER, WHOLE, WHOLE)

@@ -3,21 +3,25 @@
 A kernel advances up to LANES paths at once. It keeps everything in one float64 array `w`, with a row of LANES numbers
 for each quantity, so that `w[row + l]` belongs to the path in lane `l`.
 
-`routine` compiles a plain function with Numba. `inline` instead runs a function once, at compile time, on Values that
-record its arithmetic as LLVM instructions in the caller. That compiles several times faster, and `vectors` makes
-vector code certain. No fast-math flag is ever set, so vector and scalar code give the same bits on every processor.
+`routine` compiles a plain function with Numba, which is for a kernel's control flow. `inline` and `vectorised` instead
+run a function once, at compile time, on Values that record its arithmetic as LLVM instructions. That compiles several
+times faster, and makes vector code certain. No fast-math flag is ever set, so every processor gives the same bits.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, register_jitable
 
-WIDTH = 4
+_FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+WIDTH = 8 if "+avx512f" in _FEATURES else 4  # lanes in a vector. It changes the speed, and never a result.
 
 Operand: TypeAlias = "Value | float"
 
@@ -38,22 +42,38 @@ def entry_point(kernel: Callable[..., None]) -> CFunc:
 
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
+_builder: ContextVar[ir.IRBuilder] = ContextVar("builder")  # where the function that is being recorded goes
 
 
 def _binary(for_reals: str, for_integers: str = "", swapped: bool = False) -> Callable[["Value", Operand], "Value"]:
     def method(self: "Value", other: Operand) -> "Value":
-        operands = (self.ir, self.like(other).ir)[:: -1 if swapped else 1]
+        operands = [value.ir for value in alike(self, other)][:: -1 if swapped else 1]
         return Value(self.builder, getattr(self.builder, for_reals if self.is_real else for_integers)(*operands))
 
     return method
 
 
-def _comparison(sign: str) -> Callable[["Value", Operand], "Value"]:
+def _comparison(sign: str) -> Callable[["Value", Any], Any]:
     def method(self: "Value", other: Operand) -> "Value":
-        compare = self.builder.fcmp_ordered if self.is_real else self.builder.icmp_signed
-        return Value(self.builder, compare(sign, self.ir, self.like(other).ir))
+        of_reals = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
+        compare = of_reals if self.is_real else self.builder.icmp_signed
+        return Value(self.builder, compare(sign, *(value.ir for value in alike(self, other))))
 
     return method
+
+
+def as_value(operand: Operand) -> "Value":
+    """A Python number counts as a float, and a bool as a truth value."""
+    if isinstance(operand, Value):
+        return operand
+    return Value(_builder.get(), ir.IntType(1)(operand) if isinstance(operand, bool) else _DOUBLE(float(operand)))
+
+
+def alike(*operands: Operand) -> list["Value"]:
+    """Of one type: vectors, if any is one."""
+    values = [operand for operand in operands if isinstance(operand, Value)] or [as_value(operands[0])]
+    model = max(values, key=lambda value: value.width)
+    return [model.like(operand) for operand in operands]
 
 
 class Value:
@@ -67,15 +87,21 @@ class Value:
     __add__ = __radd__ = _binary("fadd", "add")
     __mul__ = __rmul__ = _binary("fmul", "mul")
     __sub__, __rsub__ = _binary("fsub", "sub"), _binary("fsub", "sub", swapped=True)
-    __truediv__ = _binary("fdiv")
-    __and__, __or__, __xor__ = _binary("", "and_"), _binary("", "or_"), _binary("", "xor")
+    __truediv__, __rtruediv__ = _binary("fdiv"), _binary("fdiv", swapped=True)
+    __and__ = __rand__ = _binary("", "and_")
+    __or__ = __ror__ = _binary("", "or_")
+    __xor__ = _binary("", "xor")
     __lshift__, __rshift__ = _binary("", "shl"), _binary("", "lshr")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a Value is not known until the kernel runs")
 
     def like(self, other: Operand) -> "Value":
         """`other`, a Value or a Python number, as a Value of this type."""
         if isinstance(other, Value):
-            return other
+            return other.spread() if self.width and not other.width else other
         number = float(other) if self.is_real else other
         return Value(self.builder, ir.Constant(self.ir.type, [number] * self.width if self.width else number))
 
@@ -94,17 +120,41 @@ class Value:
 
     def call(self, name: str, *others: Operand) -> "Value":
         """One of LLVM's own functions of floats, such as sqrt or fma."""
-        operands = [self.ir, *(self.like(other).ir for other in others)]
-        kind = ir.FunctionType(self.ir.type, [self.ir.type] * len(operands))
-        suffix = f"v{self.width}f64" if self.width else "f64"
+        values = alike(self, *others)
+        kind = ir.FunctionType(values[0].ir.type, [value.ir.type for value in values])
+        suffix = f"v{values[0].width}f64" if values[0].width else "f64"
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.{suffix}")
-        return Value(self.builder, self.builder.call(function, operands))
+        return Value(self.builder, self.builder.call(function, [value.ir for value in values]))
+
+    def call_c(self, name: str, *others: Operand) -> "Value":
+        """A function of floats from the C library, lane by lane."""
+        builder, values = self.builder, alike(self, *others)
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        function.attributes.add("readnone")
+        if not values[0].width:
+            return Value(builder, builder.call(function, [value.ir for value in values]))
+        result = ir.Constant(values[0].ir.type, None)
+        for lane in map(_INTEGER, range(WIDTH)):
+            one = builder.call(function, [builder.extract_element(value.ir, lane) for value in values])
+            result = builder.insert_element(result, one, lane)
+        return Value(builder, result)
 
     def choose(self, then: Operand, otherwise: Operand) -> "Value":
-        """`then` where this is true, and `otherwise` elsewhere. One of them must be a Value."""
-        model = then if isinstance(then, Value) else otherwise
-        assert isinstance(model, Value)
-        return Value(self.builder, self.builder.select(self.ir, model.like(then).ir, model.like(otherwise).ir))
+        """`then` where this is true, and `otherwise` elsewhere."""
+        options = (option.spread() if self.width and not option.width else option for option in alike(then, otherwise))
+        return Value(self.builder, self.builder.select(self.ir, *(option.ir for option in options)))
+
+    def any(self) -> "Value":
+        """Whether this vector of truth values holds in any lane."""
+        packed = self.builder.bitcast(self.ir, ir.IntType(WIDTH))
+        return Value(self.builder, self.builder.icmp_unsigned("!=", packed, packed.type(0)))
+
+    def __neg__(self) -> "Value":
+        return Value(self.builder, self.builder.fneg(self.ir))
+
+    def __abs__(self) -> "Value":
+        return self.call("fabs")
 
     def __invert__(self) -> "Value":
         return self ^ True
@@ -113,8 +163,8 @@ class Value:
         return Value(self.builder, self.builder.sitofp(self.ir, _DOUBLE))
 
     def spread(self) -> "Value":
-        """A vector with this float in every place."""
-        first = self.builder.insert_element(ir.Constant(ir.VectorType(_DOUBLE, WIDTH), None), self.ir, _INTEGER(0))
+        """A vector with this value in every place."""
+        first = self.builder.insert_element(ir.Constant(ir.VectorType(self.ir.type, WIDTH), None), self.ir, _INTEGER(0))
         zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
         return Value(self.builder, self.builder.shuffle_vector(first, first, zeros))
 
@@ -129,8 +179,9 @@ class Value:
         """The vector of WIDTH floats that starts at `offset` from this pointer."""
         return Value(self.builder, self.builder.load(self._vector_at(offset), align=8))
 
-    def __setitem__(self, offset: "Value", value: "Value") -> None:
-        self.builder.store(value.real.ir, self._vector_at(offset), align=8)
+    def __setitem__(self, offset: "Value", given: Operand) -> None:
+        value = as_value(given)
+        self.builder.store((value if value.width else value.spread()).real.ir, self._vector_at(offset), align=8)
 
     def element(self, offset: "Value") -> "Value":
         """One float. The read is atomic, so it sees what another thread wrote."""
@@ -140,10 +191,64 @@ class Value:
         self.builder.store(value.real.ir, self.shifted(offset).ir)
 
 
-def counting(stop: Value, step: int = 1) -> Iterator[Value]:
+class Shared:
+    """A pointer to floats that are the same in every lane."""
+
+    def __init__(self, pointer: Value) -> None:
+        self._pointer = pointer
+
+    def __getitem__(self, offset: Value | int) -> Value:
+        builder = self._pointer.builder
+        return Value(builder, builder.load(self._pointer.shifted(_as_whole(offset)).ir))
+
+
+class Slot:
+    """A variable that the turns of a loop share."""
+
+    def __init__(self, first: Value) -> None:
+        self._builder, self._address = first.builder, cgutils.alloca_once_value(first.builder, first.ir)
+
+    @property
+    def value(self) -> Value:
+        return Value(self._builder, self._builder.load(self._address))
+
+    @value.setter
+    def value(self, new: Value) -> None:
+        self._builder.store(new.ir, self._address)
+
+
+def _as_whole(number: Value | int) -> Value:
+    return number if isinstance(number, Value) else Value(_builder.get(), _INTEGER(number))
+
+
+def counting(stop: Value | int, step: int = 1) -> Iterator[Value]:
     """A loop in the compiled code. Its body runs once at compile time."""
-    with cgutils.for_range_slice(stop.builder, _INTEGER(0), stop.ir, _INTEGER(step)) as (index, _):
-        yield Value(stop.builder, index)
+    end = _as_whole(stop)
+    with cgutils.for_range_slice(end.builder, _INTEGER(0), end.ir, _INTEGER(step)) as (index, _):
+        yield Value(end.builder, index)
+
+
+@contextmanager
+def while_any(lanes: Slot) -> Iterator[None]:
+    """A loop in the compiled code, which goes on for as long as this vector of truth values holds in any lane."""
+    builder = _builder.get()
+    test, body, end = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    builder.cbranch(lanes.value.any().ir, body, end)
+    builder.position_at_end(body)
+    yield
+    builder.branch(test)
+    builder.position_at_end(end)
+
+
+@contextmanager
+def _recording(builder: ir.IRBuilder) -> Iterator[None]:
+    token = _builder.set(builder)
+    try:
+        yield
+    finally:
+        _builder.reset(token)
 
 
 def vectors(n: Value) -> Iterator[Value]:
@@ -159,7 +264,8 @@ def inline(
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
             given = zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], parameters, strict=True)
-            value = function(*(Value(builder, context.cast(builder, *argument)) for argument in given))
+            with _recording(builder):
+                value = function(*(Value(builder, context.cast(builder, *argument)) for argument in given))
             return context.get_dummy_value() if value is None else value.ir
 
         def typer(_: Any, *arguments: Any) -> Any:
@@ -168,3 +274,33 @@ def inline(
         return intrinsic(typer)
 
     return decorate
+
+
+def called(function: Callable[..., Any], name: str, result: ir.Type, *arguments: Value) -> Value:
+    """Records a function of Values once, as a function of its own, and calls it. No two pointers may overlap."""
+    caller = _builder.get()
+    if name not in caller.module.globals:
+        callee = ir.Function(caller.module, ir.FunctionType(result, [value.ir.type for value in arguments]), name)
+        callee.linkage = "internal"
+        for pointer in (parameter for parameter in callee.args if isinstance(parameter.type, ir.PointerType)):
+            pointer.add_attribute("noalias")
+        builder = ir.IRBuilder(callee.append_basic_block())
+        with _recording(builder):
+            value = function(*(Value(builder, parameter) for parameter in callee.args))
+        if value is None:
+            builder.ret_void()
+        else:
+            builder.ret(value.ir)
+    return Value(caller, caller.call(caller.module.globals[name], [value.ir for value in arguments]))
+
+
+def vectorised(function: Callable[[Value, Shared, Shared, Value], None]) -> Callable[..., Any]:
+    """Decorates a kernel's loops over lanes, which take the work array, the arguments, a schedule row and the lanes."""
+
+    def body(w: Value, p: Value, s: Value, n: Value) -> None:
+        function(w, Shared(p), Shared(s), n)
+
+    def call(*arguments: Value) -> None:
+        called(body, f"sdec.{function.__name__}", ir.VoidType(), *arguments)
+
+    return inline(None, POINTER, POINTER, POINTER, WHOLE)(call)

@@ -7,7 +7,7 @@ one, because a processor then overlaps more of their iterations.
 
 from sdec.runtime.elementary import COSINE, ONE_BITS, SINE, log_of_reduced, polynomial, reduce_for_log
 from sdec.runtime.protocol import LANES
-from sdec.runtime.simd import POINTER, REAL, WHOLE, Value, counting, inline, vectors
+from sdec.runtime.simd import POINTER, WHOLE, Value, counting, inline, vectors
 
 _SCRATCH, _SPARE, _HAS_SPARE = 4 * LANES, 5 * LANES, 6 * LANES
 
@@ -93,10 +93,10 @@ def clock_and_pick(w: Value, stream: Value, clock: Value, pick: Value, mask: Val
         w[pick + l] = _open_unit(w[pick + l].bits)
 
 
-@inline(REAL, POINTER, WHOLE)
-def uniform(w: Value, lane: Value) -> Value:
-    """One uniform number from the stream whose state starts at `lane`."""
-    word, state = xoshiro([w.element(lane + k * LANES).bits for k in range(4)])
+def uniform(w: Value, lanes: Value, mask: Value) -> Value:
+    """A vector of uniform numbers from the streams whose states start at `lanes`. Only those in `mask` move on."""
+    old = [w[lanes + k * LANES].bits for k in range(4)]
+    word, state = xoshiro(old)
     for k in range(4):
-        w.set_element(lane + k * LANES, state[k])
+        w[lanes + k * LANES] = mask.choose(state[k], old[k])
     return _open_unit(word)

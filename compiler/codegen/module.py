@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from sdec.compiler.codegen.layout import Layout
@@ -10,6 +11,8 @@ from sdec.compiler.codegen.printer import LoopPrinter, Output, indented
 from sdec.compiler.codegen.staging import Stager
 from sdec.compiler.codegen.statements import PER_LANE, Line, Loop, Nested, Statement
 from sdec.compiler.indexed import Expr, name_of
+
+_LONGEST_STRETCH = 80  # in assignments
 
 
 class Target(NamedTuple):
@@ -22,20 +25,21 @@ class Target(NamedTuple):
     library: Mapping[str, str]
 
 
-# For Numba, with a loop over lanes inside each statement.
+# For Numba, which takes the control flow. Each run of loops over lanes is a function that is recorded on vectors.
 VECTOR = Target(
     has_lanes=True,
     routine="@routine\ndef {}(w, p, s, n):",
     call="{}(w, p, s, n)",
     entry_point="@entry_point\ndef kernel(work, p, schedule, out, control):",
     library={
-        "sdec.runtime.elementary": "exp floor log maximum minimum sqrt unless_empty where whole_vectors",
+        "sdec.runtime.elementary": "cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
+        "unless_empty where whole_vectors",
         "sdec.runtime.lanes": "admit any_lane cancelled keep_last_state offset record",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE BROKEN_BOUND CANCEL DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE "
         "LANES LENGTH MOST_CASCADES OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH "
         "SETTLE START STEP TIME TOO_MANY_EVENTS UNTIL",
         "sdec.runtime.samplers": "binomial poisson",
-        "sdec.runtime.simd": "entry_point routine",
+        "sdec.runtime.simd": "counting entry_point routine vectorised vectors",
         "sdec.runtime.streams": "clock_and_pick normals normals_where",
     },
 )
@@ -47,7 +51,7 @@ SCALAR = Target(
     call="{}(w, p, s)",
     entry_point="def kernel(w: Memory, p: Memory, s: Memory) -> None:",
     library={
-        "math": "exp log sqrt",
+        "math": "cos exp log sin sqrt tanh",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAND CONDITIONS DERIVATIVE EVENT INPUTS INSIDE JACOBIAN MAGNITUDE "
         "PROBE TIME UNTIL Memory",
         "sdec.runtime.scalar": "floor maximum minimum unless_empty where",
@@ -62,6 +66,7 @@ class Module:
         self._layout, self._finish, self._target = layout, finish, target
         self._loaded: set[str] = set()
         self._temporaries, self._locals = itertools.count(), itertools.count()
+        self._stretches: Counter[str] = Counter()
         self._lines: list[Output] = []
 
     def keep(self, *arrays: Expr) -> None:
@@ -98,10 +103,24 @@ class Module:
             Loop(loop.indices, tuple((x, self._finish(value)) for x, value in loop.assignments)) for loop in loops
         ]
         staged = Stager(self._layout.is_per_lane, self._temporaries).stage(finished)
+        if not self._target.has_lanes:
+            return self._print_each(staged)
+        return [self._print_apart(stretch) for stretch in _stretches(staged)]
+
+    def _print_each(self, loops: Sequence[Loop]) -> list[Output]:
         lines = []
-        for loop in staged:
+        for loop in loops:
             lines += LoopPrinter(self._layout, self._loaded, self._target.has_lanes, self._locals).print(loop)
         return lines
+
+    def _print_apart(self, loops: Sequence[Loop]) -> Output:
+        """Defines a function that is named for what it sets last, and returns the line that calls it."""
+        role = self._layout.array(name_of(loops[-1].assignments[-1][0])).role
+        self._stretches[role] += 1
+        name = f"set_{role}_{self._stretches[role]}"
+        self._lines += map(Output, ["", "", "@vectorised", f"def {name}(w, p, s, n):"])
+        self._lines += indented(self._print_each(loops))
+        return Output(self._target.call.format(name))
 
     def _print_line(self, statement: Line) -> Output:
         self.keep(*statement.arrays)
@@ -122,6 +141,16 @@ class Module:
             if wanted := [name for name in names.split() if name in used]:
                 imports.append(f"from {module} import {', '.join(wanted)}")
         return "\n".join([f'"""{title}"""', "", "import math", "", *imports, "", *constants, *code, ""])
+
+
+def _stretches(loops: Sequence[Loop]) -> Iterator[Sequence[Loop]]:
+    """Runs of loops that are short enough for LLVM, whose time grows faster than the length of a function."""
+    first, assignments = 0, 0
+    for k, loop in enumerate(loops, 1):
+        assignments += len(loop.assignments)
+        if assignments >= _LONGEST_STRETCH or k == len(loops):
+            yield loops[first:k]
+            first, assignments = k, 0
 
 
 def _words(lines: Sequence[str]) -> set[str]:

@@ -1,4 +1,4 @@
-"""Prints one loop as Numba source. This is the only place where SymPy expressions become text that is run."""
+"""Prints one loop as Python source. This is the only place where SymPy expressions become text that is run."""
 
 import math
 from collections import Counter
@@ -30,15 +30,28 @@ _FUNCTIONS = {
     sp.log: "log",
     sp.Abs: "abs",
     Size: "abs",
-    sp.sin: "math.sin",
-    sp.cos: "math.cos",
-    sp.tanh: "math.tanh",
+    sp.sin: "sin",
+    sp.cos: "cos",
+    sp.tanh: "tanh",
     Where: "where",
     UnlessEmpty: "unless_empty",
 }
 _FOLDS = {sp.Min: "minimum", Least: "minimum", sp.Max: "maximum", Most: "maximum"}
 _CONDITION, _SUM, _PRODUCT, _ATOM = range(4)
 _LONGEST_EXPRESSION = 100
+
+
+class _Words(NamedTuple):
+    """What is spelt differently in code that is recorded on vectors, and in plain scalar code."""
+
+    loop: str
+    real: str
+    negation: str
+    power: str
+
+
+_OF_LANES = _Words("counting", "real", "fails({})", "power")
+_OF_ONE_PATH = _Words("range", "float", "not {}", "math.pow")
 
 
 class Code(NamedTuple):
@@ -62,6 +75,7 @@ class LoopPrinter:
 
     def __init__(self, layout: Layout, loaded: set[str], has_lanes: bool, numbers: Iterator[int]) -> None:
         self._layout, self._loaded, self._has_lanes, self._numbers = layout, loaded, has_lanes, numbers
+        self._words = _OF_LANES if has_lanes else _OF_ONE_PATH
         self._hoisted: list[Output] = []
         self._body: list[Output] = []
         self._known: dict[tuple[Expr, bool], Code] = {}
@@ -74,9 +88,9 @@ class LoopPrinter:
             self._assign(target, value)
         lines = self._hoisted + self._body
         if self._has_lanes:
-            lines = [*self._hoisted, Output("for l in range(whole_vectors(n)):"), *indented(self._body)]
+            lines = [*self._hoisted, Output("for l in vectors(n):"), *indented(self._body)]
         for index in reversed(loop.indices):
-            lines = [Output(f"for {_index(index)} in range({index.size}):"), *indented(lines)]
+            lines = [Output(f"for {_index(index)} in {self._words.loop}({index.size}):"), *indented(lines)]
         return lines
 
     def _count(self, expr: Expr) -> None:
@@ -106,7 +120,7 @@ class LoopPrinter:
         if expr == INFINITY:
             return Code("math.inf")
         if isinstance(expr, Index):
-            return Code(f"float({_index(expr)})")
+            return Code(f"{self._words.real}({_index(expr)})")
         if not expr.args and not isinstance(expr, (sp.Symbol, Call)):
             return _constant(expr)
         key = (expr, exact and not is_ref(expr))
@@ -146,9 +160,10 @@ class LoopPrinter:
         if isinstance(expr, (sp.And, sp.Or)):
             return Code((" & " if isinstance(expr, sp.And) else " | ").join(atoms), _CONDITION)
         if isinstance(expr, sp.Not):
-            return Code(f"not {atoms[0]}", _CONDITION)
+            return Code(self._words.negation.format(atoms[0]), _CONDITION)
         if isinstance(expr, sp.ITE):
-            return Code("({0} & {1}) | ((not {0}) & {2})".format(*atoms), _CONDITION)
+            otherwise = self._words.negation.format(atoms[0])
+            return Code(f"({atoms[0]} & {atoms[1]}) | (({otherwise}) & {atoms[2]})", _CONDITION)
         if isinstance(expr, Sealed):
             return args[0]
         if isinstance(expr, IfBelow):
@@ -202,7 +217,7 @@ class LoopPrinter:
         if exponent.is_Rational and exponent.q <= 2 and exponent <= 8:
             factors = [x] * (exponent.p // exponent.q) + [f"sqrt({x})"] * (exponent.q - 1)
             return Code(" * ".join(factors), _PRODUCT if len(factors) > 1 else _ATOM)
-        return Code(f"math.pow({x}, {self._code(exponent, exact).text})")
+        return Code(f"{self._words.power}({x}, {self._code(exponent, exact).text})")
 
     def _address(self, target: Ref) -> str:
         array = self._layout.array(name_of(target))

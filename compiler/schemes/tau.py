@@ -28,7 +28,7 @@ class Poisson(Call):
 
 
 class ExpMinusOne(Call):
-    template = "math.expm1({})"
+    template = "expm1({})"
 
 
 def leap(system: System) -> list[Loop]:

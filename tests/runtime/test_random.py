@@ -11,7 +11,7 @@ import sdec
 from sdec.runtime import elementary, samplers, streams
 from sdec.runtime.protocol import LANES, STREAM_ROWS
 from sdec.runtime.seeds import splitmix64, stream_states
-from sdec.runtime.simd import POINTER, WHOLE, inline
+from sdec.runtime.simd import POINTER, REAL, WHOLE, inline, vectors
 
 OUT = STREAM_ROWS * LANES
 as_pointer = inline(POINTER, WHOLE)(
@@ -95,9 +95,9 @@ def test_the_first_draws_of_neighbouring_paths_and_seeds_are_independent():
         assert_mean(left * right, 0)
 
 
-@numba.njit
-def apply_log_and_exp(x):
-    return np.array([elementary.log(v) for v in x]), np.array([elementary.exp(v) for v in x])
+def applied(function, x):
+    recorded = inline(REAL, REAL)(function)
+    return numba.njit(lambda values: np.array([recorded(value) for value in values]))(x)
 
 
 def test_log_and_exp_agree_with_numpy_to_the_last_places():
@@ -106,16 +106,47 @@ def test_log_and_exp_agree_with_numpy_to_the_last_places():
     x = np.concatenate(
         [special, draw.uniform(-700, 700, 10**5), draw.uniform(0.5, 2, 10**5), 10 ** draw.uniform(-300, 300, 10**5)]
     )
-    logs, exps = apply_log_and_exp(x)
+    logs, exps = applied(elementary.log, x), applied(elementary.exp, x)
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(logs, np.log(x), rtol=7e-16)
         np.testing.assert_allclose(exps, np.exp(x), rtol=5e-16, atol=1e-323)
 
 
+@pytest.mark.parametrize("name", ["log1p", "expm1"])
+def test_functions_near_zero_keep_their_digits(name):
+    draw = np.random.default_rng(1)
+    sizes = np.concatenate([10 ** draw.uniform(-300, 2, 10**5), draw.uniform(0, 1, 10**5), [0, 1, np.inf, np.nan]])
+    x = np.concatenate([sizes, -sizes])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(applied(getattr(elementary, name), x), getattr(np, name)(x), rtol=1e-15)
+
+
+@inline(None, POINTER, WHOLE, WHOLE)
+def draw_row(w, row, lanes):
+    """From the rows of n and of p after the streams. Where n is 0, p is the mean of a Poisson law."""
+    for lane in vectors(lanes):
+        n, p = w[lane + OUT], w[lane + OUT + LANES]
+        counted = samplers.binomial(w, lane, n, p)
+        w[lane + row] = counted + samplers.poisson(w, lane, (n == 0).choose(p, 0))
+
+
 @numba.njit
-def draw_counts(address, n, p):
-    w = as_pointer(address)
-    return np.array([samplers.binomial(w, 0, n, p) if n else samplers.poisson(w, 0, p) for _ in range(400_000)])
+def fill_counts(address, rows):
+    for k in range(rows):
+        draw_row(as_pointer(address), OUT + (2 + k) * LANES, LANES)
+
+
+def counts(n, p, rows):
+    w = work(stream_states(5, 2, 0, LANES), 2 + rows)
+    w[STREAM_ROWS], w[STREAM_ROWS + 1] = n, p
+    fill_counts(w.ctypes.data, rows)
+    return w[STREAM_ROWS + 2 :]
+
+
+def test_a_lane_draws_the_same_counts_whatever_its_neighbours_draw():
+    n, p = np.resize([0, 0, 3, 1e9, 500, 7, 21], LANES), np.resize([0.3, 77, 0.4, 5e-9, 0.93, 1, 0.5], LANES)
+    mixed = counts(n, p, 50)
+    assert all((counts(n[k], p[k], 50)[:, k] == mixed[:, k]).all() for k in range(7))
 
 
 @pytest.mark.parametrize(
@@ -123,7 +154,4 @@ def draw_counts(address, n, p):
     [(0, 0.3), (0, 9.9), (0, 10), (0, 77), (0, 1e9), (3, 0.4), (1e9, 5e-9), (21, 0.5), (500, 0.93), (1e10, 0.2)],
 )
 def test_poisson_and_binomial_variates(n, p):
-    w = work(stream_states(5, 2, 0, LANES), 0)
-    assert_counts_follow(
-        draw_counts(w.ctypes.data, float(n), float(p)), stats.binom(int(n), p) if n else stats.poisson(p)
-    )
+    assert_counts_follow(counts(n, p, 6250).ravel(), stats.binom(int(n), p) if n else stats.poisson(p))
