@@ -2,8 +2,8 @@
 
 from functools import cache
 
+from sdec.runtime.compiling import scalar_object_code
 from sdec.runtime.native import as_module, cached_code
-from sdec.runtime.ode.compiling import scalar_object_code
 from sdec.runtime.ode.integration import integrate
 
 

@@ -23,7 +23,7 @@ from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
 
 # The modules that go into the file, each after those that it needs.
 _STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
-_ODE_LIBRARY = ("protocol", "scalar", "translator", "machine")
+_ODE_LIBRARY = ("protocol", "scalar", "translator", "machine", "compiling")
 _JOBS = ("files", "seeds", "schedule", "job")
 _ODE_SOLVER = ("memory", "tables", "points", "switches", "sliding", "slopes", "explicit", "implicit", "scanning")
 
@@ -94,7 +94,7 @@ def _ode_program(plan: Plan) -> _Program:
         *_sources("sdec.runtime", *_ODE_LIBRARY),
         kernel.source,
         *_sources("sdec.runtime", *_JOBS),
-        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "settling", "integration", "solving", "compiling"),
+        *_sources("sdec.runtime.ode", *_ODE_SOLVER, "settling", "integration", "solving"),
         *_sources("sdec.standalone", "driver", "ode_driver"),
     ]
     data = {

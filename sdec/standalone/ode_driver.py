@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from sdec.runtime.compiling import scalar_object_code
 from sdec.runtime.job import counts_by_interval
 from sdec.runtime.machine import link
-from sdec.runtime.ode.compiling import scalar_object_code
 from sdec.runtime.ode.integration import integrate
 from sdec.runtime.ode.memory import FAILURE_TIME
 from sdec.runtime.ode.solving import CompiledModel, Equations, solve

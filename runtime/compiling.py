@@ -1,4 +1,4 @@
-"""Compiles scalar code: the solver, and the kernels of models."""
+"""Compiles scalar code, such as the solver of `ode` and its kernels."""
 
 from collections.abc import Callable
 
