@@ -8,6 +8,7 @@ from sdec.runtime import native
 from sdec.runtime.job import Job, Ledger, outcome_samples
 from sdec.runtime.protocol import LANES
 from sdec.runtime.summary import MARKS, Summary
+from sdec.runtime.tallying import summary_of
 from sdec.runtime.threads import Progress, run_paths
 
 _CHUNK_BYTES = 1 << 25
@@ -36,7 +37,7 @@ class Chunk:
 
     def summarised(self, marks: Marks) -> "Chunk":
         assert self.out is not None
-        summaries = Summary.of(self.out, marks[0]), Summary.of(outcome_samples(self.ledger.tracked), marks[1])
+        summaries = summary_of(self.out, marks[0]), summary_of(outcome_samples(self.ledger.tracked), marks[1])
         return replace(self, summaries=summaries)
 
     def without_paths(self) -> "Chunk":

@@ -12,7 +12,6 @@ import numpy as np
 from sdec.runtime.statistics import Estimate, Moments, Paths, quietly, rank_interval
 
 MARKS = 256
-_LEVELS = (1 - np.cos(np.pi * (np.arange(MARKS) + 0.5) / MARKS)) / 2  # closer together in the tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +27,6 @@ class Summary:
     marks: np.ndarray
     below: np.ndarray
     upto: np.ndarray
-
-    @staticmethod
-    def of(samples: np.ndarray, marks: np.ndarray | None = None) -> "Summary":
-        """`samples` has axes of time, variable and path."""
-        parts = [_at_one_time(now, None if marks is None else marks[k]) for k, now in enumerate(samples)]
-        return Summary(*map(np.stack, zip(*parts, strict=True)))
 
     @property
     def moments(self) -> Moments:
@@ -76,18 +69,6 @@ class Summary:
         with quietly():
             (middle, gap), (low, _), (high, _) = map(at, rank_interval(level, self.count) * last[..., 0])
             return Estimate(middle, np.where(self.count > 1, np.hypot((high - low) / 4, gap / 2), np.nan))
-
-
-def _at_one_time(samples: np.ndarray, marks: np.ndarray | None) -> tuple[np.ndarray, ...]:
-    m, ordered = Moments.of(samples), np.sort(samples)
-    last = np.maximum(m.count - 1, 0)[:, None]
-    if marks is None:
-        marks = np.take_along_axis(ordered, np.round(_LEVELS * last).astype(int), -1)
-    below, upto = np.empty((2, *marks.shape), dtype=np.int64)
-    for k, row in enumerate(ordered):
-        below[k], upto[k] = row.searchsorted(marks[k]), row.searchsorted(marks[k], "right")
-    ends = ordered[:, 0].copy(), np.take_along_axis(ordered, last, -1)[:, 0]
-    return m.count, m.centre, m.scale, m.sums.T, *ends, marks, below, upto
 
 
 Samples = Paths | Summary

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from pytest import approx
 
 import sdec
-from sdec.runtime.summary import Summary
+from sdec.runtime.tallying import summary_of
 
 SETTINGS = {"t_end": 30, "dt": 0.1, "every": 0.1, "paths": 15_000, "seed": 3, "peak": "I", "passage": "I > 300"}
 
@@ -53,8 +53,8 @@ def test_quantiles_of_counts_and_of_values_that_the_first_chunk_lacked():
     random = np.random.default_rng(1)
     first = np.stack([random.poisson(3, 500), np.full(500, np.nan)])[None]
     second = np.stack([random.poisson(3, 500), random.normal(size=500)])[None]
-    total = Summary.of(first)
-    total = total.merged(Summary.of(second, total.marks))
+    total = summary_of(first)
+    total = total.merged(summary_of(second, total.marks))
     found, exact = total.quantile(0.3), np.nanquantile(np.concatenate([first, second], axis=2), 0.3, axis=2)
     assert found.value[0, 0] == exact[0, 0] and abs(found.value - exact)[0, 1] <= 2 * found.stderr[0, 1]
     assert total.mean().value[0, 1] == approx(second[0, 1].mean())

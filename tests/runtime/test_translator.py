@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
+from sdec.runtime.compiling import scalar_object_code
 from sdec.runtime.machine import link
-from sdec.runtime.ode.compiling import scalar_object_code
 from sdec.runtime.protocol import Memory
 from sdec.runtime.scalar import copy, floor, maximum, minimum, offset, unless_empty, where, with_annotated_fields
 
