@@ -1,21 +1,35 @@
 """Where each array lives: in rows of the work array `w`, in the arguments `p`, or in a schedule row `s`."""
 
+import itertools
 import math
-from collections import Counter
+import re
+import unicodedata
 from collections.abc import Iterable
 
 from sdec.compiler.codegen.statements import PER_LANE, PER_RUN, PER_STEP, Array
 from sdec.compiler.indexed import Ref, name_of
 from sdec.compiler.system import System
 
+_LONGEST_NAME = 24
+
+
+def plain(name: str) -> str:
+    """A Greek letter is spelt out, and whatever else is not a plain letter or digit becomes an underscore."""
+
+    def spelt(letter: str) -> str:
+        words = unicodedata.name(letter, "").split()
+        return words[-1].lower() if words[:1] == ["GREEK"] else letter
+
+    return re.sub("[^A-Za-z0-9]+", "_", "".join(map(spelt, name))).strip("_")[:_LONGEST_NAME]
+
 
 class Layout:
-    """Hands out places in order of first use. The constants that name them are the kernel's own words."""
+    """Hands out places in order of first use. The constants that name them are made from the model's names."""
 
     def __init__(self, system: System) -> None:
         self._system = system
         self._per_lane = {quantity.name for quantity in system.recorded}
-        self._roles: Counter[str] = Counter()
+        self._taken = set[str]()
         self._constants: dict[str, str] = {}
         self.offsets: dict[str, int] = {}
         self.sizes = {PER_LANE: 0, PER_STEP: 0, PER_RUN: 0}
@@ -34,12 +48,20 @@ class Layout:
             array = self.array(name)
             if array.place == PER_STEP and not array.key:
                 return array.role
-            suffix = f"_{self._roles[array.role]}" if array.key else ""
-            self._roles[array.role] += 1
-            self._constants[name] = array.role.upper() + suffix
+            self._constants[name] = self._new_word(array)
             self.offsets[name] = self.sizes[array.place]
             self.sizes[array.place] += math.prod(array.shape)
         return self._constants[name]
+
+    def _new_word(self, array: Array) -> str:
+        """The role, and then the model's name. Two underscores part them, as in no word of the library."""
+        if not array.key:
+            return array.role.upper()
+        word = f"{array.role.upper()}__{plain(array.key)}"
+        choices = itertools.chain([word], (f"{word}_{k}" for k in itertools.count(2)))
+        word = next(choice for choice in choices if choice not in self._taken)
+        self._taken.add(word)
+        return word
 
     def reserve(self, arrays: Iterable[Ref]) -> range:
         """Places for new arrays, side by side. Returns their rows."""

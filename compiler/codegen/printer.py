@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from sdec.compiler.codegen.layout import Layout
+from sdec.compiler.codegen.layout import Layout, plain
 from sdec.compiler.codegen.statements import (
     INFINITY,
     PER_LANE,
@@ -100,15 +100,19 @@ class LoopPrinter:
                 self._count(arg)
 
     def _assign(self, target: Ref, value: Expr) -> None:
-        code, name = self._name(self._code(value), per_lane=True), name_of(target)
+        code, name = self._name(self._code(value), per_lane=True, of=target), name_of(target)
         self._body.append(Output(f"{self._address(target)} = {code.text}", name))
         self._known = {key: old for key, old in self._known.items() if name not in names_in(key[0])}
         self._known[target, False] = code
 
-    def _name(self, code: Code, per_lane: bool) -> Code:
+    def _name(self, code: Code, per_lane: bool, of: Expr | None = None) -> Code:
+        """The value `of` an array is named for it."""
         if code.text.isidentifier():
             return code
         word = f"{'v' if per_lane else 'c'}{next(self._numbers)}"
+        if of is not None and is_ref(of):
+            array = self._layout.array(name_of(of))
+            word += f"_{plain(array.key if array.role in ('x', 'p') else f'{array.role.lower()}_{array.key}')}"
         (self._body if per_lane else self._hoisted).append(Output(f"{word} = {code.text}"))
         return Code(word)
 
@@ -130,7 +134,7 @@ class LoopPrinter:
         if isinstance(expr, Call) and expr.draws:
             return self._name(code, per_lane=True)
         if not varies or is_ref(expr) or self._uses[expr] > 1 or len(code.text) > _LONGEST_EXPRESSION:
-            code = self._known[key] = self._name(code, varies)
+            code = self._known[key] = self._name(code, varies, expr)
         return code
 
     def _compute(self, expr: Expr, exact: bool) -> Code:

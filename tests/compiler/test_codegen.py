@@ -31,12 +31,19 @@ def test_one_step_of_a_kernel_equals_the_expression(method):
         assert [run[name][0, -1] for name in names] == pytest.approx([m.value(e) for e in EXPRESSIONS], rel=1e-13)
 
 
-def test_the_source_holds_no_value_and_none_of_the_models_text():
-    m = sdec.parse(
-        'model zork "zork"\nparam zork1 = 0.123 "zork"\ncompartment zork2 = 456\nzork3: zork2 -> @ zork1*zork2'
-    )
+def test_the_source_holds_no_value_and_of_the_models_text_only_its_names():
+    m = sdec.parse('model zork "zork"\nparam β = 0.123 "zork"\ncompartment Hosts = 456\nzork: Hosts -> @ β*Hosts')
     for method in ("ode", "euler", "ssa", "tau", "cle", "log"):
-        assert not re.search("zork|123|456", kernel_source(m._system, method))
+        source = kernel_source(m._system, method)
+        assert not re.search("zork|123|456|β", source) and "P__beta" in source and "X__Hosts" in source
+
+
+@pytest.mark.parametrize("method", ["ode", "euler", "tau"])
+def test_names_that_look_alike_in_code_stay_apart(method):
+    names = ["β", "beta", "beta_2", "beta__2", "STREAM", "w", "l", "LANES", "é", "ü", "x" * 30 + "1", "x" * 30 + "2"]
+    lines = [f"compartment {name} = {1000 * k}\n{name} -> @ 0*{name} + 1e-9" for k, name in enumerate(names, 1)]
+    run = sdec.parse("\n".join(lines)).simulate(t_end=1, dt=0.5, method=method, seed=1)
+    assert [run[name][0, -1] for name in names] == pytest.approx([1000 * k for k in range(1, len(names) + 1)])
 
 
 @pytest.mark.parametrize("model", ["reservoir", "usa_poisson"])
