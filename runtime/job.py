@@ -37,6 +37,7 @@ class Job:
     streams: tuple[int, ...]
     flags: tuple[int, ...]
     counts: range  # among the variables
+    has_jumps: bool = True  # then a step may take any time
 
     def output_for(self, paths: int) -> np.ndarray:
         return np.empty((len(self.schedule.outputs), len(self.state), paths))
@@ -59,6 +60,8 @@ class Ledger(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence["Ledger"]) -> "Ledger":
+        if len(parts) == 1:
+            return parts[0]
         failures, hits, flags, tracked, last_states = zip(*parts, strict=True)
         totals = np.sum(hits, axis=0), np.sum(flags, axis=0)
         return Ledger(np.concatenate(failures), *totals, np.hstack(tracked), np.concatenate(last_states))

@@ -1,5 +1,7 @@
 """The starting state of each path's random streams: a function of the seed, the stream and the path's number alone."""
 
+from functools import lru_cache
+
 import numpy as np
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -15,5 +17,9 @@ def splitmix64(key: np.ndarray, counter: np.ndarray) -> np.ndarray:
 
 def stream_states(seed: int, stream: int, first_path: int, paths: int) -> np.ndarray:
     """Four words for each path, with shape (4, paths). Each word has its own key, and differs between any two paths."""
-    keys = np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(4, np.uint64)
-    return splitmix64(keys[:, None], np.arange(paths, dtype=np.uint64) + np.uint64(first_path + 1))
+    return splitmix64(_keys(seed, stream)[:, None], np.arange(paths, dtype=np.uint64) + np.uint64(first_path + 1))
+
+
+@lru_cache(maxsize=16)
+def _keys(seed: int, stream: int) -> np.ndarray:
+    return np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(4, np.uint64)

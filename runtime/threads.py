@@ -13,6 +13,7 @@ Progress = Callable[[float], None]  # is told now and then how many paths are do
 
 _WORK_BYTES = 1 << 22
 _BATCHES_PER_THREAD = 8
+_BRIEF = 2_000_000  # rows of the schedule, times rows of the work array, times paths
 
 
 def available_cores() -> int:
@@ -26,13 +27,21 @@ def _batch_size(job: Job, paths: int, threads: int) -> int:
     return LANES * max(1, min(-(-paths // (LANES * shares)), _WORK_BYTES // (len(job.start) * LANES * 8)))
 
 
+def _is_brief(job: Job, paths: int) -> bool:
+    """Whether it is sure to end sooner than a thread would start."""
+    rows = job.schedule.steps * job.schedule.split + len(job.schedule.outputs) + len(job.schedule.stops)
+    return not job.has_jumps and rows * len(job.start) * max(paths, 8) <= _BRIEF
+
+
 def run_paths(
     job: Job, kernel: Callable[..., None], first_path: int, paths: int, threads: int, progress: Progress | None = None
 ) -> tuple[np.ndarray, Ledger]:
-    """The output, with axes of time, variable and path, and the ledger. The calling thread only waits, so that it
-    sees Ctrl-C; kernels look for the cancellation after every step and every jump."""
+    """The output, with axes of time, variable and path, and the ledger. Unless the run is brief, the calling
+    thread only waits, so that it sees Ctrl-C; kernels look for the cancellation after every step and jump."""
     out, size = job.output_for(paths), _batch_size(job, paths, threads)
     batches = [Batch(job, first_path + first, out[:, :, first : first + size]) for first in range(0, paths, size)]
+    if _is_brief(job, paths):
+        return out, Ledger.joined([batch.run(kernel) for batch in batches])
     pool = ThreadPoolExecutor(threads)
     try:
         futures = [pool.submit(batch.run, kernel) for batch in batches]

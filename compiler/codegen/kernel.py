@@ -68,6 +68,7 @@ class Kernel:
     presets: tuple[tuple[int, float], ...] = ()
     flags: tuple[Flag, ...] = ()
     area_processes: int = 0
+    has_jumps: bool = False
 
 
 def generate(system: System, scheme: Scheme, trackers: Sequence[Tracker] = (), coupled: bool = False) -> Kernel:
@@ -128,6 +129,7 @@ class _Generator:
             tuple(presets),
             tuple(flags),
             area_processes=sum(process.size for process in self._step.in_areas),
+            has_jumps=self._has_jumps,
         )
 
     def _leaping(self) -> list[jumps.Channel]:

@@ -1,7 +1,7 @@
 """Joins a compiler's kernel to a Plan's values, as a Job for the runtime."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -77,6 +77,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, J
         streams=kernel.streams,
         flags=tuple(flag.row for flag in kernel.flags),
         counts=count_rows(structure),
+        has_jumps=kernel.has_jumps,
     )
 
 
@@ -84,16 +85,21 @@ def schedule_of(plan: Plan, split: int = 1) -> Schedule:
     system, values = plan.instance.structure, plan.instance.values
     series = [signal.value for signal in system.of_kind("input")]
     watched = tuple(tracker.expr for tracker in plan.trackers.values())
-    return Schedule(
-        plan.start,
-        plan.end,
-        step=plan.settings.dt or plan.end - plan.start,
-        outputs=plan.outputs,
-        breaks=break_times(system, values, plan.start, plan.end, extra=watched),
-        events=event_times(system, values, plan.start, plan.end),
-        signals=tuple(Signal(s.times, s.values.reshape(len(s.times), -1), s.linear) for s in series),
-        split=split,
-    )
+    breaks = break_times(system, values, plan.start, plan.end, extra=watched)
+    times = (plan.outputs, breaks, event_times(system, values, plan.start, plan.end))
+    step = plan.settings.dt or plan.end - plan.start
+    schedule = _schedule(plan.start, plan.end, step, split, *(np.asarray(t, dtype=float).tobytes() for t in times))
+    signals = tuple(Signal(s.times, s.values.reshape(len(s.times), -1), s.linear) for s in series)
+    return replace(schedule, signals=signals) if signals else schedule
+
+
+@lru_cache(maxsize=2)
+def _schedule(
+    start: float, end: float, step: float, split: int, outputs: bytes, breaks: bytes, events: bytes
+) -> Schedule:
+    """Runs that differ only in their values share one, and so the rows that it has made."""
+    event_rows = np.frombuffer(events).reshape(-1, 2)
+    return Schedule(start, end, step, np.frombuffer(outputs), np.frombuffer(breaks), event_rows, split=split)
 
 
 def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> np.ndarray:
