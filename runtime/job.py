@@ -22,6 +22,17 @@ from sdec.runtime.seeds import stream_states
 
 
 @dataclass(frozen=True, eq=False)
+class Variants:
+    """Several runs as one. Each has a column of `table` for these `rows` of the work array, and the same `paths` from
+    `first_path` on. The lanes of the whole are numbered from 0, run by run."""
+
+    rows: tuple[int, ...]
+    table: np.ndarray
+    first_path: int
+    paths: int
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
     """`start` holds each row of a path's work array as it starts. The ranges and the other numbers are rows of that."""
 
@@ -33,11 +44,12 @@ class Job:
     state: range
     book: range
     last_state: range
-    tracked: range
+    tracked: Sequence[int]
     streams: tuple[int, ...]
     flags: tuple[int, ...]
     counts: range  # among the variables
     has_jumps: bool = True  # then a step may take any time
+    variants: Variants | None = None
 
     def output_for(self, paths: int) -> np.ndarray:
         return np.empty((len(self.schedule.outputs), len(self.state), paths))
@@ -144,9 +156,12 @@ class Batch:
         memory = np.empty(size + 8)
         work = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(blocks, len(job.start), LANES)
         work[:] = job.start[:, None]
+        paths = lanes = self._first_path + np.minimum(np.arange(blocks * LANES), self.paths - 1)
+        if job.variants is not None:
+            runs, paths = lanes // job.variants.paths, job.variants.first_path + lanes % job.variants.paths
+            work[:, job.variants.rows] = job.variants.table[:, runs].reshape(-1, blocks, LANES).transpose(1, 0, 2)
         for stream, row in enumerate(job.streams):
-            states = stream_states(job.seed, stream, self._first_path, blocks * LANES)
-            states[:, self.paths :] = states[:, self.paths - 1, None]
+            states = stream_states(job.seed, stream, paths)
             work.view(np.uint64)[:, row : row + 4] = states.reshape(4, blocks, LANES).transpose(1, 0, 2)
         return work
 

@@ -15,9 +15,9 @@ def splitmix64(key: np.ndarray, counter: np.ndarray) -> np.ndarray:
     return z ^ (z >> np.uint64(31))
 
 
-def stream_states(seed: int, stream: int, first_path: int, paths: int) -> np.ndarray:
+def stream_states(seed: int, stream: int, paths: np.ndarray) -> np.ndarray:
     """Four words for each path, with shape (4, paths). Each word has its own key, and differs between any two paths."""
-    return splitmix64(_keys(seed, stream)[:, None], np.arange(paths, dtype=np.uint64) + np.uint64(first_path + 1))
+    return splitmix64(_keys(seed, stream)[:, None], paths.astype(np.uint64) + np.uint64(1))
 
 
 @lru_cache(maxsize=16)

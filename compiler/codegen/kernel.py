@@ -69,23 +69,29 @@ class Kernel:
     flags: tuple[Flag, ...] = ()
     area_processes: int = 0
     has_jumps: bool = False
+    by_lane: range = range(0)  # the rows of the parameters that differ from lane to lane
 
 
-def generate(system: System, scheme: Scheme, trackers: Sequence[Tracker] = (), coupled: bool = False) -> Kernel:
-    """No value of a parameter, initial value, step or seed appears in the source."""
+def generate(
+    system: System, scheme: Scheme, trackers: Sequence[Tracker] = (), coupled: bool = False, by_lane: Sequence[str] = ()
+) -> Kernel:
+    """No value of a parameter, initial value, step or seed appears in the source. The parameters in `by_lane` may
+    differ from lane to lane, and each lane gets the same bits as if they did not."""
     timed = system.mapped(lambda expr: stepwise(system, expr))
     if scheme.flows == "drift":
         timed = timed.with_drift(lambda expr: exact_where_undefined(system, expr))
-    return _Generator(
-        scheme.prepare(timed), scheme, [Tracker(stepwise(system, t.expr)) for t in trackers], coupled
-    ).kernel()
+    watched = [Tracker(stepwise(system, tracker.expr)) for tracker in trackers]
+    return _Generator(scheme.prepare(timed), scheme, watched, coupled, by_lane).kernel()
 
 
 class _Generator:
-    def __init__(self, system: System, scheme: Scheme, trackers: Sequence[Tracker], coupled: bool) -> None:
+    def __init__(
+        self, system: System, scheme: Scheme, trackers: Sequence[Tracker], coupled: bool, by_lane: Sequence[str]
+    ) -> None:
         self._system, self._scheme, self._trackers = system, scheme, trackers
-        self._layout = Layout(system)
+        self._layout = Layout(system, by_lane)
         self._reserve_shared()
+        self._by_lane = self._layout.reserve(system.named[name].ref for name in by_lane)
         self._moving, self._counted = scheme.moving(system), scheme.counted(system)
         self._jumps = jumps.Jumps(system, system.flows if scheme.flows == "fire" else (), self._moving, self._counted)
         self._transfers = Transfers(system, self._counted, self._moving)
@@ -130,6 +136,7 @@ class _Generator:
             tuple(flags),
             area_processes=sum(process.size for process in self._step.in_areas),
             has_jumps=self._has_jumps,
+            by_lane=self._by_lane,
         )
 
     def _leaping(self) -> list[jumps.Channel]:

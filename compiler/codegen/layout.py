@@ -26,9 +26,10 @@ def plain(name: str) -> str:
 class Layout:
     """Hands out places in order of first use. The constants that name them are made from the model's names."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, by_lane: Iterable[str] = ()) -> None:
         self._system = system
-        self._per_lane = {quantity.name for quantity in system.recorded}
+        self._recorded = {quantity.name for quantity in system.recorded}
+        self._per_lane = self._recorded.union(by_lane)
         self._taken = set[str]()
         self._constants: dict[str, str] = {}
         self.offsets: dict[str, int] = {}
@@ -36,12 +37,16 @@ class Layout:
 
     def array(self, name: str) -> Array:
         if quantity := self._system.named.get(name):
-            per_lane = name in self._per_lane
-            return Array("x" if per_lane else "p", name, quantity.shape, PER_LANE if per_lane else PER_RUN)
+            held = PER_LANE if name in self._per_lane else PER_RUN
+            return Array("x" if name in self._recorded else "p", name, quantity.shape, held)
         return Array.named(name)
 
     def is_per_lane(self, name: str) -> bool:
         return name[0] == PER_LANE or name in self._per_lane
+
+    def moves(self, name: str) -> bool:
+        """Whether it can differ between the paths of one run. The order of the arithmetic follows this alone."""
+        return name[0] == PER_LANE or name in self._recorded
 
     def constant(self, name: str) -> str:
         if name not in self._constants:

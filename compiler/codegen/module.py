@@ -102,7 +102,7 @@ class Module:
         finished = [
             Loop(loop.indices, tuple((x, self._finish(value)) for x, value in loop.assignments)) for loop in loops
         ]
-        staged = Stager(self._layout.is_per_lane, self._temporaries).stage(finished)
+        staged = Stager(self._layout.moves, self._temporaries).stage(finished)
         if not self._target.has_lanes:
             return self._print_each(staged)
         return [self._print_apart(stretch) for stretch in _stretches(staged)]

@@ -119,6 +119,9 @@ class LoopPrinter:
     def _varies(self, expr: Expr) -> bool:
         return any(map(self._layout.is_per_lane, names_in(expr))) or (isinstance(expr, Call) and expr.draws)
 
+    def _moves(self, expr: Expr) -> bool:
+        return any(map(self._layout.moves, names_in(expr))) or (isinstance(expr, Call) and expr.draws)
+
     def _code(self, expr: Expr, exact: bool = False) -> Code:
         """`exact` keeps each division a division, for comparisons and `floor`: 49*(1/49) is less than 1."""
         if expr == INFINITY:
@@ -133,7 +136,7 @@ class LoopPrinter:
         code, varies = self._compute(expr, exact), self._varies(expr)
         if isinstance(expr, Call) and expr.draws:
             return self._name(code, per_lane=True)
-        if not varies or is_ref(expr) or self._uses[expr] > 1 or len(code.text) > _LONGEST_EXPRESSION:
+        if not self._moves(expr) or is_ref(expr) or self._uses[expr] > 1 or len(code.text) > _LONGEST_EXPRESSION:
             code = self._known[key] = self._name(code, varies, expr)
         return code
 
@@ -185,10 +188,10 @@ class LoopPrinter:
 
     def _parts(self, expr: Expr) -> list[Expr]:
         """The terms or factors of `expr`, with those that are the same in every lane joined into one."""
-        fixed = [arg for arg in expr.args if not self._varies(arg)]
+        fixed = [arg for arg in expr.args if not self._moves(arg)]
         if len(fixed) in (0, len(expr.args)):
             return list(expr.args)
-        return [expr.func(*fixed), *(arg for arg in expr.args if self._varies(arg))]
+        return [expr.func(*fixed), *(arg for arg in expr.args if self._moves(arg))]
 
     def _sum(self, expr: Expr, exact: bool) -> Code:
         signed = [(-1, -term) if term.as_coeff_Mul()[0] < 0 else (1, term) for term in self._parts(expr)]
@@ -208,7 +211,7 @@ class LoopPrinter:
             if exact and factor.is_Rational and 1 < factor.q < 2**53 and abs(factor.p) < 2**53:
                 above.append(sp.Integer(factor.p))
                 below.append(sp.Integer(factor.q))
-            elif factor.is_Pow and factor.exp.is_negative and (exact or self._varies(factor) == self._varies(expr)):
+            elif factor.is_Pow and factor.exp.is_negative and (exact or self._moves(factor) == self._moves(expr)):
                 below.append(sp.Pow(factor.base, -factor.exp))
             else:
                 above.append(factor)

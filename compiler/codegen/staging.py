@@ -30,8 +30,8 @@ _LONGEST_BODY = 80
 class Stager:
     """Stages one run of consecutive loops. `numbers` keeps the temporaries of a kernel distinct."""
 
-    def __init__(self, is_per_lane: Callable[[str], bool], numbers: Iterator[int]) -> None:
-        self._is_per_lane, self._numbers = is_per_lane, numbers
+    def __init__(self, moves: Callable[[str], bool], numbers: Iterator[int]) -> None:
+        self._moves, self._numbers = moves, numbers
         self._stored: dict[Expr, Ref] = {}
         self._loops: list[Loop] = []
 
@@ -69,7 +69,7 @@ class Stager:
         return expr if args == expr.args else expr.func(*args)
 
     def _varies(self, expr: Expr) -> bool:
-        return any(map(self._is_per_lane, names_in(expr)))
+        return any(map(self._moves, names_in(expr)))
 
     def _is_repeated(self, expr: Expr, indices: Sequence[Index], written: set[str]) -> bool:
         worth_it = len(indices) > 1 and len(indices_in(expr)) < len(indices) and self._varies(expr)

@@ -42,9 +42,13 @@ class Execution:
     client: "Client | None" = None
 
 
+def threads_for(how: Execution) -> int:
+    return available_cores() if how.threads is None else whole("threads", how.threads, 1, 4096)
+
+
 def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRecord:
     plan = plan_run(instance, request)
-    threads = available_cores() if how.threads is None else whole("threads", how.threads, 1, 4096)
+    threads = threads_for(how)
     folder = None if how.chunks is None else Path(how.chunks)
     if folder:
         plan = ensemble.claimed(folder, plan, is_seeded=request.seed is not None)

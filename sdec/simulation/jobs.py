@@ -30,8 +30,14 @@ class Refinement:
 
 
 @lru_cache(maxsize=64)
-def kernel_for(structure: System, method: str, trackers: tuple[Tracker, ...] = (), coupled: bool = False) -> Kernel:
-    return generate(structure, SCHEMES[method], trackers, coupled)
+def kernel_for(
+    structure: System,
+    method: str,
+    trackers: tuple[Tracker, ...] = (),
+    coupled: bool = False,
+    by_lane: tuple[str, ...] = (),
+) -> Kernel:
+    return generate(structure, SCHEMES[method], trackers, coupled, by_lane)
 
 
 def flattened(parts: Sequence[float | np.ndarray]) -> np.ndarray:
@@ -51,10 +57,10 @@ def count_rows(system: System) -> range:
     return range(sum(x.size for x in system.of_kind("compartment", "state")), len(system.variable_names))
 
 
-def prepare(plan: Plan, refinement: Refinement | None = None) -> tuple[Kernel, Job]:
-    """For a stochastic method."""
+def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str, ...] = ()) -> tuple[Kernel, Job]:
+    """For a stochastic method. The parameters in `by_lane` get rows in the work array, which are left to be filled."""
     structure, is_coupled = plan.instance.structure, refinement is not None
-    kernel = kernel_for(structure, plan.settings.method, tuple(plan.trackers.values()), is_coupled)
+    kernel = kernel_for(structure, plan.settings.method, tuple(plan.trackers.values()), is_coupled, by_lane)
     check_fits(8 * LANES * kernel.rows, "the working memory of this model")
     refinement = refinement or Refinement()
     schedule = schedule_of(plan, refinement.split)

@@ -52,31 +52,38 @@ def ode_arguments(plan: Plan, kernel: OdeKernel) -> np.ndarray:
 
 
 def solve_plan(plan: Plan, tell: Callable[[float], None] | None = None) -> RunRecord:
-    structure, trackers = plan.instance.structure, tuple(plan.trackers.values())
-    kernel, start = ode_kernel_for(structure, trackers, False), initial_state(plan)
+    kernel, start = ode_kernel_for(plan.instance.structure, tuple(plan.trackers.values()), False), initial_state(plan)
     check_fits(8 * len(plan.outputs) * len(start), f"a path at {len(plan.outputs):,} times")
+    scaled = tell and (lambda done: tell(done * plan.settings.paths))
+    found, out, tracked = solve_many(plan, ode_arguments(plan, kernel)[None], start[None], scaled)
+    problems = ode_problems(plan, kernel, found)
+    return record_of_paths(plan, out, np.full_like(tracked, np.nan) if problems.failures else tracked, problems)
+
+
+def solve_many(
+    plan: Plan, arguments: np.ndarray, starts: np.ndarray, tell: Callable[[float], None] | None = None
+) -> tuple[Solutions, np.ndarray, np.ndarray]:
+    """For a row of `arguments` and of `starts` each. With the output and what was tracked, as for so many paths."""
+    structure, trackers = plan.instance.structure, tuple(plan.trackers.values())
     found = solve(
         solver_address(),
         lambda with_jacobian: compiled_model(structure, trackers, with_jacobian),
         schedule_of(plan),
-        ode_arguments(plan, kernel)[None],
-        start[None],
+        arguments,
+        starts,
         POLICIES.index(plan.settings.negative),
-        tell and (lambda done: tell(done * plan.settings.paths)),
+        tell,
     )
     out = found.out.transpose(1, 2, 0)
     counts_by_interval(out, count_rows(structure))
-    problems = ode_problems(plan, kernel, found)
-    tracked = _tracked(kernel, trackers, found)
-    return record_of_paths(plan, out, np.full_like(tracked, np.nan) if problems.failures else tracked, problems)
+    return found, out, _tracked(ode_kernel_for(structure, trackers, False), trackers, found)
 
 
 def _tracked(kernel: OdeKernel, trackers: tuple[Tracker, ...], found: Solutions) -> np.ndarray:
     """A time and a height for each tracker, as a ledger holds them."""
-    rows = []
-    for tracker, source in zip(trackers, kernel.tracked, strict=True):
+    rows = np.full((2 * len(trackers), len(found.out)), -np.inf)
+    for k, (tracker, source) in enumerate(zip(trackers, kernel.tracked, strict=True)):
+        rows[2 * k] = found.reports["peak_time" if tracker.is_peak else "first_true"][:, source]
         if tracker.is_peak:
-            rows += [found.reports["peak_time"][0, source], found.reports["peak_height"][0, source]]
-        else:
-            rows += [found.reports["first_true"][0, source], -np.inf]
-    return np.array(rows, dtype=float)[:, None]
+            rows[2 * k + 1] = found.reports["peak_height"][:, source]
+    return rows

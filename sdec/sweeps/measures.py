@@ -1,6 +1,7 @@
 """What a sweep works out at one point."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,12 +20,11 @@ from sdec.compiler.analysis.wording import Measure
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr
 from sdec.data.instance import ModelInstance
-from sdec.data.run import RunRecord
 from sdec.data.sweep import Cell
 from sdec.loading.instances import with_values
-from sdec.simulation.execution import Execution, simulate
+from sdec.simulation.execution import Execution
 from sdec.simulation.planning import Request
-from sdec.simulation.series import final_statistics
+from sdec.sweeps.runs import findings
 
 _OF_EXTINCTION = ("threshold", "growth_rate", "bound", "verdict")
 _OF_OUTBREAK = ("fade_out", "final_size")
@@ -51,15 +51,12 @@ class PointEvaluator:
     def __init__(self, base: ModelInstance, wanted: Measurements) -> None:
         self._base, self._wanted = base, wanted
 
-    def row_at(self, point: Mapping[str, float]) -> Row:
-        instance = with_values(self._base, point)
-        row, notes = self._analyses(instance) if self._wanted.measures else ({}, [])
-        if self._wanted.run:
-            run = simulate(instance, *self._wanted.run)
-            row |= _statistics(run)
-            notes += run.warnings
-        row[NOTE] = "; ".join(dict.fromkeys(note.removesuffix(".") for note in notes if note))
-        return row
+    def rows_at(self, points: Sequence[Mapping[str, float]]) -> Iterator[Row]:
+        runs = findings(self._base, points, *self._wanted.run) if self._wanted.run else itertools.repeat(({}, ()))
+        for point, (statistics, warnings) in zip(points, runs, strict=False):
+            row, notes = self._analyses(with_values(self._base, point)) if self._wanted.measures else ({}, [])
+            said = dict.fromkeys(note.removesuffix(".") for note in (*notes, *warnings) if note)
+            yield {**row, **statistics, NOTE: "; ".join(said)}
 
     def _analyses(self, instance: ModelInstance) -> tuple[Row, list[str]]:
         measures, time, seconds = self._wanted.measures, self._wanted.time, self._wanted.seconds
@@ -151,22 +148,3 @@ def _cells(name: str, found: Measure | str | None) -> Row:
     if found.stderr:
         return {name: found.value, f"{name}_stderr": found.stderr}
     return {name: found.value}
-
-
-def _statistics(run: RunRecord) -> Row:
-    """Each variable at the end, and each outcome."""
-    keys = ("mean", "sd") if run.is_ensemble else ("mean",)
-    estimates = {f"{name}_{key}": final[key] for name, final in final_statistics(run).items() for key in keys}
-    for outcome in run.outcomes:
-        label = "extinction" if outcome.kind == "extinction" else f"{outcome.kind}({outcome.text})"
-        if outcome.kind == "peak":
-            estimates[f"{label}_height"] = outcome.height.mean
-        else:
-            estimates[f"{label}_probability"] = outcome.probability
-        estimates[f"{label}_time"] = outcome.time.mean
-    row: Row = {}
-    for name, estimate in estimates.items():
-        row[name] = float(estimate.value)
-        if run.is_ensemble:
-            row[f"{name}_stderr"] = float(estimate.stderr)
-    return row

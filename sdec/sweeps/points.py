@@ -30,6 +30,9 @@ class Points:
     values: Mapping[str, np.ndarray]
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
 
+    def at(self, number: int) -> dict[str, float]:
+        return {name: float(column[number]) for name, column in self.values.items()}
+
     def rows(self) -> list[dict[str, float]]:
         return [dict(zip(self.values, map(float, row), strict=True)) for row in zip(*self.values.values(), strict=True)]
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdec.compiler.many_values import at_points
 from sdec.data.instance import ModelInstance, SavedModel
 from sdec.data.sweep import SweepTable
 from sdec.dsl.diagnostics import Error
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _BATCHES_PER_SLOT = 4
+_CHECKED_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -55,16 +57,25 @@ def plan_sweep(
         points = from_table(instance.system, table)
     else:
         raise Error("a sweep takes either a grid (--over) or a table (--table)")
-    rows = points.rows()
-    for row in rows:
-        with_values(instance, row)  # a value out of range is found before the work
-    base = with_values(instance, max(rows, key=lambda row: np.count_nonzero(list(row.values()))))
+    base = with_values(instance, points.at(int(np.argmax(np.count_nonzero(list(points.values.values()), axis=0)))))
+    _check_ranges(base, points)
     if measure is None:
         measure = _usual_measures(instance) if run is None else []
     measures = [one_of("measure", name, MEASURES) for name in as_list(measure)]
     wanted = Measurements(measures, None if run is None else _run_arguments(run), time, positive("seconds", seconds))
     warnings = [f"the column `{name}` sets nothing, and is kept as a label" for name in idle_columns(points)]
     return SweepPlan(base, points, wanted, tuple(warnings))
+
+
+def _check_ranges(base: ModelInstance, points: Points) -> None:
+    """So that a value out of range is found before the work."""
+    count = len(next(iter(points.values.values())))
+    for first in range(0, count, _CHECKED_AT_ONCE):
+        part = {name: column[first : first + _CHECKED_AT_ONCE] for name, column in points.values.items()}
+        many = at_points(base.system, base.values, part)
+        doubtful = range(min(_CHECKED_AT_ONCE, count - first)) if many is None else np.flatnonzero(many.doubtful)
+        for k in doubtful:
+            with_values(base, points.at(first + int(k)))
 
 
 def _usual_measures(instance: ModelInstance) -> list[str]:
@@ -88,7 +99,7 @@ def _run_arguments(run: Mapping[str, Any]) -> tuple[Request, Execution]:
 def run_sweep(plan: SweepPlan, client: "Client | None", progress: ProgressChoice) -> SweepTable:
     points = plan.points.rows()
     if client is None:
-        rows: Iterator[Row] = map(PointEvaluator(plan.base, plan.wanted).row_at, points)
+        rows = PointEvaluator(plan.base, plan.wanted).rows_at(points)
     else:
         rows = _on_cluster(client, plan, points)
     found: list[Row] = []
@@ -127,7 +138,7 @@ def _evaluator(shared: _Shared) -> PointEvaluator:
 
 
 def _on_worker(shared: _Shared, points: Sequence[Mapping[str, float]]) -> list[Row]:
-    return [_evaluator(shared).row_at(point) for point in points]
+    return list(_evaluator(shared).rows_at(points))
 
 
 def _columns(found: Sequence[Row]) -> dict[str, np.ndarray]:

@@ -1,0 +1,82 @@
+"""The runs of a sweep: together as one ensemble where they can be, and otherwise one by one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sdec.compiler.many_values import ManyValues, at_points
+from sdec.data.instance import ModelInstance
+from sdec.data.outcomes import ROWS
+from sdec.data.sweep import Cell
+from sdec.loading.instances import with_values
+from sdec.runtime.job import outcome_samples
+from sdec.runtime.statistics import Paths
+from sdec.runtime.summary import Samples
+from sdec.simulation.execution import Execution, simulate, threads_for
+from sdec.simulation.planning import Plan, Request, plan_run
+from sdec.simulation.together import run_together
+
+Point = Mapping[str, float]
+Finding = tuple[dict[str, Cell], tuple[str, ...]]  # the statistics of a run, and its warnings
+
+_PATHS_AT_ONCE, _POINTS_AT_ONCE = 1 << 14, 1 << 10
+_MOST_PATHS = 1 << 12  # of one point. With more, a run of its own costs no more.
+
+
+def findings(base: ModelInstance, points: Sequence[Point], request: Request, how: Execution) -> Iterator[Finding]:
+    """`base` is the model at any one point of the sweep."""
+    plan = plan_run(base, request)
+    size = max(1, min(_POINTS_AT_ONCE, _PATHS_AT_ONCE // plan.settings.paths))
+    for first in range(0, len(points), size):
+        batch = points[first : first + size]
+        for point, found in zip(batch, _together(plan, batch, request, how) or [None] * len(batch), strict=True):
+            yield found or _alone(with_values(base, point), request, how)
+
+
+def _alone(instance: ModelInstance, request: Request, how: Execution) -> Finding:
+    run = simulate(instance, request, how)
+    (row,) = _rows(run.names, run.tracked, run.series.last(), run.outcome_samples, run.is_ensemble)
+    return row, run.warnings
+
+
+def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execution) -> list[Finding | None] | None:
+    base, settings = plan.instance, plan.settings
+    many = at_points(base.system, base.values, {name: np.array([p[name] for p in points]) for name in points[0]})
+    if many is None or how.check_step or settings.paths > _MOST_PATHS or not _is_one_plan(plan, request, many):
+        return None
+    ends = run_together(plan, many.changed, len(points), threads_for(how))
+    if ends is None:
+        return None
+    count, _, paths = ends.tracked.shape
+    outcomes = outcome_samples(ends.tracked.transpose(1, 0, 2).reshape(-1, count * paths))
+    by_point = outcomes.reshape(ROWS * len(plan.trackers), count, paths).transpose(1, 0, 2)
+    names = [name for quantity in base.structure.recorded for name in quantity.entry_names()]
+    rows = _rows(names, tuple(plan.trackers), Paths(ends.final), Paths(by_point), is_ensemble=paths > 1)
+    return [None if warnings is None else (row, warnings) for row, warnings in zip(rows, ends.warnings, strict=True)]
+
+
+def _is_one_plan(plan: Plan, request: Request, many: ManyValues) -> bool:
+    """A step that is chosen follows the values. So may the infected, where a value of 0 switches something off."""
+    horizon = plan.instance.system.horizon
+    is_step_chosen = plan.settings.dt and request.dt is None and (horizon is None or horizon.step is None)
+    is_switched = request.extinction is True and not all(table.all() for table in many.changed.values())
+    return not is_step_chosen and not is_switched and not many.doubtful.any()
+
+
+def _rows(
+    names: Sequence[str], tracked: Sequence[tuple[str, str]], final: Samples, outcomes: Samples, is_ensemble: bool
+) -> list[dict[str, Cell]]:
+    """Each variable at the end, and each outcome. The first axis of the samples is along the points."""
+    statistics = {"mean": final.mean(), "sd": final.sd()} if is_ensemble else {"mean": final.mean()}
+    estimates = {f"{name}_{key}": found[:, k] for k, name in enumerate(names) for key, found in statistics.items()}
+    for k, (kind, text) in enumerate(tracked):
+        label = "extinction" if kind == "extinction" else f"{kind}({text})"
+        means = outcomes.select(slice(ROWS * k, ROWS * (k + 1))).mean()
+        estimates |= {f"{label}_height": means[:, 2]} if kind == "peak" else {f"{label}_probability": means[:, 0]}
+        estimates[f"{label}_time"] = means[:, 1]
+    columns = {}
+    for name, estimate in estimates.items():
+        columns[name] = estimate.value.tolist()
+        if is_ensemble:
+            columns[f"{name}_stderr"] = estimate.stderr.tolist()
+    return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
