@@ -4,18 +4,14 @@ Each model in `literature` has the scenarios `die`, just below its threshold, an
 rates, and the time average of the infectious in `live`, from closed forms, quadrature or a simulator apart from sdec.
 """
 
-import io
 import json
-import os
 import statistics
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from earlier import EARLIER, seconds_now_and_before
 
 import sdec
 
@@ -24,7 +20,6 @@ if TYPE_CHECKING:  # the earlier release, which runs this file too, has it elsew
 
 FOLDER = Path(__file__).parent / "literature"
 KNOWN = json.loads((FOLDER / "known.json").read_text())
-EARLIER = "ad0cf8c"  # a release that had no checker, and proved no persistence
 
 
 def literature() -> Iterator[list[str]]:
@@ -46,27 +41,9 @@ def _figure(measure: "Measure | None") -> str:
 
 def analysis_time() -> Iterator[list[str]]:
     yield ["work", "now, s", f"at {EARLIER}, s", "ratio of times"]
-    with tempfile.TemporaryDirectory() as folder:
-        earlier = {"PYTHONPATH": str(_unpacked(EARLIER, Path(folder)))}
-        turns = [[_seconds_in_a_process(environment) for environment in ({}, earlier)] for _ in range(2)]
-    now, before = ([min(pair) for pair in zip(*side, strict=True)] for side in zip(*turns, strict=True))
+    now, before = seconds_now_and_before(__file__, turns=2)
     for work, pick in (("the median `analyze`", statistics.median), ("the slowest", max)):
         yield [work, f"{pick(now):.2f}", f"{pick(before):.2f}", f"{pick(now) / pick(before):.2f}"]
-
-
-def _unpacked(commit: str, folder: Path) -> Path:
-    """A folder from which that commit's `sdec` can be imported."""
-    archive = subprocess.run(["git", "archive", commit], cwd=FOLDER.parents[1], capture_output=True, check=True)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    for part in ("dsl", "compiler", "runtime", "models"):
-        (folder / part).rename(folder / "sdec" / part)
-    return folder
-
-
-def _seconds_in_a_process(environment: dict[str, str]) -> list[float]:
-    done = subprocess.run([sys.executable, __file__], env=os.environ | environment, capture_output=True, check=True)
-    return json.loads(done.stdout)
 
 
 def _seconds(name: str, scenario: str) -> float:
