@@ -141,3 +141,18 @@ def _areas(pairs, step):
         *(f"    u{j}, v{j} = random.standard_normal(), random.standard_normal() - {2**0.5} * z{j}" for j in used),
         *(f"    a{j}{k} += (u{j} * v{k} - u{k} * v{j}) * ({1 / (2 * math.pi)} / r)" for j, k in pairs),
     ]
+
+
+@loop
+def sir_binomial(random, paths, size):
+    """The chain binomial, which `tau` is for flows that leave a compartment."""
+    h, out = 0.25, np.empty(paths)
+    recovery = 1 - math.exp(-0.1 * h)
+    for path in range(paths):
+        s, i, r = size - size // 100, size // 100, 0
+        for _ in range(400):
+            infected = random.binomial(s, 1 - math.exp(-0.3 * i / size * h))
+            recovered = random.binomial(i, recovery)
+            s, i, r = s - infected, i + infected - recovered, r + recovered
+        out[path] = r
+    return out

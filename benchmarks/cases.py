@@ -54,3 +54,27 @@ def stratified(groups: int) -> sdec.Model:
         dE[a] += 0.1*E[a]*dU[a] for a in g
         dI[a] += 0.1*I[a]*dV[a] for a in g
         time 0 to 50 step 0.05""").with_values(C=contacts(groups))
+
+
+def sir(size: int) -> sdec.Model:
+    return sdec.parse(f"""compartment S = {size - size // 100}, I = {size // 100}, R = 0
+        S -> I @ 0.3*S*I/{size}
+        I -> R @ 0.1*I
+        time 0 to 100 step 0.25""")
+
+
+def ring(flows: int) -> sdec.Model:
+    """SIRS patches of five flows each, all written out, as a script or an SBML file would give them."""
+    lines = ["param beta = 0.3, gamma = 0.1, omega = 0.01, m = 0.01", "wiener B", "perturb beta by 0.05*dB"]
+    for i in range(flows // 5):
+        j = (i + 1) % (flows // 5)
+        lines += [f"compartment S{i} = 990, I{i} = 10, R{i} = 0", f"S{i} -> I{i} @ beta*S{i}*I{i}/1000"]
+        lines += [f"I{i} -> R{i} @ gamma*I{i}", f"R{i} -> S{i} @ omega*R{i}"]
+        lines += [f"I{i} -> I{j} @ m*I{i}", f"S{i} -> S{j} @ m*S{i}"]
+    return sdec.parse("\n".join([*lines, "time 0 to 100 step 0.1"]))
+
+
+def with_events(events: int) -> sdec.Model:
+    lines = ["param b = 0.3", "compartment S = 990, I = 10", "S -> I @ b*S*I/1000", "I -> S @ I/10"]
+    lines += ["wiener B", "perturb b by 0.05*dB", "time 0 to 300 step 0.1"]
+    return sdec.parse("\n".join(lines + [f"at {k + 1}: b = {0.2 + k / 1000}" for k in range(events)]))

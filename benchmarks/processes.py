@@ -65,3 +65,11 @@ def memory() -> Iterator[list[str]]:
                 for paths in (10**5, 10**7)
             )
             yield [name, f"{few:.0f}", f"{many:.0f}", f"{many / few:.2f}", "1.2"]
+
+
+def large_models() -> Iterator[list[str]]:
+    yield ["first run of", "s", "with ten times as many, s", "ratio of times"]
+    for name, model, size in (("flows", "ring", 50), ("events", "with_events", 20)):
+        commands = ((["-c", f"import cases; cases.{model}({n}).simulate()"], None) for n in (size, 10 * size))
+        few, many = best(2, *commands)
+        yield [f"{size} {name}", f"{few:.1f}", f"{many:.1f}", f"{many / few:.1f}"]

@@ -7,11 +7,13 @@ from importlib import import_module
 TABLES = {
     "memory": "processes",  # before the heavy imports, because a child's peak memory starts from its parent's
     "start_up": "processes",
+    "large_models": "processes",
     "floor": "throughput",
     "time_to_error": "throughput",
     "strata": "throughput",
     "against_peers": "throughput",
     "against_roadrunner": "deterministic",
+    "everyday": "everyday",
     "literature": "theorems",
     "analysis_time": "theorems",
 }
