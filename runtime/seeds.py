@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+GENERATION = 1  # of the streams. It goes up with any change that gives a seed other random numbers.
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 

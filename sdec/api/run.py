@@ -95,6 +95,11 @@ class Run(Presentable):
         return self._record.settings.first_path
 
     @property
+    def streams(self) -> int:
+        """The generation of random streams that made the run. A seed gives the same numbers within one generation."""
+        return self._record.settings.streams
+
+    @property
     def negative(self) -> str:
         return self._record.settings.negative
 

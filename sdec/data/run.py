@@ -11,6 +11,7 @@ from sdec.compiler.system import Quantity
 from sdec.data.instance import SavedModel
 from sdec.data.outcomes import ROWS, Outcome
 from sdec.data.step_check import StepCheck
+from sdec.runtime.seeds import GENERATION
 from sdec.runtime.summary import Samples
 
 
@@ -34,6 +35,7 @@ class RunSettings:
     paths: int
     first_path: int
     negative: str
+    streams: int = GENERATION
 
 
 class Place(NamedTuple):

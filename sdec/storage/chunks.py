@@ -16,7 +16,7 @@ from sdec.dsl.diagnostics import Error
 from sdec.runtime.chunks import Chunk
 from sdec.runtime.job import Ledger
 from sdec.storage import runs
-from sdec.storage.header import FORMAT_VERSION, Json
+from sdec.storage.header import FORMAT_VERSION, WHERE_ABSENT, Json
 from sdec.support.files import check_writable, write_text
 
 _MANIFEST = "run.json"
@@ -43,10 +43,15 @@ def claim(folder: Path, wanted: Json, is_seeded: bool) -> int:
                 raise Error(f"{folder} holds other files; chunks need a folder of their own")
             head = {"format": "sdec chunks", "format_version": FORMAT_VERSION}
             write_text(folder / _MANIFEST, json.dumps({**head, **wanted}, indent=1))
-        found = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
+        found = {**WHERE_ABSENT, **json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))}
         seed = int(found["seed"])
     except (OSError, ValueError, KeyError, TypeError) as problem:
         raise Error(f"cannot use {folder} for chunks: {getattr(problem, 'strerror', None) or problem}") from None
+    if found["streams"] != wanted["streams"]:
+        raise Error(
+            f"{folder} was begun with generation {found['streams']} of the random streams, and this sdec draws from "
+            f"generation {wanted['streams']}; finish it with the sdec that began it, or use another folder"
+        )
     different = [name for name in wanted if found.get(name) != wanted[name] and (is_seeded or name != "seed")]
     if different:
         raise Error(f"{folder} holds a run that differs in its {', '.join(different)}; use another folder")

@@ -20,6 +20,7 @@ from sdec.runtime.summary import Samples, samples_from
 from sdec.version import __version__
 
 FORMAT_VERSION = 1
+WHERE_ABSENT = MappingProxyType({"streams": 1})  # what a file means that does not have these keys
 
 Json = Mapping[str, Any]  # an object as `json` reads it
 
@@ -72,7 +73,7 @@ def read_header(text: str) -> Json:
         raise Error(
             f"this run is in format {data['format_version']}, from a newer sdec; this one reads up to {FORMAT_VERSION}"
         )
-    return dict(data)
+    return {**WHERE_ABSENT, **data}
 
 
 def columns_of(header: Json) -> tuple[Quantity, ...]:

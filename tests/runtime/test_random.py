@@ -155,3 +155,18 @@ def test_a_lane_draws_the_same_counts_whatever_its_neighbours_draw():
 )
 def test_poisson_and_binomial_variates(n, p):
     assert_counts_follow(counts(n, p, 6250).ravel(), stats.binom(int(n), p) if n else stats.poisson(p))
+
+
+@pytest.mark.parametrize(
+    ("method", "dt", "finals"),
+    [
+        ("tau", 0.5, [819, 905, 1010]),
+        ("ssa", None, [1047, 951, 929]),
+        ("cle", 0.5, [986.785266, 938.235203, 961.24561]),
+    ],
+)
+def test_a_seed_keeps_its_numbers_within_a_generation_of_streams(method, dt, finals):
+    """The values are those of the release ad0cf8c. A change that moves them must raise `seeds.GENERATION`."""
+    m = sdec.parse("compartment S = 9000, I = 300\nS -> I @ S*I/20000\nI -> @ I/5\n-> S @ 40")
+    run = m.simulate(5, dt, paths=3, seed=1, method=method)
+    assert (run.streams, run["I"][:, -1].tolist()) == (1, pytest.approx(finals))

@@ -46,6 +46,7 @@ def test_files_of_format_1_still_open(name):
     run = sdec.load_run(ROOT / "tests/sdec/format_1" / name)
     assert run.mean("I").value[-1] == pytest.approx(5.846087716)
     assert (run.seed, run.model.parameters["beta"], run.model.initial["I"], run.peak().text) == (1, 0.15, 5, "I")
+    assert run.streams == 1
 
 
 def test_a_folder_of_chunks_of_format_1_is_still_finished(tmp_path):
@@ -54,3 +55,12 @@ def test_a_folder_of_chunks_of_format_1_is_still_finished(tmp_path):
     with pytest.warns(sdec.RunWarning, match="2 of 6 paths failed"):
         run = m.simulate(1, 0.1, 0.5, paths=6, method="euler", chunks=folder)
     assert (run.seed, sdec.load_run(folder).mean("X").value[-1]) == (1, pytest.approx(0.83853878))
+
+
+def test_a_folder_begun_with_other_streams_is_not_continued(tmp_path):
+    m = sdec.load("sir")
+    m.simulate(1, paths=4, seed=1, chunks=tmp_path)
+    manifest = json.loads((tmp_path / "run.json").read_text())
+    (tmp_path / "run.json").write_text(json.dumps(manifest | {"streams": manifest["streams"] + 1}))
+    with pytest.raises(sdec.Error, match="was begun with generation"):
+        m.simulate(1, paths=4, seed=1, chunks=tmp_path)
