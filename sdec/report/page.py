@@ -2,7 +2,9 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.resources import files
 
 from sdec import analyses
@@ -19,11 +21,12 @@ from sdec.plots.runs import draw_run
 from sdec.report import diagram
 from sdec.report.markup import as_html, escaped, source
 from sdec.simulation.execution import Execution, simulate
-from sdec.simulation.planning import Request
+from sdec.simulation.planning import Request, plan_run
 from sdec.support.progress import waiting
 from sdec.version import __version__
 
 _MOST_WRITTEN = 40  # variables, for equations and for the diagram
+_PATH_BYTES, _FEWEST_INTERVALS = 1 << 27, 50
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -99,10 +102,20 @@ def _flows(model: ModelInstance, analysis: Analysis) -> str:
     return diagram.svg(names, found, infected) + as_html([*caption, diagram.legend(found)])
 
 
+def _thinned(model: ModelInstance, request: Request) -> Request:
+    """A large model gets fewer output times, unless the user chose them, or it has counts, which are taken over them."""
+    if request.every is not None or model.structure.of_kind("count"):
+        return request
+    times = plan_run(model, request).outputs
+    size = 8 * len(times) * request.paths * sum(quantity.size for quantity in model.structure.recorded)
+    stride = min(math.ceil(size / _PATH_BYTES), (len(times) - 1) // _FEWEST_INTERVALS)
+    return replace(request, every=stride * float(times[1] - times[0])) if stride > 1 else request
+
+
 def _ensemble(model: ModelInstance, request: Request) -> str:
     if model.system.horizon is None and request.t_end is None:
         return _left_out("the model has no `time` statement, and no end was given")
-    run = simulate(model, request, Execution())
+    run = simulate(model, _thinned(model, request), Execution())
     picture = io.BytesIO()
     draw_run(run, model).savefig(picture, format="png", dpi=140)
     data = base64.b64encode(picture.getvalue()).decode()

@@ -89,3 +89,13 @@ def test_notebooks_get_mathematics_and_no_markup():
     for shown in (m, m.r0(), m.lyapunov(), m.simulate(paths=2, seed=1)):
         assert "<script" not in shown._repr_markdown_() and "<i>" not in shown._repr_markdown_()
     assert r"\beta" in m.r0()._repr_markdown_()
+
+
+@pytest.mark.parametrize(("every", "times"), [(None, 51), (0.5, 201)])
+def test_a_large_model_is_kept_at_fewer_times_unless_they_are_given(monkeypatch, every, times):
+    kept = []
+    monkeypatch.setattr("sdec.report.page._PATH_BYTES", 1)
+    monkeypatch.setattr("sdec.report.page.run_document", lambda run, _: kept.append(len(run.t)) or [])
+    model = from_text("compartment X = 9\nX -> @ X/50\ntime 0 to 100")
+    page(model, 5, Request(every=every, paths=4, method="ssa"))
+    assert kept == [times]
