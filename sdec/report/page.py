@@ -103,7 +103,7 @@ def _flows(model: ModelInstance, analysis: Analysis) -> str:
 
 
 def _thinned(model: ModelInstance, request: Request) -> Request:
-    """A large model gets fewer output times, unless the user chose them, or it has counts, which are taken over them."""
+    """A large model gets fewer output times, unless the user chose them or counts are taken over them."""
     if request.every is not None or model.structure.of_kind("count"):
         return request
     times = plan_run(model, request).outputs

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sdec.compiler.many_values import ManyValues, at_points
+from sdec.compiler.many_values import at_points
 from sdec.data.instance import ModelInstance
 from sdec.data.outcomes import ROWS
 from sdec.data.sweep import Cell
@@ -42,7 +42,9 @@ def _alone(instance: ModelInstance, request: Request, how: Execution) -> Finding
 def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execution) -> list[Finding | None] | None:
     base, settings = plan.instance, plan.settings
     many = at_points(base.system, base.values, {name: np.array([p[name] for p in points]) for name in points[0]})
-    if many is None or how.check_step or settings.paths > _MOST_PATHS or not _is_one_plan(plan, request, many):
+    if many is None or many.doubtful.any() or how.check_step or settings.paths > _MOST_PATHS:
+        return None
+    if not _is_one_plan(plan, request, points):
         return None
     ends = run_together(plan, many.changed, len(points), threads_for(how))
     if ends is None:
@@ -55,12 +57,14 @@ def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execut
     return [None if warnings is None else (row, warnings) for row, warnings in zip(rows, ends.warnings, strict=True)]
 
 
-def _is_one_plan(plan: Plan, request: Request, many: ManyValues) -> bool:
-    """A step that is chosen follows the values. So may the infected, where a value of 0 switches something off."""
+def _is_one_plan(plan: Plan, request: Request, points: Sequence[Point]) -> bool:
+    """Two parts of a plan follow the values: a step that is chosen, and who counts as infected."""
     horizon = plan.instance.system.horizon
-    is_step_chosen = plan.settings.dt and request.dt is None and (horizon is None or horizon.step is None)
-    is_switched = request.extinction is True and not all(table.all() for table in many.changed.values())
-    return not is_step_chosen and not is_switched and not many.doubtful.any()
+    if plan.settings.dt and request.dt is None and (horizon is None or horizon.step is None):
+        return False
+    if request.extinction is not True:
+        return True
+    return all(plan_run(with_values(plan.instance, point), request).trackers == plan.trackers for point in points)
 
 
 def _rows(

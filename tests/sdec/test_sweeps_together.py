@@ -77,3 +77,12 @@ def test_only_a_point_that_fails_is_run_again_to_explain_it(monkeypatch, method)
 def test_a_derived_value_out_of_range_is_found_at_any_point(grid, words):
     with pytest.raises(sdec.Error, match=words):
         model_of(SIR + "param unused = 1").sweep(grid, run={})
+
+
+@pytest.mark.parametrize("shares", [[0.5, 1], [1, 0.5]])
+def test_each_point_has_its_own_infected(monkeypatch, shares):
+    text = (
+        "param p = 0.5; compartment S = 190, I = 5, J = 5; S -> I @ 0.3*S*I/200; S -> J @ 0.3*S*J/200; "
+        "I -> @ I/2; J -> @ 0.4*J; S -> I @ S/1000; S -> J @ (1 - p)*S/1000; time 0 to 30"
+    )
+    assert both_ways(monkeypatch, text, {"p": shares}, method="ssa", extinction=True) == 2
