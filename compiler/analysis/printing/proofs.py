@@ -1,6 +1,6 @@
 """A proof in words, from the findings of the checker."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
@@ -48,11 +48,17 @@ def proof(theorem: Theorem) -> Iterator[Line]:
         yield from _persistence(theorem, claim)
 
 
-def _persistence(theorem: Theorem, claim: PersistenceBound) -> Iterator[Line]:
-    rivals, rival = iter(claim.rivals), None
+def _with_parts(theorem: Theorem, parts: Sequence[Decline]) -> Iterator[tuple[Finding, Decline | None]]:
+    """Each finding, with the last of the `parts` that the checker had begun on."""
+    waiting, part = iter(parts), None
     for finding in theorem.findings:
         if finding.kind == "decline":
-            rival = next(rivals)
+            part = next(waiting)
+        yield finding, part
+
+
+def _persistence(theorem: Theorem, claim: PersistenceBound) -> Iterator[Line]:
+    for finding, rival in _with_parts(theorem, claim.rivals):
         yield from _lifetime(theorem, finding)
         if rival is not None:
             yield from _decline(theorem, rival, rival.bound, finding)
@@ -87,10 +93,7 @@ def _lyapunov(theorem: Theorem, claim: LyapunovBound) -> Iterator[Line]:
 
 
 def _extinction(theorem: Theorem, claim: ExtinctionBound) -> Iterator[Line]:
-    parts, part = iter(claim.parts), None
-    for finding in theorem.findings:
-        if finding.kind == "decline":
-            part = next(parts)
+    for finding, part in _with_parts(theorem, claim.parts):
         yield from _lifetime(theorem, finding)
         yield from _leap(finding)
         if part is not None:
