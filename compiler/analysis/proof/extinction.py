@@ -13,6 +13,7 @@ from sdec.compiler.analysis.proof.generator import (
     generator,
     mean_of,
     noises,
+    only_leaps,
     require_intensities,
     require_no_rise,
 )
@@ -86,7 +87,7 @@ def require_weights(check: Check, region: Region, size: Expr) -> list[sp.Symbol]
     check.require_function(size, set(model.states))
     if affine(size, model.fixed) is not None:
         return require_total(check, region, size)
-    still = {x for x in model.symbols("state") if model.coefficients.drift[x] == 0 and not noises(model, x)}
+    still = {x for x in model.symbols("state") if only_leaps(model, x)}
     weights = affine(size, model.fixed | still) or {}
     check.require(bool(weights) and 1 not in weights, size, "is a weighted sum")
     for weight in weights.values():

@@ -136,6 +136,11 @@ def noises(model: Dynamics, function: Expr) -> dict[str, Expr]:
     return {name: noise for name, noise in found.items() if not is_zero(noise)}
 
 
+def only_leaps(model: Dynamics, x: sp.Symbol) -> bool:
+    """Whether it has no drift and no noise, and so stands still between jumps and events."""
+    return model.coefficients.drift[x] == 0 and not noises(model, x)
+
+
 def change(region: Region, jump: Jump, function: Expr) -> Expr:
     """What a jump adds to a function."""
     landed = filled(function, {x: sp.factor_terms(x + size) for x, size in jump.sizes.items()})

@@ -13,7 +13,7 @@ import sympy as sp
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Domain
 from sdec.compiler.analysis.proof.enclosure import is_above_zero
-from sdec.compiler.analysis.proof.generator import firing, noises, occasions, require_defined
+from sdec.compiler.analysis.proof.generator import firing, noises, occasions, only_leaps, require_defined
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, gaps, is_zero, whole
 from sdec.compiler.analysis.proof.region import Needs, Region, every
 from sdec.compiler.analysis.proof.sizes import bounded, bounded_above, defined, roots
@@ -136,7 +136,7 @@ def _beyond_the_faces(region: Region) -> Region:
     """With the facts that the coefficients still meet just outside: the orthant, the strict ones, and those about what
     only leaps."""
     model = region.model
-    flowing = [x for x in model.states if model.coefficients.drift[x] != 0 or noises(model, x)]
+    flowing = [x for x in model.states if not only_leaps(model, x)]
     orthant = [above_zero(x) for x in model.symbols("compartment")]
     is_open = not region.is_closed
     sure = (f for f in region.facts if f in orthant or is_open and isinstance(f, (sp.Gt, sp.Lt)) or not f.has(*flowing))

@@ -11,7 +11,7 @@ from sdec.compiler.analysis.budget import attempt
 from sdec.compiler.analysis.proof.check import Check
 from sdec.compiler.analysis.proof.claims import Domain
 from sdec.compiler.analysis.proof.dynamics import Dynamics, Rejected, dynamics
-from sdec.compiler.analysis.proof.generator import noises, require_defined
+from sdec.compiler.analysis.proof.generator import noises, only_leaps, require_defined
 from sdec.compiler.analysis.proof.invariance import linear_part, require_kept
 from sdec.compiler.analysis.proof.polynomials import above_zero, affine, expanded, gaps, monomials, whole
 from sdec.compiler.analysis.proof.region import Region
@@ -94,7 +94,7 @@ def find(system: System, with_assumptions: bool = True) -> Facts:
     stated = [fact for fact in stated if not model.is_fixed(fact)]
     facts = Facts(model).with_guesses(_settings(model))
     jumping = [x for x in model.states if any(x in jump.sizes for jump in model.coefficients.jumps)]
-    still = [x for x in model.symbols("state") if model.coefficients.drift[x] == 0 and not noises(model, x)]
+    still = [x for x in model.symbols("state") if only_leaps(model, x)]
     guesses = list(dict.fromkeys([*_pools(facts), *map(above_zero, still), *map(whole, (*jumping, *still))]))
     while True:
         hoped = replace(facts, kept=(*facts.kept, *stated, *guesses))
