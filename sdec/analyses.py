@@ -205,8 +205,7 @@ def critical_value(
     def work() -> list[Measure | None]:
         subject = at(now := float(np.asarray(instance.values[quantity.name])[position]))
         chosen = _what_decides(subject, name, now, at) if of is None else one_of("of", of, ("r0", "growth_rate"))
-        above_one = critical.periodic_above_one if subject.season else critical.above_one
-        start = above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
+        start = _above_one(subject) if chosen == "r0" else critical.growth_rate(subject, None)
         found = critical.from_formula(subject, name, start) if start and start.expr is not None else None
         if not (start and found and _is_root(at, found.value, chosen, start.value)):
             found = critical.by_search(subject, name, now, lambda value: _searched_gap(subject, at(value), chosen))
@@ -229,7 +228,7 @@ def critical_document(name: str, found: Measure | None) -> Document:
 
 def _what_decides(subject: Subject, name: str, now: float, at: Callable[[float], Subject]) -> str:
     """R0 if it depends on the parameter, and otherwise the growth rate."""
-    r0 = critical.periodic_above_one(subject) if subject.season else critical.above_one(subject)
+    r0 = _above_one(subject)
     if r0.expr is not None and name in names_in(r0.expr):
         return "r0"
     if r0.expr is None or formula_conditions(through_seasons(subject)):
@@ -237,6 +236,10 @@ def _what_decides(subject: Subject, name: str, now: float, at: Callable[[float],
             with suppress(Unknown):
                 return "growth_rate" if math.isclose(_r0(at(nearby)), _r0(subject), rel_tol=1e-11) else "r0"
     return "growth_rate"
+
+
+def _above_one(subject: Subject) -> Measure:
+    return critical.periodic_above_one(subject) if subject.season else critical.above_one(subject)
 
 
 def _r0(subject: Subject) -> float:
