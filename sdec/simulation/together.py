@@ -76,7 +76,8 @@ def _solved(plan: Plan, changed: Columns, starts: np.ndarray) -> Ends:
 
 def _simulated(plan: Plan, changed: Columns, starts: np.ndarray, threads: int) -> Ends:
     structure, settings, count = plan.instance.structure, plan.settings, starts.shape[1]
-    own = [q for q in structure.of_kind("param") if q.name in changed.keys() - {x.name for x in structure.recorded}]
+    without_rows = changed.keys() - {x.name for x in structure.recorded}
+    own = [q for q in structure.of_kind("param") if q.name in without_rows]
     kernel, job = prepare(plan, by_lane=tuple(q.name for q in own))
     table = np.vstack([starts, _stacked(plan, changed, own, count)])
     variants = Variants((*kernel.state, *kernel.by_lane), table, settings.first_path, settings.paths)

@@ -41,10 +41,10 @@ def _alone(instance: ModelInstance, request: Request, how: Execution) -> Finding
 
 def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execution) -> list[Finding | None] | None:
     base, settings = plan.instance, plan.settings
-    many = at_points(base.system, base.values, {name: np.array([p[name] for p in points]) for name in points[0]})
-    if many is None or many.doubtful.any() or how.check_step or settings.paths > _MOST_PATHS:
+    if how.check_step or settings.paths > _MOST_PATHS:
         return None
-    if not _is_one_plan(plan, request, points):
+    many = at_points(base.system, base.values, {name: np.array([p[name] for p in points]) for name in points[0]})
+    if many is None or many.doubtful.any() or not _is_one_plan(plan, request, points):
         return None
     ends = run_together(plan, many.changed, len(points), threads_for(how))
     if ends is None:

@@ -49,7 +49,8 @@ def hurried(block: Linear, fast: float) -> Hurried | None:
     c, subject = block.environment, block.subject
     if not c.states:
         return None
-    slopes = Motion(block).jacobians(Motion(block).centre[:, None])[0]
+    whole = Motion(block)
+    slopes = whole.jacobians(whole.centre[:, None])[0]
     rates: dict[sp.Symbol, float] = {}
     for part in blocks(range(len(slopes)), zip(*np.nonzero(slopes), strict=True)):
         own = -np.linalg.eigvals(slopes[np.ix_(part, part)]).real
@@ -120,7 +121,7 @@ def _mean(block: Linear, x: sp.Symbol) -> float | None:
 def _has_moment(block: Linear, monomial: Expr) -> bool | None:
     """None if its equations do not close."""
     equations = moments.equations(block.subject, block.environment, [monomial])
-    return None if equations is None else bool(np.linalg.eigvals(equations.numbers).real.max() < 1e-12)
+    return None if equations is None else _abscissa(equations.numbers) < 1e-12
 
 
 def _heavy_slopes(block: Linear) -> dict[sp.Symbol, float]:

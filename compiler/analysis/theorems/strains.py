@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -46,7 +46,7 @@ class Strain(Provable):
             return "extinct"
         return UNKNOWN if self.lower is None else "persists"
 
-    @property
+    @cached_property
     def lower(self) -> Measure | None:
         claim = self._theorem and self._theorem.certificate.claim
         if self._theorem is None or not isinstance(claim, PersistenceBound) or sp.Add(*claim.infected) != self._total:
