@@ -13,7 +13,7 @@ offset = inline(POINTER, POINTER, WHOLE)(Value.shifted)
 
 @inline(TRUTH, POINTER)
 def cancelled(control: Value) -> Value:
-    return control.element(Value(control.builder, ir.IntType(64)(CANCEL))) > 0
+    return control.element(CANCEL) > 0
 
 
 class _Flag:

@@ -183,9 +183,9 @@ class Value:
         value = as_value(given)
         self.builder.store((value if value.width else value.spread()).real.ir, self._vector_at(offset), align=8)
 
-    def element(self, offset: "Value") -> "Value":
+    def element(self, offset: "Value | int") -> "Value":
         """One float. The read is atomic, so it sees what another thread wrote."""
-        return Value(self.builder, self.builder.load_atomic(self.shifted(offset).ir, "monotonic", 8))
+        return Value(self.builder, self.builder.load_atomic(self.shifted(_as_whole(offset)).ir, "monotonic", 8))
 
     def set_element(self, offset: "Value", value: "Value") -> None:
         self.builder.store(value.real.ir, self.shifted(offset).ir)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from sdec.compiler.codegen.statements import PER_LANE, PER_RUN, PER_STEP, Array
+from sdec.compiler.codegen.statements import PER_BLOCK, PER_LANE, PER_RUN, PER_STEP, Array
 from sdec.compiler.indexed import Ref, name_of
 from sdec.compiler.system import System
 
@@ -54,8 +54,9 @@ class Layout:
             if array.place == PER_STEP and not array.key:
                 return array.role
             self._constants[name] = self._new_word(array)
-            self.offsets[name] = self.sizes[array.place]
-            self.sizes[array.place] += math.prod(array.shape)
+            place = PER_LANE if array.place == PER_BLOCK else array.place
+            self.offsets[name] = self.sizes[place]
+            self.sizes[place] += math.prod(array.shape)
         return self._constants[name]
 
     def _new_word(self, array: Array) -> str:
@@ -86,6 +87,7 @@ class Layout:
     def definitions(self, has_lanes: bool) -> list[str]:
         forms = {
             PER_LANE: "{} = {} * LANES" if has_lanes else "{} = {}",
+            PER_BLOCK: "{} = {} * LANES",
             PER_STEP: "{} = INPUTS + {}",
             PER_RUN: "{} = {}",
         }

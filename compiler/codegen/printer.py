@@ -10,6 +10,7 @@ import sympy as sp
 from sdec.compiler.codegen.layout import Layout, plain
 from sdec.compiler.codegen.statements import (
     INFINITY,
+    PER_BLOCK,
     PER_LANE,
     PER_RUN,
     PER_STEP,
@@ -228,6 +229,8 @@ class LoopPrinter:
 
     def _address(self, target: Ref) -> str:
         array = self._layout.array(name_of(target))
+        if array.place == PER_BLOCK:
+            return f"w.element({self._layout.constant(name_of(target))})"
         strides = [math.prod(array.shape[axis + 1 :]) for axis in range(len(array.shape))]
         flat = sp.Add(*(subscript * stride for subscript, stride in zip(subscripts_of(target), strides, strict=True)))
         parts = [self._layout.constant(name_of(target))]

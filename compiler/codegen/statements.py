@@ -13,6 +13,7 @@ from sdec.compiler.indexed import Expr, Index, RealFunction, Ref, Selection, nam
 from sdec.compiler.system import Quantity, System
 
 PER_LANE, PER_STEP, PER_RUN = "$@%"
+PER_BLOCK = "&"  # one number for all the lanes, which the kernel's control flow sets in a row of the work array
 
 
 class Array(NamedTuple):
