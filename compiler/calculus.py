@@ -69,6 +69,14 @@ def any_entry(process: Quantity) -> tuple[Ref, tuple[Index, ...]]:
     return ref(process.name, indices), indices
 
 
+def variance_rate(system: System, expr: Expr) -> Expr:
+    """How fast the Wiener noise adds to the variance of `expr`."""
+    read = names_in(expr)
+    acting = {name_of(term.driver) for term in system.terms if name_of(term.target) in read}
+    entries = (any_entry(process) for process in system.of_kind("wiener") if process.name in acting)
+    return sp.Add(*(total(column(system, entry).derivative(expr) ** 2, *indices) for entry, indices in entries))
+
+
 def ito_correction(system: System) -> Iterator[Term]:
     """What the Itô drift has over the Stratonovich drift: half of each column's derivative along itself."""
     on_flows = {name_of(term.target) for term in system.driven_by("wiener") if term.drains}

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from sdec.compiler.calculus import column
 from sdec.compiler.codegen.counts import rounded_jump
 from sdec.compiler.codegen.emptiness import guarded_term
 from sdec.compiler.codegen.failures import BadRate, BrokenBound, TooManyEvents, fail_where, halt_where
@@ -160,6 +161,11 @@ class Jumps:
     @property
     def _mean_speed(self) -> Expr:
         return (_SPEED + _LATER_SPEED) / 2 if self.follow_motion else _SPEED
+
+    def lean(self, process: Ref) -> Expr:
+        """The slope of the logarithm of the total rate, along the noise of one Wiener process."""
+        rate = sp.Add(*(total(self._rate(c, bounded=False), *c.loops) for c in self.channels))
+        return column(self._system, process).derivative(rate) / _SPEED
 
     def fire(self, role: str) -> list[Loop]:
         """Chooses a channel in each lane that is FIRING, and writes the new state to `role`, or in place."""

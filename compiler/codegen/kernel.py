@@ -227,7 +227,8 @@ class _Generator:
             only_firing = [
                 assign(beside("next", x), Where(firing > 0, beside("next", x), x.ref)) for x in system.variables
             ]
-            fire += [*step.take_until_jump(self._layout), *move, *only_firing, admit]
+            lean = self._jumps.lean if self._jumps.follow_motion and self._scheme.weak_order == 2 else None
+            fire += [*step.take_until_jump(self._layout, lean), *move, *only_firing, admit]
         fire += [*self._jumps.fire("next"), admit] if system.driven_by("poisson") else self._jumps.fire("")
         aim = [*(to_end if self._jumps.follow_motion else []), *self._jumps.aim()]
         sizes = f"{len(system.variable_names)}, {len(self._state)}"

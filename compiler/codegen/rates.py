@@ -1,5 +1,6 @@
 """The rates of the flows, as the kernel of a stochastic method works them out."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import sympy as sp
@@ -19,9 +20,15 @@ from sdec.compiler.codegen.statements import (
 )
 from sdec.compiler.derivative import Field
 from sdec.compiler.indexed import Expr, names_in
-from sdec.compiler.system import System, Term
+from sdec.compiler.system import Quantity, System, Term
 
 _OVERSHOOT = sp.Rational(1, 10**14)  # so that the compartment ends just below 0, where it is clipped and counted
+
+After = Callable[[Quantity, Expr], Expr]  # what a variable would hold after a step, given its change at the full rates
+
+
+def _from_state(x: Quantity, change: Expr) -> Expr:
+    return x.ref + change
 
 
 def with_stored_rates(given: System) -> tuple[list[Loop], System]:
@@ -38,7 +45,9 @@ def with_stored_rates(given: System) -> tuple[list[Loop], System]:
     return statements, replace(system, flows=tuple(flows))
 
 
-def affordable_shares(given: System, stored: System, h: Expr) -> tuple[list[Loop], list[Expr]]:
+def affordable_shares(
+    given: System, stored: System, h: Expr, after: After = _from_state
+) -> tuple[list[Loop], list[Expr]]:
     """Statements, and for each flow the share of it that goes ahead in a step of length `h`.
 
     That is 1 unless its rate does not vanish with its compartment. Then, under the policy `clip`, it takes only what
@@ -52,7 +61,7 @@ def affordable_shares(given: System, stored: System, h: Expr) -> tuple[list[Loop
     )
     drift, statements = Field(drift_terms(stored)), []
     for x in (x for x in given.variables if x.name in demands.names):
-        asked, left = demands(x.ref) * h, x.ref + drift(x.ref) * h
+        asked, left = demands(x.ref) * h, after(x, drift(x.ref) * h)
         share = Where(sp.And(left < FLOOR, asked > 0), positive_part(1 + left / asked) + _OVERSHOOT, 1)
         statements.append(assign(beside("affordable", x), share))
     shares = []
@@ -67,8 +76,8 @@ def scaled_flows(system: System, shares: list[Expr]) -> System:
     return replace(system, flows=tuple(flows))
 
 
-def with_step_rates(given: System, h: Expr) -> tuple[list[Loop], System]:
+def with_step_rates(given: System, h: Expr, after: After = _from_state) -> tuple[list[Loop], System]:
     """Statements, and the System whose flows read the stored rates at their affordable shares."""
     statements, stored = with_stored_rates(given)
-    limits, shares = affordable_shares(given, stored, h)
+    limits, shares = affordable_shares(given, stored, h, after)
     return statements + limits, scaled_flows(stored, shares)

@@ -7,7 +7,7 @@ from typing import Literal
 from sdec.compiler.calculus import drift_terms
 from sdec.compiler.codegen.counts import counted_variables
 from sdec.compiler.codegen.jumps import Channel, flow_channels
-from sdec.compiler.codegen.statements import Loop
+from sdec.compiler.codegen.statements import Loop, Statement
 from sdec.compiler.codegen.wiener import Step
 from sdec.compiler.indexed import name_of
 from sdec.compiler.system import System
@@ -26,7 +26,7 @@ class Scheme:
     summary: str
     strong_order: float | None
     weak_order: float | None
-    move: Callable[[Step], Iterable[Loop]]
+    move: Callable[[Step], Iterable[Statement]]
     flows: Literal["drift", "fire", "leap"] = "drift"
     leap: Callable[[System], list[Loop]] = lambda system: []
     prepare: Callable[[System], System] = lambda system: system

@@ -6,7 +6,7 @@ run at that finer step.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -22,6 +22,7 @@ from sdec.compiler.codegen.statements import (
     Array,
     Loop,
     Nested,
+    Size,
     Statement,
     Where,
     assign,
@@ -63,6 +64,7 @@ class Step:
         self.count = sum(process.size for process in self.processes)
         self.when_taken: list[Loop] = []
         self.pairs: dict[tuple[str, str], Pair] = {}
+        self._with_twins: set[str] = set()
 
     def _kept(self, role: str, process: Ref) -> Ref:
         return beside_entry(role, process, self.system)
@@ -71,6 +73,11 @@ class Step:
         if self._jumps or self._coupled:
             return self._kept("dw" if self._jumps else "rest", process)
         return ROOT_LENGTH * self._kept("z", process)
+
+    def twin(self, process: Ref) -> Expr:
+        """An increment with the law of `dw`, and independent of it. Only those that are asked for are drawn."""
+        self._with_twins.add(name_of(process))
+        return sp.sqrt(self.h) * self._kept("twin", process)
 
     def increments(self) -> list[tuple[Ref, Expr]]:
         """Each process, with its increment over the whole step. These hold just after `draw`."""
@@ -101,7 +108,9 @@ class Step:
         """The noise of a whole step."""
         if not self.processes:
             return []
-        one_piece = [*_normals([beside("z", process) for process in self.processes], layout), *self._areas(layout)]
+        drawn = [beside("z", process) for process in self.processes]
+        drawn += [beside("twin", process) for process in self.processes if process.name in self._with_twins]
+        one_piece = [*_normals(drawn, layout), *self._areas(layout)]
         if not self._coupled:
             scaled = [assign(beside("rest", w), ROOT_LENGTH * beside("z", w)) for w in self.processes if self._jumps]
             return [*one_piece, *scaled]
@@ -150,8 +159,12 @@ class Step:
         rests = [assign(beside("dw", process), beside("rest", process)) for process in self.processes]
         return [assign(_PART, positive_part(LENGTH - ELAPSED)), *rests]
 
-    def take_until_jump(self, layout: Layout) -> list[Statement]:
-        """Prepares to move to the next jump, along the Brownian bridge to the end of the step."""
+    def take_until_jump(self, layout: Layout, lean: Callable[[Ref], Expr] | None) -> list[Statement]:
+        """Prepares to move to the next jump, along the Brownian bridge to the end of the step.
+
+        A jump is likelier where the bridge has raised its rate. `lean` gives the slope of that rate's logarithm in each
+        process, and the bridge is shifted to suit. Only a scheme of weak order 2 can tell the difference.
+        """
         statements: list[Statement] = [assign(_PART, Where(FIRING > 0, WAIT, 0))]
         if not self.processes:
             return statements
@@ -161,10 +174,11 @@ class Step:
         share = Where(_PART > 0, _PART / (LENGTH - ELAPSED), 0)
         for process, bridge in zip(self.processes, bridges, strict=True):
             dw, rest = beside("dw", process), beside("rest", process)
-            statements += [
-                assign(dw, share * rest + sp.sqrt(positive_part(_PART * (1 - share))) * bridge),
-                assign(rest, rest - dw),
-            ]
+            spread = sp.sqrt(positive_part(_PART * (1 - share)))
+            if lean:
+                shift = spread * lean(process.ref)
+                statements.append(assign(bridge, bridge + Where(Size(shift) < 1, shift, 0)))
+            statements += [assign(dw, share * rest + spread * bridge), assign(rest, rest - dw)]
         return statements
 
 

@@ -7,12 +7,12 @@ from functools import lru_cache, partial
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.calculus import any_entry, column, mean_drift_terms
+from sdec.compiler.calculus import mean_drift_terms, variance_rate
 from sdec.compiler.derivative import Field
 from sdec.compiler.evaluate import Values, evaluate
-from sdec.compiler.indexed import Expr, Ref, total
+from sdec.compiler.indexed import Expr
 from sdec.compiler.schemes.milstein import count_areas, has_roots
-from sdec.compiler.system import System, exact
+from sdec.compiler.system import System
 from sdec.compiler.values import at_time
 
 _CHEAP_AREAS = 15
@@ -60,7 +60,7 @@ def choose_step(system: System, values: Values, start: float, end: float) -> flo
     """A hundredth of the shortest time scale met along the noise-free path, in a run of at least 1,000 steps."""
     drift = Field(mean_drift_terms(system))
     slopes = _on_vectors(system, values, [drift(x.ref) for x in system.variables])
-    spreads = _on_vectors(system, values, [sp.sqrt(_variance(system, x.ref)) for x in system.variables])
+    spreads = _on_vectors(system, values, [sp.sqrt(variance_rate(system, x.ref)) for x in system.variables])
     first = np.concatenate([np.ravel(values[x.name]) for x in system.variables]).astype(float)
     with np.errstate(all="ignore"):
         points = list(_pilot(slopes, start, first, end))
@@ -69,11 +69,6 @@ def choose_step(system: System, values: Values, start: float, end: float) -> flo
     fastest = max((rate for rate in rates if math.isfinite(rate)), default=0.0)
     steps = min(max(_FEWEST_STEPS, _STEPS_PER_TIME_SCALE * fastest * (end - start)), MOST_STEPS)
     return round_down((end - start) / steps)
-
-
-def _variance(system: System, x: Ref) -> Expr:
-    entries = map(any_entry, system.of_kind("wiener"))
-    return sum((total(column(system, entry)(x) ** 2, *indices) for entry, indices in entries), start=exact(0))
 
 
 def _on_vectors(system: System, values: Values, exprs: list[Expr]) -> Callable[[float, np.ndarray], np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-Method = StrEnum("Method", ["auto", "ode", "euler", "milstein", "log", "cle", "ssa", "tau"])
+Method = StrEnum("Method", ["auto", "ode", "euler", "milstein", "log", "weak2", "implicit", "cle", "ssa", "tau"])
 Negative = StrEnum("Negative", ["clip", "allow", "error"])
 
 

@@ -17,7 +17,7 @@ def cautions(plan: Plan) -> Iterator[str]:
         first, last = signal.value.times[[0, -1]]
         if first < last and (first >= plan.end or last <= plan.start):
             yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
-    is_smooth = method in ("ode", "euler", "milstein", "log") and not system.of_kind("poisson")
+    is_smooth = method not in ("cle", "tau", "ssa") and not system.of_kind("poisson")
     if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
         advice = 'give extinction a level, such as "I < 1", or use `ssa`'
         yield f"under `{method}` an infection only tends to 0; {advice}"

@@ -22,7 +22,7 @@ from sdec.simulation.ode import equations_of, ode_arguments, ode_kernel_for
 from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
 
 # The modules that go into the file, each after those that it needs.
-_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes")
+_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes", "linear")
 _ODE_LIBRARY = ("protocol", "scalar", "translator", "machine", "compiling")
 _JOBS = ("files", "seeds", "schedule", "job")
 _ODE_SOLVER = ("memory", "tables", "points", "switches", "sliding", "slopes", "explicit", "implicit", "scanning")

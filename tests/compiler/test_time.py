@@ -7,7 +7,7 @@ from pytest import approx
 
 import sdec
 
-SMOOTH = ["ode", "euler", "milstein", "log"]
+SMOOTH = ["ode", "euler", "milstein", "log", "weak2", "implicit"]
 COUNTING = ["cle", "tau", "ssa"]
 
 

@@ -7,7 +7,7 @@ from pytest import approx
 
 import sdec
 
-METHODS = ["ode", "euler", "milstein", "log", "cle", "tau", "ssa"]
+METHODS = ["ode", "euler", "milstein", "log", "weak2", "implicit", "cle", "tau", "ssa"]
 GROUPS = """index g = young, old; compartment S[g] = [990, 0], I[g] = [10, 0]; param beta = 0.3
     let N[a] = S[a] + I[a] for a in g; I[a] -> @ 0.1*I[a] for a in g; time 0 to 10 step 0.01"""
 
@@ -30,7 +30,7 @@ def test_a_herd_that_dies_out_under_cle():
     assert not run.failures and np.median(run["S + I"][:, -1]) == 0
 
 
-@pytest.mark.parametrize("method", ["ode", "euler", "milstein", "log"])
+@pytest.mark.parametrize("method", ["ode", "euler", "milstein", "log", "weak2", "implicit"])
 @pytest.mark.parametrize("births", [0, 10])
 def test_a_flow_takes_no_more_than_its_compartment_has(method, births):
     m = model_of(f"compartment S = 1000, V = 0; S -> V @ 100; -> S @ {births}; time 0 to 20 step 0.03")
@@ -48,7 +48,7 @@ def test_0_over_0_is_named_with_its_term_and_group(method):
     assert all("0/0" in failure.cause for failure in run.failures)
 
 
-@pytest.mark.parametrize("method", ["ode", "euler"])
+@pytest.mark.parametrize("method", ["ode", "euler", "weak2", "implicit"])
 @pytest.mark.parametrize(
     ("text", "time", "cause"),
     [
@@ -78,7 +78,7 @@ def test_causes_are_kept_in_summaries_and_in_chunks(tmp_path):
         assert run.failures and all("`sqrt(X)`" in failure.cause for failure in run.failures)
 
 
-@pytest.mark.parametrize("method", ["euler", "log"])
+@pytest.mark.parametrize("method", ["euler", "log", "weak2", "implicit"])
 def test_a_guarded_fixed_rate_makes_nobody_up(method):
     m = model_of("compartment S = 1000, V = 0; S -> V @ if(S > 0, 50, 0); V -> S @ 0.01*V")
     with pytest.warns(sdec.RunWarning, match="`S`"):

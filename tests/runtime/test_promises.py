@@ -28,7 +28,7 @@ when I > 20: beta = 0.5
 at 1.234: R = R + 1
 time 0 to 3 step 0.05
 """
-CASES = [(MIXED, method) for method in ("euler", "milstein", "log", "cle", "ssa", "tau")]
+CASES = [(MIXED, method) for method in ("euler", "milstein", "log", "weak2", "implicit", "cle", "ssa", "tau")]
 CASES += [("compartment S = 50, I = 3\nS -> I @ S*I/20\nI -> @ I\ntime 0 to 3", "ssa"), (None, "milstein")]
 
 

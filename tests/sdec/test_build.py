@@ -27,7 +27,7 @@ def test_it_stands_alone_and_gives_the_same_numbers(cli, tmp_path, name, method,
     assert (np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1) == run.to_pandas().values).all()
 
 
-@pytest.mark.parametrize("method", ["ode", "euler", "milstein", "log", "cle", "ssa", "tau"])
+@pytest.mark.parametrize("method", ["ode", "euler", "milstein", "log", "weak2", "implicit", "cle", "ssa", "tau"])
 def test_no_name_is_defined_twice_and_users_text_stays_text(method):
     text = (
         sdec.load("seir").text + '# """ \\ \'\nrandom Z ~ normal(0, 1)\npoisson M @ 1\ndS += Z*dM\nwhen I > 50: I = 1\n'

@@ -100,7 +100,7 @@ def tables(draw, folder):
 
 def runs(draw, folder):
     (folder / "m.sde").write_text(generated(draw))
-    method = draw.choice(["auto", "ode", "euler", "milstein", "log", "cle", "tau"])
+    method = draw.choice(["auto", "ode", "euler", "milstein", "log", "weak2", "implicit", "cle", "tau"])
     return repr(sdec.load(folder / "m.sde").simulate(paths=3, seed=1, method=method, peak="I"))
 
 

@@ -56,7 +56,7 @@ def test_cle_converges_to_the_law_of_its_diffusion():
     assert stats.kstest(run["X"][:, -1], law.cdf).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("method", ["euler", "milstein", "log"])
+@pytest.mark.parametrize("method", ["euler", "milstein", "log", "weak2", "implicit"])
 def test_logistic_noise_converges_to_its_gamma_law(method):
     m = sdec.parse("compartment X = 1\nwiener B\ndX = X*(1 - X)*dt + 0.5*X*dB")
     x = m.simulate(15, 0.005, 15, 10_000, 8, method)["X"][:, -1]

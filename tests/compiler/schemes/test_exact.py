@@ -60,7 +60,7 @@ def test_a_leap_takes_no_more_than_there_is():
     assert_counts_follow(run["A"][:, -1], stats.binom(3, 0.5))
 
 
-@pytest.mark.parametrize("method", ["euler", "milstein", "log", "ssa"])
+@pytest.mark.parametrize("method", ["euler", "milstein", "log", "weak2", "implicit", "ssa"])
 def test_a_two_state_environment_switches_exactly(method):
     m = sdec.parse("state r = 0\npoisson Up @ 3*(1 - r), Down @ 5*r\ndr = dUp - dDown")
     r = m.simulate(0.25, dt=1, every=0.05, paths=20_000, seed=4, method=method)["r"]
