@@ -15,7 +15,7 @@ from sdec.compiler.codegen.timing import varies_within_steps
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr
 from sdec.compiler.lowering import fragments
-from sdec.compiler.schemes import choice
+from sdec.compiler.schemes import choice, steps
 from sdec.compiler.schemes.registry import METHODS, SCHEMES
 from sdec.compiler.system import System, T
 from sdec.data.instance import ModelInstance
@@ -134,8 +134,8 @@ def _step(
         varying = any(varies_within_steps(system, expr) for expr in [*(e for e, _ in system.dynamics()), *watched])
         if not varying:
             return None
-        return given or choice.round_down((end - start) / _WINDOWS)
-    dt = given or choice.choose_step(system, instance.values, start, end)
+        return given or steps.round_down((end - start) / _WINDOWS)
+    dt = given or steps.choose_step(system, instance.values, start, end)
     if (end - start) / dt > _MOST_STEPS or dt < 1e-13 * max(abs(start), abs(end)):
         raise Error(f"a step of {dt:g} is too small for a run from {start:g} to {end:g}")
     return dt
@@ -144,7 +144,7 @@ def _step(
 def _outputs(start: float, end: float, every: float | None, dt: float | None) -> np.ndarray:
     """The start, every `every` after it, and the end."""
     if every is None:
-        every = choice.round_down((end - start) / _OUTPUTS)
+        every = steps.round_down((end - start) / _OUTPUTS)
         every = every if dt is None else dt * max(1, round(every / dt))
     return _output_times(float(start), end, positive("every", every)).copy()
 
