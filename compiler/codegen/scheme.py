@@ -31,6 +31,7 @@ class Scheme:
     leap: Callable[[System], list[Loop]] = lambda system: []
     prepare: Callable[[System], System] = lambda system: system
     refusal: Callable[[System], str] = lambda system: ""
+    is_implicit: bool = False
 
     def counted(self, system: System) -> frozenset[str]:
         """The variables that stay whole."""

@@ -184,4 +184,6 @@ def refusal(system: System) -> str:
     return ""
 
 
-IMPLICIT = Scheme("implicit", "drift-implicit Euler", strong_order=0.5, weak_order=1, move=move, refusal=refusal)
+IMPLICIT = Scheme(
+    "implicit", "drift-implicit Euler", strong_order=0.5, weak_order=1, move=move, refusal=refusal, is_implicit=True
+)

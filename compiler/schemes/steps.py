@@ -1,23 +1,33 @@
 """Chooses a step from a model's time scales."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from sdec.compiler.calculus import mean_drift_terms, variance_rate
+from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.derivative import Field
 from sdec.compiler.evaluate import Values, evaluate
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import System
 from sdec.compiler.values import at_time
 
-_FEWEST_STEPS, MOST_STEPS = 1000, 10**7
-_STEPS_PER_TIME_SCALE = 100
+MOST_STEPS = 10**7
+_FIRST_ORDER, _SECOND_ORDER = (1000, 100), (200, 10)  # the fewest steps in a run, and in a time scale
 _PILOT_STEPS = 400
 _CREEPING = 1000  # times shorter than the pilot's longest step so far
+
+
+class _Point(NamedTuple):
+    """On the pilot's path. Time scales are taken at the samples."""
+
+    t: float
+    y: np.ndarray
+    is_sample: bool
 
 
 def round_down(value: float) -> float:
@@ -30,19 +40,35 @@ def round_down(value: float) -> float:
     )
 
 
-def choose_step(system: System, values: Values, start: float, end: float) -> float:
-    """A hundredth of the shortest time scale met along the noise-free path, in a run of at least 1,000 steps."""
+def choose_step(system: System, values: Values, start: float, end: float, scheme: Scheme) -> float:
+    """A small share of the shortest time scale that the scheme must follow, in a run of many steps."""
+    fewest, per_time_scale = _SECOND_ORDER if scheme.weak_order == 2 else _FIRST_ORDER
+    fastest = fastest_rate(system, values, start, end, scheme.is_implicit)
+    steps = min(max(fewest, per_time_scale * fastest * (end - start)), MOST_STEPS)
+    return round_down((end - start) / steps)
+
+
+def fastest_rate(system: System, values: Values, start: float, end: float, is_implicit: bool) -> float:
+    """One over the shortest time scale met along the noise-free path. An implicit scheme need not follow a decay that
+    is over, so for it the drift counts only by how fast the path changes."""
     drift = Field(mean_drift_terms(system))
     slopes = _on_vectors(system, values, [drift(x.ref) for x in system.variables])
     spreads = _on_vectors(system, values, [sp.sqrt(variance_rate(system, x.ref)) for x in system.variables])
     first = np.concatenate([np.ravel(values[x.name]) for x in system.variables]).astype(float)
     with np.errstate(all="ignore"):
-        points = list(_pilot(slopes, start, first, end))
-        rates = [_fastest(partial(slopes, t), y) for t, y in points]
+        path = list(_pilot(slopes, start, first, end, is_implicit))
+        points = [(t, y) for t, y, is_sample in path if is_sample]
+        rates = [_speed(path, end)] if is_implicit else [_fastest(partial(slopes, t), y) for t, y in points]
         rates += [_fastest(partial(spreads, t), y, 2) for t, y in points if system.driven_by("wiener")]
-    fastest = max((rate for rate in rates if math.isfinite(rate)), default=0.0)
-    steps = min(max(_FEWEST_STEPS, _STEPS_PER_TIME_SCALE * fastest * (end - start)), MOST_STEPS)
-    return round_down((end - start) / steps)
+    return max((rate for rate in rates if math.isfinite(rate)), default=0.0)
+
+
+def _speed(path: Sequence[_Point], end: float) -> float:
+    """The fastest that any variable changes, beside its largest size, once the first thousandth of the run is over."""
+    times, states = np.array([point.t for point in path]), np.array([point.y for point in path])
+    grid = np.linspace(times[0], end, _FIRST_ORDER[0] + 1)[1:]
+    changes = np.array([np.abs(np.diff(np.interp(grid, times, series))).max() for series in states.T])
+    return float(np.nan_to_num(changes / np.abs(states).max(axis=0)).max() / (grid[1] - grid[0]))
 
 
 def _on_vectors(system: System, values: Values, exprs: list[Expr]) -> Callable[[float, np.ndarray], np.ndarray]:
@@ -60,16 +86,16 @@ def _on_vectors(system: System, values: Values, exprs: list[Expr]) -> Callable[[
 
 
 def _pilot(
-    slopes: Callable[[float, np.ndarray], np.ndarray], t: float, y: np.ndarray, end: float
-) -> Iterator[tuple[float, np.ndarray]]:
-    """Some points along a rough solution."""
+    slopes: Callable[[float, np.ndarray], np.ndarray], t: float, y: np.ndarray, end: float, is_stiff: bool
+) -> Iterator[_Point]:
+    """A rough solution."""
     from scipy.integrate import BDF, RK23  # which takes longer than a small run. LSODA is not safe in threads.
 
-    yield t, y
+    yield _Point(t, y, True)
     if not np.isfinite(slopes(t, y)).all():
         return
     smallest = np.abs(y[y != 0]).min(initial=1.0)
-    solver = (BDF if len(y) <= 50 else RK23)(
+    solver = (BDF if is_stiff or len(y) <= 50 else RK23)(
         slopes, t, y, end, rtol=1e-2, atol=1e-3 * smallest, max_step=(end - t) / 40
     )
     longest = 0.0
@@ -81,8 +107,7 @@ def _pilot(
             return
         is_creeping = solver.step_size < longest / _CREEPING  # as towards an empty pool, which is no time scale
         longest = max(longest, solver.step_size)
-        if k % 5 == 0 and not is_creeping:
-            yield solver.t, solver.y.copy()
+        yield _Point(solver.t, solver.y.copy(), k % 5 == 0 and not is_creeping)
 
 
 def _fastest(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, power: int = 1) -> float:

@@ -135,7 +135,7 @@ def _step(
         if not varying:
             return None
         return given or steps.round_down((end - start) / _WINDOWS)
-    dt = given or steps.choose_step(system, instance.values, start, end)
+    dt = given or steps.choose_step(system, instance.values, start, end, SCHEMES[method])
     if (end - start) / dt > _MOST_STEPS or dt < 1e-13 * max(abs(start), abs(end)):
         raise Error(f"a step of {dt:g} is too small for a run from {start:g} to {end:g}")
     return dt

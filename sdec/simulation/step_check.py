@@ -27,9 +27,11 @@ def check_step(run: RunRecord, plan: Plan, execute: Callable[[Plan, Refinement],
     paths = min(max(plan.settings.paths, 2), MOST_PATHS)
     fewer = replace(plan, settings=replace(plan.settings, paths=paths))
     coarse, fine = execute(fewer, Refinement(pieces=2)), execute(fewer, Refinement(split=2))
-    errors = dict(zip(run.names, _errors(run.t, coarse.series, fine.series, run.series.mean().stderr), strict=True))
+    found = _errors(run.t, coarse.series, fine.series, run.series.mean().stderr, scheme.weak_order or 1)
+    errors = dict(zip(run.names, found, strict=True))
     if run.outcomes:
-        found = _errors(run.t[-1:], coarse.outcome_samples, fine.outcome_samples, run.outcome_samples.mean().stderr)
+        chance = run.outcome_samples.mean().stderr
+        found = _errors(run.t[-1:], coarse.outcome_samples, fine.outcome_samples, chance, order=1)
         for k, outcome in enumerate(run.outcomes):
             measure, row = ("height", 2) if outcome.kind == "peak" else ("probability", 0)
             label = f"{outcome.kind} ({outcome.text})"
@@ -41,8 +43,8 @@ def check_step(run: RunRecord, plan: Plan, execute: Callable[[Plan, Refinement],
     return StepCheck(f"{paths:,} paths at the step and at half of it: {shared}.", errors)
 
 
-def _errors(times: np.ndarray, coarse: Samples, fine: Samples, chance: np.ndarray) -> list[StepError]:
-    errors = []
+def _errors(times: np.ndarray, coarse: Samples, fine: Samples, chance: np.ndarray, order: float) -> list[StepError]:
+    errors, factor = [], 1 / (1 - 2**-order)
     for row in range(chance.shape[1]):
         change = kept_paths(coarse)[:, row] - kept_paths(fine)[:, row]
         mean = Moments.of(change).mean()
@@ -50,7 +52,6 @@ def _errors(times: np.ndarray, coarse: Samples, fine: Samples, chance: np.ndarra
             clear = np.nan_to_num(np.abs(mean.value) - 2 * mean.stderr)
             at = int(np.argmax(clear)) if clear.max() > 0 else len(times) - 1
             pathwise = np.sqrt(np.nansum(change[at] ** 2) / np.isfinite(change[at]).sum())
-        errors.append(
-            StepError(*map(float, (times[at], 2 * mean.value[at], 2 * mean.stderr[at], pathwise, chance[at, row])))
-        )
+        bias, stderr = factor * mean.value[at], factor * mean.stderr[at]
+        errors.append(StepError(*map(float, (times[at], bias, stderr, pathwise, chance[at, row]))))
     return errors
