@@ -21,6 +21,7 @@ from sdec.compiler.indexed import (
     name_of,
     names_in,
     ref,
+    renamed,
     same,
     subscripts_of,
     symbol,
@@ -58,9 +59,16 @@ def averaged(expr: Expr, sizes: Sequence[Quantity]) -> Expr:
 
 def column(system: System, process: Ref) -> Field:
     """What one process does: its column of the diffusion matrix, or its jump."""
-    terms = (term for term in system.terms if name_of(term.driver) == name_of(process))
+    terms = (_in_own_indices(term) for term in system.terms if name_of(term.driver) == name_of(process))
     at = subscripts_of(process)
     return Field(replace(term, value=term.value * same(subscripts_of(term.driver), at)) for term in terms)
+
+
+def _in_own_indices(term: Term) -> Term:
+    """So that an index from outside is not taken for one of its loops."""
+    own = tuple(fresh(index.size) for index in term.loops)
+    target, value, driver = (renamed(part, term.loops, own) for part in (term.target, term.value, term.driver))
+    return replace(term, loops=own, target=target, value=value, driver=driver)
 
 
 def any_entry(process: Quantity) -> tuple[Ref, tuple[Index, ...]]:

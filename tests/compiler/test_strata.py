@@ -30,11 +30,23 @@ def groups(count):
         I[a] -> @ 0.25*I[a] for a in g""")
 
 
-@pytest.mark.parametrize("method", ["ode", "milstein", "cle", "tau", "ssa"])
+@pytest.mark.parametrize("method", ["ode", "milstein", "weak2", "implicit", "cle", "tau", "ssa"])
 def test_strata_run_as_the_model_written_out(method):
     runs = [sdec.parse(text).simulate(8, 0.05, paths=20, seed=1, method=method) for text in (STRATIFIED, WRITTEN_OUT)]
     assert runs[0].names == ("S[young]", "S[old]", "I[young]", "I[old]")
     assert runs[0]["I"][:, :, 1] == approx(runs[1]["I2"], rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["weak2", "implicit"])
+def test_noise_and_jumps_that_reach_across_strata(method):
+    stratified = """index g = 1..2\nparam C[g, g] = [[1, 2], [3, 4]]\ncompartment X[g] = [5, 9]\nwiener B[g]
+        poisson N @ X[1] + 2*X[2]\nX[a] -> @ X[a]*sum(C[a, b]*X[b] for b in g)/20 for a in g
+        dX[a] += 0.1*sum(C[a, b]*sqrt(X[b]) for b in g)*dB[a] + 0.5*dN for a in g"""
+    written_out = """compartment X1 = 5, X2 = 9\nwiener B1, B2\npoisson N @ X1 + 2*X2
+        X1 -> @ X1*(X1 + 2*X2)/20\nX2 -> @ X2*(3*X1 + 4*X2)/20
+        dX1 += 0.1*(sqrt(X1) + 2*sqrt(X2))*dB1 + 0.5*dN\ndX2 += 0.1*(3*sqrt(X1) + 4*sqrt(X2))*dB2 + 0.5*dN"""
+    runs = [sdec.parse(text).simulate(1, 0.05, paths=20, seed=1, method=method) for text in (stratified, written_out)]
+    assert runs[0]["X[2]"] == approx(runs[1]["X2"], rel=1e-7)
 
 
 def test_r0_is_the_radius_of_the_contact_matrix():
