@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -22,6 +23,23 @@ LOGISTIC = "compartment X = 0.2\nwiener B\ndX = X*(1 - X)*dt + X*(1 - X)*dB"
 BIRTHS = "compartment X = 100\nX -> 2 X @ 2*X\nX -> @ 2*X"
 
 
+class Mean(NamedTuple):
+    """A mean at t = 1 that has a closed form, and the millions of paths that show a scheme's error in it."""
+
+    text: str
+    quantity: str
+    exact: float
+    millions: int = 8
+
+
+# By Itô's formula, the mean of 1/X follows a linear equation.
+RECIPROCAL = Mean(CROWDED, "1/X", 1 / 0.84 + (0.25 - 1 / 0.84) * np.exp(-0.84), 1)
+# By Cameron and Martin's formula, cited from memory.
+AREA = Mean("state X = 0, Y = 0\nwiener U, V\ndX = dU\ndY = X*dV", "cos(2*Y)", np.cosh(2) ** -0.5)
+# The mean of W*exp(W - t/2) is t.
+JUMPS = Mean("state Y = 0, W = 0\nwiener B\ndW = dB\npoisson N @ exp(W - t/2)\ndY = (W - t)*dN", "Y", 0)
+
+
 def against_exact(method: str, step: float) -> float:
     """The root mean square error, against the exact solution on the same Brownian path."""
     run = sdec.parse(GBM).simulate(1, step, 1, 10_000, 1, method)
@@ -34,10 +52,10 @@ def against_half(model: Callable[[], sdec.Model], method: str, step: float) -> f
     return float(np.linalg.norm([error.pathwise for error in run.step_check.errors.values()]))
 
 
-def reciprocal(method: str, step: float) -> float:
-    """By Itô's formula the mean of 1/X follows a linear equation."""
-    exact = 1 / 0.84 + (0.25 - 1 / 0.84) * np.exp(-0.84)
-    return abs(float(np.mean(1 / sdec.parse(CROWDED).simulate(1, step, 1, 1_000_000, 1, method)["X"][:, -1])) - exact)
+def final_mean(case: Mean, method: str, step: float) -> float:
+    model, million = sdec.parse(case.text), 10**6
+    runs = (model.simulate(1, step, 1, million, 1, method, first_path=k * million) for k in range(case.millions))
+    return abs(float(np.mean([run[case.quantity][:, -1].mean() for run in runs])) - case.exact)
 
 
 def chain_mean(method: str, step: float) -> float:
@@ -73,8 +91,13 @@ STUDIES = (
     _halving("milstein", "reservoir", 1, lambda: sdec.load("reservoir")),
     _halving("euler", "reservoir", 0.5, lambda: sdec.load("reservoir")),
     _halving("log", "logistic", 0.5, lambda: sdec.parse(LOGISTIC)),
+    Study("strong", "implicit, exact solution", 0.5, partial(against_exact, "implicit"), range(6, 11)),
+    _halving("weak2", "reservoir", 0.5, lambda: sdec.load("reservoir")),
     _halving("cle", "birth and death", 0.5, lambda: sdec.parse(BIRTHS)),
-    *(Study("weak", m, 1, partial(reciprocal, m), range(4, 8)) for m in ("euler", "milstein", "log")),
+    *(Study("weak", m, 1, partial(final_mean, RECIPROCAL, m), range(4, 8)) for m in ("euler", "milstein", "log")),
+    Study("weak", "implicit", 1, partial(final_mean, RECIPROCAL, "implicit"), range(4, 8)),
+    Study("weak", "weak2, not commuting", 2, partial(final_mean, AREA, "weak2"), range(1, 4)),
+    Study("weak", "weak2, jumps", 2, partial(final_mean, JUMPS, "weak2"), range(1, 4)),
     *(Study("weak", m, 1, partial(chain_mean, m), range(3, 7)) for m in ("cle", "tau")),
 )
 
