@@ -15,9 +15,9 @@ loop = numba.njit(error_model="numpy")
 
 
 @loop
-def seiar(random, paths):
+def seiar(random, paths, steps=1000, h=0.05):
     """Milstein."""
-    h, root, out = 0.05, math.sqrt(0.05), np.empty(paths)
+    root, out = math.sqrt(h), np.empty(paths)
 
     def step(x, slope):
         dw = root * random.standard_normal()
@@ -25,7 +25,7 @@ def seiar(random, paths):
 
     for path in range(paths):
         s, e, i, a, r = 990.0, 5.0, 5.0, 0.0, 0.0
-        for _ in range(1000):
+        for _ in range(steps):
             f = _drift(s, e, i, a, r)
             s, e, i, a, r = step(s, f[0]), step(e, f[1]), step(i, f[2]), step(a, f[3]), step(r, f[4])
         out[path] = i

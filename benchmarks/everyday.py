@@ -42,7 +42,7 @@ def _pairs() -> Iterator[tuple[str, str, Job, Job]]:
         "one SEIAR path of a million Milstein steps",
         "a scalar Numba loop",
         partial(milstein, paths=1, dt=5e-5, every=50),
-        partial(by_hand.seiar, random, 1000),
+        partial(by_hand.seiar, random, 1, 10**6, 5e-5),
     )
     each_point = {"paths": 8, "method": "milstein", **ONE_THREAD}
     yield (
@@ -63,4 +63,10 @@ def _pairs() -> Iterator[tuple[str, str, Job, Job]]:
         "the same run keeping its paths",
         partial(milstein, paths=32768, summary=True),
         partial(milstein, paths=32768),
+    )
+    yield (
+        "SEIAR's mean of I at t = 30 from 200,000 paths, with `tolerance=1e-3`",
+        "the scalar Milstein loop, with 1,800 steps",
+        partial(seiar.simulate, t_end=30, every=30, paths=200_000, tolerance=1e-3, **QUIET),
+        partial(by_hand.seiar, random, 200_000, 1800, 30 / 1800),
     )
