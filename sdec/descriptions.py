@@ -51,6 +51,7 @@ def run_document(run: RunRecord, model_name: str) -> Document:
     document: Document = [
         Heading(f"{model_name}: {paths} from t = {run.t[0]:g} to {run.t[-1]:g}"),
         say(f"Method {settings.method}{step}{seed}{reason}."),
+        *(document_of(run.accuracy) if run.accuracy else []),
         *_first_rows(_final_table(run), _MOST_VARIABLES),
     ]
     if run.failures:
@@ -89,6 +90,7 @@ def run_data(run: RunRecord, model_name: str) -> dict[str, object]:
         "final": final_statistics(run),
         "outcomes": run.outcomes,
         "step_check": run.step_check,
+        "accuracy": run.accuracy,
         "warnings": run.warnings,
     }
 

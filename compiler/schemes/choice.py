@@ -1,11 +1,14 @@
 """What `auto` does: choosing a method from a model's structure."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
+from sdec.compiler.schemes.implicit import IMPLICIT
 from sdec.compiler.schemes.milstein import count_areas, has_roots
 from sdec.compiler.system import System
 
 _CHEAP_AREAS = 15
+_IMPLICIT_COST = 5  # roughly, in steps of `weak2`, of one time scale at a tolerance of 1
 
 
 @lru_cache(maxsize=64)
@@ -30,3 +33,14 @@ def choose_method(system: System) -> tuple[str, str]:
     if system.flows or system.driven_by("time"):
         return "euler", "the noise is Poisson jumps, which fire at their own times between steps of the drift"
     return "ssa", "the model only jumps, so it can be run exactly"
+
+
+def for_tolerance(system: System, tolerance: float, time_scales: Callable[[bool], float]) -> tuple[str, str]:
+    """For a model that needs steps. `time_scales` says how many an explicit or an implicit scheme meets in the run.
+
+    `weak2` needs about a step for each, to be stable. `implicit` has only order 1, and so needs very many.
+    """
+    explicit, for_each = time_scales(False), _IMPLICIT_COST / tolerance
+    if explicit > for_each and not IMPLICIT.refusal(system) and explicit > for_each * time_scales(True):
+        return "implicit", "the model is stiff"
+    return "weak2", "weak order 2 reaches a tolerance in the fewest steps"

@@ -222,11 +222,11 @@ class Model:
         chunks: PathLike | None = None,
         client: "Client | None" = None,
         max_events: int | None = None,
+        tolerance: float | None = None,
     ) -> Run:
         """Simulates the paths from `first_path` on. docs/api.md describes each argument."""
-        request = Request(
-            t_end, dt, every, paths, seed, method, first_path, negative, peak, passage, extinction, max_events
-        )
+        tracked = peak, passage, extinction
+        request = Request(t_end, dt, every, paths, seed, method, first_path, negative, *tracked, max_events, tolerance)
         record = simulate(self._instance, request, Execution(threads, check_step, progress, summary, chunks, client))
         _warn(record.warnings)
         return Run(record, self._instance, Model)

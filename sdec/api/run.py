@@ -8,6 +8,7 @@ import numpy as np
 
 from sdec import descriptions
 from sdec.compiler.document import Document, Presentable
+from sdec.data.accuracy import Accuracy
 from sdec.data.instance import ModelInstance
 from sdec.data.outcomes import Outcome, check_level, kept_paths
 from sdec.data.run import Failure, RunRecord
@@ -118,6 +119,11 @@ class Run(Presentable):
     @property
     def step_check(self) -> StepCheck | None:
         return self._record.step_check
+
+    @property
+    def accuracy(self) -> Accuracy | None:
+        """What a run that was given a `tolerance` reached."""
+        return self._record.accuracy
 
     def _series(self, name: str) -> series.Series:
         if not isinstance(name, str):

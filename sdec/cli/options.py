@@ -33,6 +33,9 @@ End = Annotated[float | None, typer.Option(help="When to stop. By default, from 
 Step = Annotated[
     float | None, typer.Option(callback=positive, help="The step. By default from `time`, or else chosen.")
 ]
+Tolerance = Annotated[
+    float | None, typer.Option(callback=positive, help="Choose the step for this relative error in the means.")
+]
 Every = Annotated[float | None, typer.Option(callback=positive, help="The time between outputs.")]
 MethodOption = Annotated[Method, typer.Option(help="How to simulate.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="By default a new one, which is printed.")]

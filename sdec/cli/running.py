@@ -20,6 +20,7 @@ def run(
     paths: o.Paths = 1,
     t_end: o.End = None,
     dt: o.Step = None,
+    tolerance: o.Tolerance = None,
     every: o.Every = None,
     method: o.MethodOption = o.Method.auto,
     seed: o.Seed = None,
@@ -63,6 +64,7 @@ def run(
             chunks=chunks,
             client=client,
             max_events=max_events,
+            tolerance=tolerance,
         )
     warn(result.warnings)
     if output:

@@ -50,6 +50,7 @@ def sweep(
     paths: Annotated[int | None, typer.Option(min=1, help="Simulate so many paths at each point.")] = None,
     t_end: o.End = None,
     dt: o.Step = None,
+    tolerance: o.Tolerance = None,
     method: Annotated[o.Method | None, typer.Option(help="How to simulate.")] = None,
     seed: o.Seed = None,
     threads: o.Threads = None,
@@ -73,9 +74,9 @@ def sweep(
         heavy.sweeps.check_can_save(output, inputs)
     if plot:
         heavy.figures.check_can_plot(plot, inputs)
-    given = {"paths": paths, "t_end": t_end, "dt": dt, "seed": seed, "threads": threads, "peak": peak}
+    given = {"paths": paths, "t_end": t_end, "dt": dt, "tolerance": tolerance, "seed": seed, "threads": threads}
     choices = {"method": method and method.value, "negative": negative and negative.value}
-    tracked = {"passage": passage, "extinction": extinct_when or extinction or None}
+    tracked = {"peak": peak, "passage": passage, "extinction": extinct_when or extinction or None}
     run = {name: value for name, value in {**given, **choices, **tracked}.items() if value is not None}
     with warnings.catch_warnings(action="ignore", category=sdec.RunWarning), connected(scheduler) as client:
         result = sdec.Model(opened).sweep(

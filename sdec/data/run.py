@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdec.compiler.system import Quantity
+from sdec.data.accuracy import Accuracy
 from sdec.data.instance import SavedModel
 from sdec.data.outcomes import ROWS, Outcome
 from sdec.data.step_check import StepCheck
@@ -61,6 +62,7 @@ class RunRecord:
     failures: tuple[Failure, ...]
     warnings: tuple[str, ...]
     step_check: StepCheck | None = None
+    accuracy: Accuracy | None = None
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -12,9 +12,8 @@ _MOST_LISTED = 24
 class StepError(NamedTuple):
     """For one mean, at the output `time` where the step is seen to matter most, or else at the end.
 
-    `bias` is twice the change on halving the step, which estimates the whole error of a scheme of weak order 1; at order
-    2 it is 4/3 of the change. `pathwise` is the root mean square of that change in single paths, and `monte_carlo`
-    the run's own standard error.
+    `bias` estimates the whole error: it is twice the change on halving the step, or 4/3 of it at weak order 2.
+    `pathwise` is the root mean square of that change in single paths, and `monte_carlo` the run's own standard error.
     """
 
     time: float

@@ -1,6 +1,7 @@
 """Runs a request: plans it, gets its kernel, executes that, and records what happened."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from sdec.simulation.planning import Plan, Request, plan_run
 from sdec.simulation.problems import check_policy, explaining_halts, ledger_problems
 from sdec.simulation.records import record_of_paths
 from sdec.simulation.step_check import check_step
+from sdec.simulation.tolerance import meet_tolerance, shortcomings
 from sdec.support.arguments import whole
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
@@ -49,6 +51,11 @@ def threads_for(how: Execution) -> int:
 def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRecord:
     plan = plan_run(instance, request)
     threads = threads_for(how)
+    accuracy = None
+    if request.tolerance is not None:
+        is_shown = False if callable(how.progress) else how.progress
+        with reporting(is_shown, 1, "choosing the step"), explaining_halts(plan):
+            plan, accuracy = meet_tolerance(plan, float(request.tolerance), partial(_refined, threads, None))
     folder = None if how.chunks is None else Path(how.chunks)
     if folder:
         plan = ensemble.claimed(folder, plan, is_seeded=request.seed is not None)
@@ -60,11 +67,16 @@ def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRe
             run = ensemble.run_in_chunks(plan, threads, tell, how.client, folder, how.summary)
         check_policy(run)
         if how.check_step:
-            found = check_step(run, plan, lambda again, refinement: execute(again, threads, tell, refinement))
-            run = replace(run, step_check=found)
+            run = replace(run, step_check=check_step(run, plan, partial(_refined, threads, tell)))
+    if accuracy:
+        run = replace(run, accuracy=accuracy, warnings=(*run.warnings, *shortcomings(plan, accuracy)))
     if folder:
         chunks.save_summary(folder, run)
     return run
+
+
+def _refined(threads: int, tell: Progress | None, plan: Plan, refinement: Refinement) -> RunRecord:
+    return execute(plan, threads, tell, refinement)
 
 
 def execute(plan: Plan, threads: int, tell: Progress | None = None, refinement: Refinement | None = None) -> RunRecord:

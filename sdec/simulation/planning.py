@@ -4,8 +4,8 @@ import math
 import numbers
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +37,7 @@ _MAX_EVENTS, _EVENTS_PER_HEAD = 10**8, 1000  # in one path
 _OUTPUTS = 200
 _WINDOWS = 1000
 _MOST_STEPS = 10**11
+_FEWEST_STEPS, _TRACKING_STEPS = 20, 1000  # under a tolerance; peaks and passages are seen only at the steps
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,13 @@ class Request:
     passage: str | Sequence[str] = ()
     extinction: bool | str = False
     max_events: int | None = None
+    tolerance: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A Request with nothing left open. `trackers` is keyed by the kind of outcome and its text."""
+    """A Request with nothing left open, though a tolerance may yet shorten its step. `trackers` is keyed by the kind of
+    outcome and its text. `every` is None where the outputs follow the step."""
 
     instance: ModelInstance
     settings: RunSettings
@@ -68,6 +71,7 @@ class Plan:
     outputs: np.ndarray
     trackers: Mapping[tuple[str, str], Tracker]
     max_events: int = _MAX_EVENTS
+    every: float | None = None
 
 
 def plan_run(instance: ModelInstance, request: Request) -> Plan:
@@ -76,7 +80,11 @@ def plan_run(instance: ModelInstance, request: Request) -> Plan:
     start, end = _span(instance, request.t_end)
     trackers = _trackers(instance, request)
     given = None if request.dt is None else positive("dt", request.dt)
-    if given is None and horizon and horizon.step is not None:
+    every = None if request.every is None else positive("every", request.every)
+    if request.tolerance is not None:
+        method, reason, given = _first_try(instance, request, start, end, bool(trackers))
+        given = given and _fitted(given, every, end - start)
+    elif given is None and horizon and horizon.step is not None:
         given = number(horizon.step, instance.values)
     dt = _step(instance, method, given, start, end, [tracker.expr for tracker in trackers.values()])
     if dt and given is None:
@@ -90,8 +98,40 @@ def plan_run(instance: ModelInstance, request: Request) -> Plan:
         first_path=whole("first_path", request.first_path, 0),
         negative=one_of("negative", request.negative, POLICIES),
     )
-    outputs = _outputs(start, end, request.every, dt)
-    return Plan(instance, settings, start, end, outputs, trackers, _cap(instance, method, request.max_events))
+    outputs = _outputs(start, end, every, dt)
+    return Plan(instance, settings, start, end, outputs, trackers, _cap(instance, method, request.max_events), every)
+
+
+def with_step(plan: Plan, longest: float) -> Plan:
+    dt = _fitted(longest, plan.every, plan.end - plan.start)
+    return replace(plan, settings=replace(plan.settings, dt=dt), outputs=_outputs(plan.start, plan.end, plan.every, dt))
+
+
+def _fitted(longest: float, every: float | None, span: float) -> float:
+    """A step that lands on each output."""
+    if every is None:
+        return steps.round_down(longest)
+    return min(every, span) / math.ceil(min(every, span) / longest - 1e-9)
+
+
+def _first_try(
+    instance: ModelInstance, request: Request, start: float, end: float, is_tracked: bool
+) -> tuple[str, str, float | None]:
+    """For a tolerance: the method, the reason, and the longest step that is worth trying, if there are steps."""
+    system, tolerance = instance.system, positive("tolerance", request.tolerance)
+    if tolerance >= 1:
+        raise Error(f"`tolerance` is a relative error, such as 0.001, and must be below 1, not {tolerance:g}")
+    if request.dt is not None:
+        raise Error("give either `dt` or `tolerance`, which chooses the step")
+    method, reason = choose_method(instance.structure, request.method)
+    if method == "ode" or SCHEMES[method].is_exact(system):
+        return method, reason, None
+    rate = cache(partial(steps.fastest_rate, system, instance.values, start, end))
+    if request.method == "auto":
+        method, reason = choice.for_tolerance(system, tolerance, lambda is_implicit: rate(is_implicit) * (end - start))
+    fewest = _TRACKING_STEPS if is_tracked else _FEWEST_STEPS
+    count = min(max(fewest, rate(SCHEMES[method].is_implicit) * (end - start)), steps.MOST_STEPS)
+    return method, f"{reason}{'; ' if reason else ''}the step was chosen for the tolerance", (end - start) / count
 
 
 def choose_method(system: System, asked: str) -> tuple[str, str]:
@@ -146,7 +186,7 @@ def _outputs(start: float, end: float, every: float | None, dt: float | None) ->
     if every is None:
         every = steps.round_down((end - start) / _OUTPUTS)
         every = every if dt is None else dt * max(1, round(every / dt))
-    return _output_times(float(start), end, positive("every", every)).copy()
+    return _output_times(float(start), end, every).copy()
 
 
 @lru_cache(maxsize=1)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdec.compiler.system import Dimension, Quantity
+from sdec.data.accuracy import Accuracy
 from sdec.data.instance import SavedModel
 from sdec.data.run import Failure, RunRecord, RunSettings
 from sdec.data.step_check import StepCheck, StepError
@@ -47,6 +48,7 @@ def header_of(run: RunRecord) -> str:
         "failures": run.failures,
         "warnings": run.warnings,
         "step_check": check and check.to_dict(),
+        "accuracy": run.accuracy and run.accuracy.to_dict(),
         "tracked": run.tracked,
         "outcomes": _packed(run.outcome_samples),
         "summary": None if isinstance(run.series, Paths) else _packed(run.series),
@@ -98,7 +100,13 @@ def run_of(header: Json, paths: np.ndarray | None) -> RunRecord:
         failures=tuple(Failure(*failure) for failure in header["failures"]),
         warnings=tuple(header["warnings"]),
         step_check=_step_check(header["step_check"]) if header["step_check"] else None,
+        accuracy=_accuracy(header["accuracy"]) if header.get("accuracy") else None,
     )
+
+
+def _accuracy(data: Json) -> Accuracy:
+    error = np.inf if data["error"] is None else data["error"]
+    return Accuracy(data["tolerance"], error, data["name"], data["time"], data["note"])
 
 
 def _step_check(data: Json) -> StepCheck:

@@ -60,6 +60,8 @@ def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execut
 def _is_one_plan(plan: Plan, request: Request, points: Sequence[Point]) -> bool:
     """Two parts of a plan follow the values: a step that is chosen, and who counts as infected."""
     horizon = plan.instance.system.horizon
+    if request.tolerance is not None:
+        return False
     if plan.settings.dt and request.dt is None and (horizon is None or horizon.step is None):
         return False
     if request.extinction is not True:
