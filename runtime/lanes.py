@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from sdec.runtime.protocol import CANCEL, CLIP, ERROR, LANES, NEGATIVE
-from sdec.runtime.simd import POINTER, REAL, TRUTH, WHOLE, WIDTH, Value, counting, inline, vectors
+from sdec.runtime.simd import POINTER, REAL, TRUTH, WHOLE, WIDTH, Slot, Value, counting, inline, vectors
 
 offset = inline(POINTER, POINTER, WHOLE)(Value.shifted)
 
@@ -37,6 +37,27 @@ def any_lane(w: Value, row: Value, n: Value) -> Value:
     for l in vectors(n):
         found.add(w[row + l] > 0)
     return found.any()
+
+
+@inline(WHOLE, POINTER, WHOLE, WHOLE)
+def busy_lanes(w: Value, row: Value, n: Value) -> Value:
+    """A bit for each lane in which the row is positive."""
+    found = Slot(n.like(0))
+    for l in vectors(n):
+        found.value = found.value | ((w[row + l] > 0).packed() << l)
+    return found.value
+
+
+@inline(WHOLE, WHOLE)
+def first_busy(lanes: Value) -> Value:
+    """Where the first vector with such a lane starts."""
+    return Value(lanes.builder, lanes.builder.cttz(lanes.ir, ir.IntType(1)(0))) & -WIDTH
+
+
+@inline(WHOLE, WHOLE)
+def end_of_busy(lanes: Value) -> Value:
+    """Where the last one ends."""
+    return (LANES + WIDTH - 1 - Value(lanes.builder, lanes.builder.ctlz(lanes.ir, ir.IntType(1)(0)))) & -WIDTH
 
 
 @inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, POINTER, REAL, WHOLE, REAL, REAL, WHOLE)

@@ -145,10 +145,13 @@ class Value:
         options = (option.spread() if self.width and not option.width else option for option in alike(then, otherwise))
         return Value(self.builder, self.builder.select(self.ir, *(option.ir for option in options)))
 
+    def packed(self) -> "Value":
+        """This vector of truth values as the low bits of a word."""
+        return Value(self.builder, self.builder.zext(self.builder.bitcast(self.ir, ir.IntType(WIDTH)), _INTEGER))
+
     def any(self) -> "Value":
         """Whether this vector of truth values holds in any lane."""
-        packed = self.builder.bitcast(self.ir, ir.IntType(WIDTH))
-        return Value(self.builder, self.builder.icmp_unsigned("!=", packed, packed.type(0)))
+        return self.packed() != 0
 
     def __neg__(self) -> "Value":
         return Value(self.builder, self.builder.fneg(self.ir))

@@ -209,7 +209,8 @@ class _Generator:
         return [assign(jumps.FIRING, 1), draw]
 
     def _rounds(self, move: list[Statement], settle: list[Statement]) -> list[Statement]:
-        """Fires the jumps that come before UNTIL, and then proposes the state at the end of the step."""
+        """Fires the jumps that come before UNTIL, and then proposes the state at the end of the step. Each round
+        leaves out the vectors at either end that have no more to fire."""
         system, step, firing = self._system, self._step, jumps.FIRING
         to_end = [*step.take_rest(), *move] if move else []
         fire: list[Statement] = [
@@ -232,9 +233,15 @@ class _Generator:
         fire += [*self._jumps.fire("next"), admit] if system.driven_by("poisson") else self._jumps.fire("")
         aim = [*(to_end if self._jumps.follow_motion else []), *self._jumps.aim()]
         sizes = f"{len(system.variable_names)}, {len(self._state)}"
-        done = Nested(line("if not any_lane(w, {}, n) or cancelled(control):", firing), [line("break")])
+        narrow: list[Statement] = [
+            line("busy = busy_lanes(w, {}, n)", firing),
+            Nested(line("if busy == 0 or cancelled(control):"), [line("break")]),
+            line("w, n = offset(w, first_busy(busy)), end_of_busy(busy) - first_busy(busy)"),
+        ]
         return [
-            Nested(line("while True:"), [*aim, done, *fire, *settle]),
+            line("block, lanes = w, n"),
+            Nested(line("while True:"), [*aim, *narrow, *fire, *settle]),
+            line("w, n = block, lanes"),
             *self._jumps.check(),
             line(f"keep_last_state(w, {{0}}, {{0}}, {sizes}, {{1}}, s[TIME], n)", system.variables[0].ref, FAILED_AT),
             Nested(line("if any_lane(w, {}, n):", HALTED), [line("control[CANCEL] = 1")]),

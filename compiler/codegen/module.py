@@ -34,7 +34,7 @@ VECTOR = Target(
     library={
         "sdec.runtime.elementary": "cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
         "unless_empty where whole_vectors",
-        "sdec.runtime.lanes": "admit any_lane cancelled keep_last_state offset record",
+        "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled end_of_busy first_busy keep_last_state offset record",
         "sdec.runtime.linear": "set_identity solve_step",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE BROKEN_BOUND CANCEL DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE "
         "LANES LENGTH MOST_CASCADES OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH "
