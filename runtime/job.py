@@ -9,8 +9,10 @@ import numpy as np
 from sdec.runtime.protocol import (
     BROKEN_BOUND,
     CANCEL,
+    INPUTS,
     LANES,
     OUTPUT_STRIDE,
+    OWN_ROW,
     PATHS,
     PROGRESS,
     SCHEDULE_ROWS,
@@ -95,7 +97,7 @@ class Batch:
     def __init__(self, job: Job, first_path: int, out: np.ndarray) -> None:
         self._job, self._first_path, self._out = job, first_path, out
         self.paths = out.shape[2]
-        self._control = np.zeros(8)
+        self._control = np.zeros(OWN_ROW + INPUTS)
         self._control[[PATHS, SCHEDULE_WIDTH, OUTPUT_STRIDE]] = self.paths, job.schedule.width, out.strides[1] // 8
         self._span = 0.0, 0.0
 

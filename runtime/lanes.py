@@ -5,8 +5,20 @@ import math
 from llvmlite import ir
 from numba.core import cgutils
 
-from sdec.runtime.protocol import CANCEL, CLIP, ERROR, LANES, NEGATIVE
-from sdec.runtime.simd import POINTER, REAL, TRUTH, WHOLE, WIDTH, Slot, Value, counting, inline, vectors
+from sdec.runtime.protocol import (
+    ARGUMENT,
+    CANCEL,
+    CLIP,
+    ERROR,
+    INSIDE,
+    LANES,
+    LENGTH,
+    NEGATIVE,
+    ROOT_LENGTH,
+    TIME,
+    UNTIL,
+)
+from sdec.runtime.simd import POINTER, REAL, TRUTH, WHOLE, WIDTH, Shared, Slot, Value, counting, inline, vectors
 
 offset = inline(POINTER, POINTER, WHOLE)(Value.shifted)
 
@@ -14,6 +26,25 @@ offset = inline(POINTER, POINTER, WHOLE)(Value.shifted)
 @inline(TRUTH, POINTER)
 def cancelled(control: Value) -> Value:
     return control.element(CANCEL) > 0
+
+
+@inline(POINTER, POINTER, POINTER, REAL, REAL)
+def following_step(row: Value, room: Value, start: Value, step: Value) -> Value:
+    """Makes the row of the next plain step of the grid in `room`, with the same bits as a schedule would give it."""
+    knot = Shared(row)[ARGUMENT]
+    time = start + knot * step
+    length = start + (knot + 1) * step - time
+    entries = {ARGUMENT: knot + 1, TIME: time, LENGTH: length, UNTIL: length}
+    entries |= {ROOT_LENGTH: length.call("sqrt"), INSIDE: time + length / 2}
+    for column, value in entries.items():
+        room.set_element(column, value)
+    return room
+
+
+@inline(None, POINTER, WHOLE, REAL, WHOLE)
+def fill(w: Value, row: Value, value: Value, n: Value) -> None:
+    for l in vectors(n):
+        w[row + l] = value
 
 
 class _Flag:
@@ -77,7 +108,7 @@ def admit(
     """Swaps `count` rows from `new` on into the state, under the policy for values below their `floors`.
 
     The rows from `book` on hold when each path failed, why, and for each variable how often it crossed its floor.
-    The row before them holds how far each lane is past `time`.
+    The two rows before them add up to how far each lane is past `time`.
     """
     any_alarm = _Flag(w.builder)
     for k in counting(count):
@@ -89,10 +120,14 @@ def admit(
             w[x + l], w[y + l] = value, w[x + l]
         with w.builder.if_then(alarm.any().ir, likely=False):
             for l in vectors(n):
-                _police(w, x + l, w[y + l], floor, policy.spread(), book + l, k, time.spread() + w[book - LANES + l])
+                _police(w, x + l, w[y + l], floor, policy.spread(), book + l, k, _own(time, w, book + l))
                 any_alarm.add(w[book + l] < math.inf)
     with w.builder.if_then(any_alarm.any().ir, likely=False):
         _keep_last_state(w, new, old, count, recorded, book, old_time, n)
+
+
+def _own(time: Value, w: Value, book: Value) -> Value:
+    return time.spread() + w[book - 2 * LANES] + w[book - LANES]
 
 
 def _keep_last_state(
@@ -106,7 +141,7 @@ def _keep_last_state(
         flag = _Flag(w.builder)
         flag.add(is_new)
         with w.builder.if_then(flag.any().ir, likely=False):
-            w[kept + l] = is_new.choose(time.spread() + w[book - LANES + l], w[kept + l])
+            w[kept + l] = is_new.choose(_own(time, w, book + l), w[kept + l])
             for k in counting(recorded):
                 source, target = (k < count).choose(variables, state) + k * LANES + l, kept + (k + 1) * LANES + l
                 w[target] = is_new.choose(w[source], w[target])

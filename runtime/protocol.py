@@ -14,7 +14,7 @@ LANES = 64
 STREAM_ROWS = 7
 
 # The columns of a schedule row. Each input's level and slope follow from column INPUTS on.
-ACTION, ARGUMENT, TIME, LENGTH, ROOT_LENGTH, INSIDE, UNTIL, INPUTS = range(8)
+ACTION, ARGUMENT, TIME, LENGTH, ROOT_LENGTH, INSIDE, UNTIL, MORE_STEPS, INPUTS = range(9)
 
 # The actions, in the order in which they come within one step.
 START = 0  # once, before anything else
@@ -23,7 +23,7 @@ EVENT = 2  # apply the timed event ARGUMENT, and settle
 SAVE = 3  # record the state in the output slot ARGUMENT
 DRAW = 4  # draw the step's noise
 PEEK = 5  # record the state UNTIL into the step, without disturbing the path
-STEP = 6  # finish the step
+STEP = 6  # finish the step, which ends at the knot ARGUMENT of the grid if MORE_STEPS plain ones are to follow
 
 # The kernel of `ode` has one lane. It takes one row, whose time is TIME + UNTIL, and has these actions besides EVENT.
 DERIVATIVE = 7  # the slope
@@ -43,8 +43,9 @@ PEAK = 5
 
 MOST_CASCADES = 100  # of events that set each other off at one time
 
-# The entries of `control`. The kernel writes PROGRESS, and stops when it sees CANCEL.
-PATHS, SCHEDULE_ROWS, SCHEDULE_WIDTH, OUTPUT_STRIDE, PROGRESS, CANCEL = range(6)
+# The entries of `control`. The kernel writes PROGRESS, and stops when it sees CANCEL. From OWN_ROW on it has room for a
+# row that it makes itself.
+PATHS, SCHEDULE_ROWS, SCHEDULE_WIDTH, OUTPUT_STRIDE, PROGRESS, CANCEL, OWN_ROW = range(7)
 
 # What becomes of a compartment below zero.
 POLICIES = CLIP, ALLOW, ERROR = range(3)

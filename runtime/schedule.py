@@ -1,7 +1,8 @@
 """The steps of a run, as rows for a kernel to follow.
 
 Steps end on the grid start + k*step and on every break. Output times never move them: an output inside a step is read
-without disturbing the path. Rows are made a chunk at a time, so memory does not follow the number of steps.
+without disturbing the path. Plain steps of the grid that follow one another are a *stride*, which has one row. Rows
+are made a chunk at a time, so memory does not follow the number of steps.
 """
 
 import math
@@ -20,6 +21,7 @@ from sdec.runtime.protocol import (
     INPUTS,
     INSIDE,
     LENGTH,
+    MORE_STEPS,
     PEEK,
     ROOT_LENGTH,
     SAVE,
@@ -31,6 +33,7 @@ from sdec.runtime.protocol import (
 )
 
 _CHUNK_NUMBERS = 1 << 17
+_MILESTONES, _LONG_STRIDE = 1000, 256  # a row ends this often, so that progress shows, but not after fewer steps
 
 
 class Signal(NamedTuple):
@@ -86,42 +89,55 @@ class Schedule:
         times = times[(times > self.start + self.tolerance) & (times < self.end - self.tolerance)]
         return np.concatenate([[self.start], times[np.diff(times, prepend=-np.inf) > self.tolerance], [self.end]])
 
+    @cached_property
+    def _marked(self) -> range | np.ndarray:
+        """The numbers of the knots of the grid that get rows. Two that are not neighbours have a stride between."""
+        if self.split > 1 or self.signals or self.steps < 2 * len(self.outputs):
+            return range(self.steps + 1)
+        around_stops = np.floor((self.stops - self.start) / self.step)[:, None] + np.arange(-1, 3)
+        places = (self.outputs - self.start) / self.step
+        is_on_grid = np.abs(self.start + np.round(places) * self.step - self.outputs) < self.tolerance / 2
+        around_outputs = [np.where(is_on_grid, np.round(places), np.floor(places) + side) for side in (0, 1)]
+        milestones = np.arange(0, self.steps, max(_LONG_STRIDE, self.steps // _MILESTONES))
+        marked = np.concatenate([around_stops.ravel(), *around_outputs, milestones])
+        return np.unique(np.clip(marked, 0, self.steps).astype(np.int64))
+
     @property
-    def _steps_per_chunk(self) -> int:
+    def _strides_per_chunk(self) -> int:
         return max(16, _CHUNK_NUMBERS // (self.width * self.split))
 
     @property
     def is_short(self) -> bool:
         """Whether the rows are made only once, however many batches follow them."""
-        return self.steps <= self._steps_per_chunk
+        return len(self._marked) - 1 <= self._strides_per_chunk
 
     def chunks(self) -> Iterator[tuple[np.ndarray, float, float]]:
         """Rows, with the share of the run that comes before them and the share that they cover."""
-        for first in range(0, self.steps, self._steps_per_chunk):
-            last = min(first + self._steps_per_chunk, self.steps)
-            yield (
-                self._whole if self.is_short else self._chunk(first, last),
-                first / self.steps,
-                (last - first) / self.steps,
-            )
+        if self.is_short:
+            yield self._whole, 0.0, 1.0
+            return
+        for first in range(0, len(self._marked) - 1, self._strides_per_chunk):
+            marked = _as_array(self._marked[first : first + self._strides_per_chunk + 1])
+            yield self._chunk(marked), marked[0] / self.steps, (marked[-1] - marked[0]) / self.steps
 
     @cached_property
     def _whole(self) -> np.ndarray:
-        return self._chunk(0, self.steps)
+        return self._chunk(_as_array(self._marked))
 
-    def _knots(self, first: int, last: int) -> np.ndarray:
-        grid = np.minimum(self.start + np.arange(first, last + 1) * self.step, self.end)
+    def _knots(self, marked: np.ndarray) -> np.ndarray:
+        grid = np.minimum(self.start + marked * self.step, self.end)
         near = self.stops[np.searchsorted(self.stops, grid - self.tolerance)]
         grid = np.where(near <= grid + self.tolerance, near, grid)
         knots = np.union1d(grid, self.stops[slice(*np.searchsorted(self.stops, grid[[0, -1]]))])
         parts = knots[:-1, None] + np.diff(knots)[:, None] * (np.arange(self.split) / self.split)
         return np.append(parts, knots[-1])
 
-    def contexts(self, knots: np.ndarray) -> np.ndarray:
-        """A row for the step from each knot, with no action yet. The last has no length, and looks just beyond it."""
+    def contexts(self, knots: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
+        """A row for the step from each knot, with no action yet. The last has no length, and looks just beyond it.
+        The others end at the next knot, unless their `ends` are given."""
         rows = np.zeros((len(knots), self.width))
         rows[:, TIME] = knots
-        rows[:-1, LENGTH] = rows[:-1, UNTIL] = knots[1:] - knots[:-1]
+        rows[:-1, LENGTH] = rows[:-1, UNTIL] = (knots[1:] if ends is None else ends) - knots[:-1]
         rows[:, ROOT_LENGTH] = np.sqrt(rows[:, LENGTH])
         rows[:, INSIDE] = knots + rows[:, LENGTH] / 2
         rows[-1, INSIDE] += 2 * self.tolerance
@@ -135,25 +151,35 @@ class Schedule:
         which = np.arange(*np.searchsorted(times, [knots[0] - self.tolerance, reach]))
         return which, np.clip(np.searchsorted(knots, times[which] + self.tolerance, side="right") - 1, 0, None)
 
-    def _chunk(self, first: int, last: int) -> np.ndarray:
-        knots = self._knots(first, last)
+    def _chunk(self, marked: np.ndarray) -> np.ndarray:
+        knots, (first, last) = self._knots(marked), marked[[0, -1]]
         steps = np.arange(len(knots) - 1)
+        is_stride = np.diff(marked) > 1
+        strides = np.searchsorted(knots, self.start + marked[:-1][is_stride] * self.step)
+        ends, second_knots, more_steps = knots[1:].copy(), np.zeros(len(steps)), np.zeros(len(steps))
+        second_knots[strides], more_steps[strides] = marked[:-1][is_stride] + 1, np.diff(marked)[is_stride] - 1
+        ends[strides] = self.start + second_knots[strides] * self.step
         events, event_knots = self.locate(self.events[:, 0], knots)
         slots, slot_knots = self.locate(self.outputs, knots)
         inside = self.outputs[slots] - knots[slot_knots] > self.tolerance
         parts = [
-            (START, steps[: first == 0], 0),
+            (START, steps[: int(first == 0)], 0),
             (SETTLE, np.arange(len(steps) + (last == self.steps)), 0),
             (EVENT, event_knots, self.events[events, 1]),
             (SAVE, slot_knots[~inside], slots[~inside]),
             (DRAW, steps, 0),
             (PEEK, slot_knots[inside], slots[inside]),
-            (STEP, steps, 0),
+            (STEP, steps, second_knots),
         ]
         at = np.concatenate([where for _, where, _ in parts])
         order = np.argsort(at, kind="stable")
-        rows = self.contexts(knots)[at[order]]
+        rows = self.contexts(knots, ends)[at[order]]
         rows[:, ACTION] = np.concatenate([np.full(len(where), action) for action, where, _ in parts])[order]
         rows[:, ARGUMENT] = np.concatenate([np.broadcast_to(what, len(where)) for _, where, what in parts])[order]
         rows[rows[:, ACTION] == PEEK, UNTIL] = (self.outputs[slots] - knots[slot_knots])[inside]
+        rows[rows[:, ACTION] == STEP, MORE_STEPS] = more_steps
         return rows
+
+
+def _as_array(numbers: range | np.ndarray) -> np.ndarray:
+    return np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers

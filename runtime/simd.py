@@ -190,8 +190,8 @@ class Value:
         """One float. The read is atomic, so it sees what another thread wrote."""
         return Value(self.builder, self.builder.load_atomic(self.shifted(_as_whole(offset)).ir, "monotonic", 8))
 
-    def set_element(self, offset: "Value", value: "Value") -> None:
-        self.builder.store(value.real.ir, self.shifted(offset).ir)
+    def set_element(self, offset: "Value | int", value: "Value") -> None:
+        self.builder.store(value.real.ir, self.shifted(_as_whole(offset)).ir)
 
 
 class Shared:

@@ -128,7 +128,7 @@ class Jumps:
         self._processes = {q.name: Channel(k, q.indices, q.value, (), q.span) for k, q in processes}
         self.channels = flow_channels(system, flows) + list(self._processes.values())
         read = frozenset().union(*(names_in(c.rate) | names_in(c.possible) for c in self.channels))
-        self.follow_motion, self._follow_time = not read.isdisjoint(moving), T.name in read
+        self.follow_motion, self.follow_time = not read.isdisjoint(moving), T.name in read
 
     def _rate(self, channel: Channel, bounded: bool) -> Expr:
         plain = is_nonnegative(channel.rate, self._system) and not (
@@ -174,7 +174,7 @@ class Jumps:
         statements.append(assign(ELAPSED, Where(FIRING > 0, ELAPSED + WAIT, ELAPSED)))
         statements.append(assign(CLOCK, Where(FIRING > 0, NEW_CLOCK, CLOCK)))
         statements.append(assign(_FIRED, _FIRED + FIRING))
-        if self._follow_time:
+        if self.follow_time:
             statements += [assign(c.kept("rate"), self._rate(c, bounded=False)) for c in self.channels]
         statements.append(assign(_UPPER, 0))
         for c in self.channels:
@@ -182,7 +182,7 @@ class Jumps:
             statements.append(
                 Loop(c.loops, ((_LOWER, _UPPER), (_UPPER, _UPPER + c.kept("rate")), (c.kept("hit"), chosen)))
             )
-        if self._follow_time:
+        if self.follow_time:
             statements += halt_where(sp.And(FIRING > 0, _exceeds_bound(_UPPER)), BrokenBound())
         change = Field(self._effects())
         touched = [x for x in self._system.variables if role or x.name in change.names]
@@ -205,13 +205,18 @@ class Jumps:
         """After the rounds. A bound that is too low may never fire, so it is also tried halfway to the step's end."""
         statements = fail_where(indicator(self._mean_speed < INFINITY) < 1, BadRate())
         statements += halt_where(_FIRED >= _MAX_EVENTS, TooManyEvents())
-        if self._follow_time:
+        if self.follow_time:
             halfway = {T: (T + TIME + LENGTH) / 2}
             statements += self._sum(_UPPER, [self._rate(c, bounded=False).xreplace(halfway) for c in self.channels])
             statements += halt_where(_exceeds_bound(_UPPER), BrokenBound())
         return statements
 
-    def finish(self) -> list[Loop]:
-        """Runs the clocks down to the end of the step."""
+    @property
+    def is_through(self) -> Expr:
+        """After `aim`: whether a lane has no jump left in its step, and `check` would find no fault with its rates."""
+        return sp.And(FIRING < 1, self._mean_speed < INFINITY, _FIRED < _MAX_EVENTS)
+
+    def run_clock_down(self, where: Expr = sp.true) -> Loop:
+        """To the end of the step."""
         spent = self._mean_speed * (LENGTH - ELAPSED)
-        return [assign(CLOCK, Most(CLOCK - spent, 1e-300)), assign(ELAPSED, 0)]
+        return assign(CLOCK, Where(where, Most(CLOCK - spent, 1e-300), CLOCK))

@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdec.compiler.codegen import events, jumps
-from sdec.compiler.codegen.counts import FRACTION, Transfers
+from sdec.compiler.codegen import events, jumps, strides
+from sdec.compiler.codegen.counts import Transfers
 from sdec.compiler.codegen.events import Tracker
-from sdec.compiler.codegen.failures import CAUSE, FAILED_AT, HALTED
+from sdec.compiler.codegen.failures import CAUSE, FAILED_AT
 from sdec.compiler.codegen.layout import Layout
 from sdec.compiler.codegen.module import Module
+from sdec.compiler.codegen.rounds import Rounds, wind_clocks
 from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.codegen.statements import (
     ELAPSED,
     FLOOR,
+    GRID_START,
+    GRID_STEP,
     LENGTH,
     PER_LANE,
     PER_RUN,
@@ -28,12 +31,14 @@ from sdec.compiler.codegen.statements import (
     beside_entry,
     line,
 )
-from sdec.compiler.codegen.streams import JUMPS, STREAMS, draw_uniform
+from sdec.compiler.codegen.streams import STREAMS
 from sdec.compiler.codegen.timing import exact_where_undefined, line_of, stepwise
 from sdec.compiler.codegen.wiener import Step
 from sdec.compiler.indexed import Expr, name_of, rewrite
 from sdec.compiler.system import System, T
 from sdec.dsl.source import Span
+
+_Actions = dict[str, list[Statement]]
 
 POLICY = Array("policy", place=PER_RUN).ref
 
@@ -89,16 +94,24 @@ class _Generator:
         self, system: System, scheme: Scheme, trackers: Sequence[Tracker], coupled: bool, by_lane: Sequence[str]
     ) -> None:
         self._system, self._scheme, self._trackers = system, scheme, trackers
-        self._layout = Layout(system, by_lane)
-        self._reserve_shared()
-        self._by_lane = self._layout.reserve(system.named[name].ref for name in by_lane)
         self._moving, self._counted = scheme.moving(system), scheme.counted(system)
         self._jumps = jumps.Jumps(system, system.flows if scheme.flows == "fire" else (), self._moving, self._counted)
         self._transfers = Transfers(system, self._counted, self._moving)
         self._has_jumps = bool(self._jumps.channels)
         self._step = Step(system, self._has_jumps, coupled)
+        self._has_own_pace = self._can_keep_own_pace()
+        self._time = "0.0" if self._has_own_pace else "s[TIME]"  # to which each lane adds its own
+        own_entries = map(name_of, strides.OWN_ENTRIES.values()) if self._has_own_pace else ()
+        self._layout = Layout(system, [*by_lane, *own_entries])
+        self._reserve_shared()
+        self._by_lane = self._layout.reserve(system.named[name].ref for name in by_lane)
         now = TIME + ELAPSED if self._has_jumps else TIME
         self._module = Module(self._layout, lambda expr: expr.xreplace({T: now}))
+
+    def _can_keep_own_pace(self) -> bool:
+        """Lanes keep together where something is drawn or checked for all of them once in each step."""
+        is_shared = self._step.processes or self._transfers or self._leaping() or self._jumps.follow_time
+        return self._has_jumps and bool(self._moving) and not is_shared
 
     def _reserve_shared(self) -> None:
         """The rows that the runtime reads, in the order that `sdec.runtime.lanes` relies on."""
@@ -106,7 +119,7 @@ class _Generator:
         self._streams = tuple(map(layout.row, STREAMS))
         self._state = layout.reserve(quantity.ref for quantity in system.recorded)
         layout.reserve(beside("next", quantity) for quantity in system.recorded)
-        layout.reserve([ELAPSED])
+        layout.reserve([TIME if self._has_own_pace else Array("zero").ref, ELAPSED])
         self._book = layout.reserve([FAILED_AT, CAUSE, *(beside("hits", variable) for variable in system.variables)])
         self._last_state = layout.reserve([Array("last_state", shape=(1 + len(self._state),)).ref])
         layout.reserve(array.ref for signal in system.of_kind("input") for array in line_of(signal))
@@ -114,7 +127,8 @@ class _Generator:
 
     def kernel(self) -> Kernel:
         system, layout = self._system, self._layout
-        self._module.entry_point("Takes each block of paths through the schedule.", _driver(self._actions()))
+        driver = _driver(self._actions(), self._has_own_pace)
+        self._module.entry_point("Takes each block of paths through the schedule.", driver)
         flags = [
             Flag(layout.row(channel.flag(kind)), kind, channel.span)
             for channel in (*self._jumps.channels, *self._leaping())
@@ -142,12 +156,12 @@ class _Generator:
     def _leaping(self) -> list[jumps.Channel]:
         return self._scheme.leaping(self._system)
 
-    def _admit(self, time: str) -> Line:
+    def _admit(self, later: str = "") -> Line:
+        """`later` is added to the time of a failure."""
         count, first = sum(variable.size for variable in self._system.variables), self._system.variables[0]
         floors = Array("floors", shape=(count,), place=PER_RUN).ref
-        template = (
-            f"admit(w, {{}}, {{}}, {count}, {len(self._state)}, offset(p, {{}}), p[{{}}], {{}}, s[TIME], {time}, n)"
-        )
+        times = f"{self._time}, {self._time}{later}"
+        template = f"admit(w, {{}}, {{}}, {count}, {len(self._state)}, offset(p, {{}}), p[{{}}], {{}}, {times}, n)"
         return line(template, first.ref, beside("next", first), floors, POLICY, FAILED_AT)
 
     def _record(self, first: Expr) -> Line:
@@ -160,14 +174,13 @@ class _Generator:
         names = {variable.name for variable in self._system.variables}
         return rewrite(expr, names, lambda target: beside_entry("next", target, self._system))
 
-    def _actions(self) -> dict[str, list[Statement]]:
-        """What the kernel does for each kind of schedule row."""
-        system, module, first = self._system, self._module, self._system.variables[0]
+    def _actions(self) -> _Actions:
+        """What the kernel does for each kind of schedule row. `more` counts the steps that follow the row's own."""
+        system, first = self._system, self._system.variables[0]
         copy = [assign(beside("next", variable), variable.ref) for variable in system.variables]
         settle = self._settle(copy)
         move: list[Statement] = list(self._scheme.move(self._step)) if self._moving else []
         if self._has_jumps:
-            move = [module.routine("move", "Proposes the state at the end of a part of a step.", move)] if move else []
             move = self._rounds(move, settle)
         timed = events.timed(system, self._in_next, self._counted)
         draw = [*self._step.draw(self._layout), *self._transfers.begin(self._step.increments())]
@@ -175,21 +188,21 @@ class _Generator:
             [*self._interpolate(), self._record(beside("next", first))] if self._moving else [self._record(first.ref)]
         )
         return {
+            "action == START": wind_clocks() if self._has_jumps else [],
+            "action == SETTLE or more": settle,
+            "action == EVENT": [*copy, *timed, self._admit(), *settle] if timed else [],
+            "action == SAVE": [self._record(first.ref)],
+            "action == DRAW or more": draw,
             "action >= PEEK": [
                 *move,
                 Nested(line("if action == STEP:"), self._finish_step()),
                 Nested(line("else:"), peek),
             ],
-            "action == DRAW": draw,
-            "action == SETTLE": settle,
-            "action == SAVE": [self._record(first.ref)],
-            "action == EVENT": [*copy, *timed, self._admit("s[TIME]"), *settle] if timed else [],
-            "action == START": self._wind_clocks() if self._has_jumps else [],
         }
 
     def _finish_step(self) -> list[Statement]:
-        admit = self._admit("s[TIME] + s[LENGTH]")
-        statements: list[Statement] = list(self._jumps.finish()) if self._has_jumps else []
+        admit = self._admit(" + s[LENGTH]")
+        statements: list[Statement] = [self._jumps.run_clock_down(), assign(ELAPSED, 0)] if self._has_jumps else []
         if self._moving:
             statements += [*self._step.when_taken, admit]
         if self._transfers:
@@ -200,53 +213,18 @@ class _Generator:
 
     def _settle(self, copy: Sequence[Statement]) -> list[Statement]:
         track = events.track(self._trackers)
-        triggered = events.triggered(self._system, self._in_next, self._counted, copy, self._admit("s[TIME]"))
+        triggered = events.triggered(self._system, self._in_next, self._counted, copy, self._admit())
         body = [*track, *triggered, *(track if triggered else [])]
         return [self._module.routine("settle", "Fires `when` events, and tracks outcomes.", body)] if body else []
 
-    def _wind_clocks(self) -> list[Statement]:
-        draw = line("clock_and_pick(w, {}, {}, {}, {}, n)", JUMPS, jumps.CLOCK, jumps.PICK, jumps.FIRING)
-        return [assign(jumps.FIRING, 1), draw]
-
     def _rounds(self, move: list[Statement], settle: list[Statement]) -> list[Statement]:
-        """Fires the jumps that come before UNTIL, and then proposes the state at the end of the step. Each round
-        leaves out the vectors at either end that have no more to fire."""
-        system, step, firing = self._system, self._step, jumps.FIRING
-        to_end = [*step.take_rest(), *move] if move else []
-        fire: list[Statement] = [
-            line("clock_and_pick(w, {}, {}, {}, {}, n)", JUMPS, jumps.NEW_CLOCK, jumps.PICK, firing)
-        ]
-        for size in system.of_kind("random"):
-            if size.value.gaussian:
-                fire.append(line("normals_where(w, {}, {}, 1, {}, n)", JUMPS, jumps.variate(size), firing))
-            else:
-                fire.append(draw_uniform(jumps.variate(size), firing))
-        if self._jumps.needs_fraction:
-            fire.append(draw_uniform(FRACTION, firing))
-        admit = self._admit("s[TIME]")
         if move:
-            only_firing = [
-                assign(beside("next", x), Where(firing > 0, beside("next", x), x.ref)) for x in system.variables
-            ]
-            lean = self._jumps.lean if self._jumps.follow_motion and self._scheme.weak_order == 2 else None
-            fire += [*step.take_until_jump(self._layout, lean), *move, *only_firing, admit]
-        fire += [*self._jumps.fire("next"), admit] if system.driven_by("poisson") else self._jumps.fire("")
-        aim = [*(to_end if self._jumps.follow_motion else []), *self._jumps.aim()]
-        sizes = f"{len(system.variable_names)}, {len(self._state)}"
-        narrow: list[Statement] = [
-            line("busy = busy_lanes(w, {}, n)", firing),
-            Nested(line("if busy == 0 or cancelled(control):"), [line("break")]),
-            line("w, n = offset(w, first_busy(busy)), end_of_busy(busy) - first_busy(busy)"),
-        ]
-        return [
-            line("block, lanes = w, n"),
-            Nested(line("while True:"), [*aim, *narrow, *fire, *settle]),
-            line("w, n = block, lanes"),
-            *self._jumps.check(),
-            line(f"keep_last_state(w, {{0}}, {{0}}, {sizes}, {{1}}, s[TIME], n)", system.variables[0].ref, FAILED_AT),
-            Nested(line("if any_lane(w, {}, n):", HALTED), [line("control[CANCEL] = 1")]),
-            *([] if self._jumps.follow_motion else to_end),
-        ]
+            move = [self._module.routine("move", "Proposes the state at the end of a part of a step.", move)]
+        sizes, first = f"{len(self._system.variable_names)}, {len(self._state)}", self._system.variables[0]
+        keep = line(f"keep_last_state(w, {{0}}, {{0}}, {sizes}, {{1}}, {self._time}, n)", first.ref, FAILED_AT)
+        leans = self._scheme.weak_order == 2
+        rounds = Rounds(self._jumps, self._step, self._layout, move, self._admit(), settle, keep, leans)
+        return rounds.in_stride() if self._has_own_pace else rounds.in_step()
 
     def _interpolate(self) -> list[Statement]:
         share = (UNTIL - ELAPSED) / (LENGTH - ELAPSED) if self._has_jumps else UNTIL / LENGTH
@@ -258,16 +236,19 @@ class _Generator:
         return statements
 
 
-def _driver(actions: dict[str, list[Statement]]) -> list[Statement]:
-    chosen = [(test, body) for test, body in actions.items() if body]
-    branches = [Nested(line(f"{'elif' if k else 'if'} {test}:"), body) for k, (test, body) in enumerate(chosen)]
-    each_row: list[Statement] = [
-        line("s = offset(schedule, row * width)"),
-        line("action = s[ACTION]"),
-        *branches,
-        line("control[PROGRESS] = first * rows + live * (row + 1)"),
+def _driver(actions: _Actions, has_own_pace: bool) -> list[Statement]:
+    act: list[Statement] = [
+        *(Nested(line(f"if {test}:"), body) for test, body in actions.items() if body),
         Nested(line("if cancelled(control):"), [line("return")]),
     ]
+    each_row: list[Statement] = [line("s = offset(schedule, row * width)"), line("action = s[ACTION]")]
+    if has_own_pace:
+        each_row += [line("more = 0"), *strides.begin_row(), *act]
+    else:
+        following = line("s = following_step(s, offset(control, OWN_ROW), p[{}], p[{}])", GRID_START, GRID_STEP)
+        each_step = [Nested(line("if more:"), [following]), *act]
+        each_row.append(Nested(line("for more in range(1 + int(s[MORE_STEPS])):"), each_step))
+    each_row.append(line("control[PROGRESS] = first * rows + live * (row + 1)"))
     each_block: list[Statement] = [
         line("w, live = offset(work, first * WORK_ROWS), min(LANES, paths - first)"),
         line("n = whole_vectors(live + 7)"),

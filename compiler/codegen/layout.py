@@ -39,6 +39,8 @@ class Layout:
         if quantity := self._system.named.get(name):
             held = PER_LANE if name in self._per_lane else PER_RUN
             return Array("x" if name in self._recorded else "p", name, quantity.shape, held)
+        if name in self._per_lane:  # an entry of the schedule's row
+            return Array(f"own_{Array.named(name).role}")
         return Array.named(name)
 
     def is_per_lane(self, name: str) -> bool:

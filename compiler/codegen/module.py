@@ -34,11 +34,12 @@ VECTOR = Target(
     library={
         "sdec.runtime.elementary": "cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
         "unless_empty where whole_vectors",
-        "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled end_of_busy first_busy keep_last_state offset record",
+        "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled end_of_busy fill first_busy following_step "
+        "keep_last_state offset record",
         "sdec.runtime.linear": "set_identity solve_step",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE BROKEN_BOUND CANCEL DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE "
-        "LANES LENGTH MOST_CASCADES OUTPUT_STRIDE PATHS PEEK PROGRESS ROOT_LENGTH SAVE SCHEDULE_ROWS SCHEDULE_WIDTH "
-        "SETTLE START STEP TIME TOO_MANY_EVENTS UNTIL",
+        "LANES LENGTH MORE_STEPS MOST_CASCADES OUTPUT_STRIDE OWN_ROW PATHS PEEK PROGRESS ROOT_LENGTH SAVE "
+        "SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME TOO_MANY_EVENTS UNTIL",
         "sdec.runtime.samplers": "binomial poisson",
         "sdec.runtime.simd": "counting entry_point routine vectorised vectors",
         "sdec.runtime.streams": "clock_and_pick normals normals_where",

@@ -159,6 +159,10 @@ class Step:
         rests = [assign(beside("dw", process), beside("rest", process)) for process in self.processes]
         return [assign(_PART, positive_part(LENGTH - ELAPSED)), *rests]
 
+    def take_until_jump_or_end(self, to_end: Ref) -> Loop:
+        """For a model with no Wiener noise. The lanes where `to_end` is positive are to finish their step."""
+        return assign(_PART, Where(FIRING > 0, WAIT, Where(to_end > 0, positive_part(LENGTH - ELAPSED), 0)))
+
     def take_until_jump(self, layout: Layout, lean: Callable[[Ref], Expr] | None) -> list[Statement]:
         """Prepares to move to the next jump, along the Brownian bridge to the end of the step.
 

@@ -72,7 +72,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
         start[row] = value
     return kernel, Job(
         kernel.source,
-        _arguments(plan, kernel, schedule.step / refinement.split / refinement.pieces, refinement.pieces),
+        _arguments(plan, kernel, schedule.step, refinement),
         start,
         schedule,
         plan.settings.seed,
@@ -108,15 +108,17 @@ def _schedule(
     return Schedule(start, end, step, np.frombuffer(outputs), np.frombuffer(breaks), event_rows, split=split)
 
 
-def _arguments(plan: Plan, kernel: Kernel, finest_step: float, pieces: int) -> np.ndarray:
+def _arguments(plan: Plan, kernel: Kernel, step: float, refinement: Refinement) -> np.ndarray:
     policy = POLICIES.index(plan.settings.negative)
     own: dict[str, float | np.ndarray] = {
         "policy": policy,
         "floor": 0.0 if policy == CLIP else -np.inf,
         "floors": np.maximum(floors(plan.instance.system), -np.finfo(float).max),
-        "pieces": pieces,
+        "grid_start": float(plan.start),
+        "grid_step": step,
+        "pieces": refinement.pieces,
         "max_events": plan.max_events,
-        **area_arguments(finest_step, kernel.area_processes),
+        **area_arguments(step / refinement.split / refinement.pieces, kernel.area_processes),
     }
     parts = [plan.instance.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
     return flattened([*parts, 0.0])
