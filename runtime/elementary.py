@@ -6,7 +6,7 @@ The polynomials are Chebyshev fits on the reduced ranges. Tests hold each functi
 import math
 from collections.abc import Callable, Sequence
 
-from sdec.runtime.simd import WHOLE, Operand, Value, as_value, inline
+from sdec.runtime.simd import WHOLE, WIDTH, Operand, Value, as_value, inline
 
 ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -116,4 +116,4 @@ def _of_c(name: str) -> Callable[..., Value]:
 
 sqrt, floor, minimum, maximum = map(_of_llvm, ("sqrt", "floor", "minimum", "maximum"))
 sin, cos, tanh, power = map(_of_c, ("sin", "cos", "tanh", "pow"))
-whole_vectors = inline(WHOLE, WHOLE)(lambda n: n & 0x78)  # a whole number of vectors, and no more than a block
+whole_vectors = inline(WHOLE, WHOLE)(lambda n: (n + (WIDTH - 1)) & (0x80 - WIDTH))  # which LLVM sees to be few

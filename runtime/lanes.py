@@ -47,36 +47,16 @@ def fill(w: Value, row: Value, value: Value, n: Value) -> None:
         w[row + l] = value
 
 
-class _Flag:
-    """A vector of truth values that loops can add to."""
-
-    def __init__(self, builder: ir.IRBuilder) -> None:
-        self._builder = builder
-        self._slot = cgutils.alloca_once_value(builder, ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), None))
-
-    def add(self, truths: Value) -> None:
-        words = self._builder.sext(truths.ir, ir.VectorType(ir.IntType(64), WIDTH))
-        self._builder.store(self._builder.or_(self._builder.load(self._slot), words), self._slot)
-
-    def any(self) -> Value:
-        return (Value(self._builder, self._builder.load(self._slot)) < 0).any()
-
-
-@inline(TRUTH, POINTER, WHOLE, WHOLE)
-def any_lane(w: Value, row: Value, n: Value) -> Value:
-    found = _Flag(w.builder)
-    for l in vectors(n):
-        found.add(w[row + l] > 0)
-    return found.any()
-
-
-@inline(WHOLE, POINTER, WHOLE, WHOLE)
-def busy_lanes(w: Value, row: Value, n: Value) -> Value:
+def _busy_lanes(w: Value, row: Value, n: Value) -> Value:
     """A bit for each lane in which the row is positive."""
     found = Slot(n.like(0))
     for l in vectors(n):
         found.value = found.value | ((w[row + l] > 0).packed() << l)
     return found.value
+
+
+busy_lanes = inline(WHOLE, POINTER, WHOLE, WHOLE)(_busy_lanes)
+any_lane = inline(TRUTH, POINTER, WHOLE, WHOLE)(lambda w, row, n: _busy_lanes(w, row, n) != 0)
 
 
 @inline(WHOLE, WHOLE)
@@ -105,49 +85,50 @@ def admit(
     time: Value,
     n: Value,
 ) -> None:
-    """Swaps `count` rows from `new` on into the state, under the policy for values below their `floors`.
+    """Copies `count` rows from `new` on into the state, under the policy for values below their `floors`.
 
     The rows from `book` on hold when each path failed, why, and for each variable how often it crossed its floor.
     The two rows before them add up to how far each lane is past `time`.
     """
-    any_alarm = _Flag(w.builder)
-    for k in counting(count):
-        x, y, floor = old + k * LANES, new + k * LANES, floors.element(k).spread()
-        alarm = _Flag(w.builder)
-        for l in vectors(n):
-            value = w[y + l]
-            alarm.add(~((value >= floor) & (value < math.inf)))
-            w[x + l], w[y + l] = value, w[x + l]
-        with w.builder.if_then(alarm.any().ir, likely=False):
-            for l in vectors(n):
-                _police(w, x + l, w[y + l], floor, policy.spread(), book + l, k, _own(time, w, book + l))
-                any_alarm.add(w[book + l] < math.inf)
-    with w.builder.if_then(any_alarm.any().ir, likely=False):
-        _keep_last_state(w, new, old, count, recorded, book, old_time, n)
+
+    def is_sound(k: Value, l: Value) -> Value:
+        value = w[new + k * LANES + l]
+        return (value >= Shared(floors)[k]) & (value < math.inf)
+
+    for l in vectors(n):
+        all_sound = Slot(w[book + l].like(0) == 0)
+        for k in counting(count):
+            all_sound.value = all_sound.value & is_sound(k, l)
+        with w.builder.if_then((~all_sound.value).any().ir, likely=False):
+            for k in counting(count):
+                with w.builder.if_then((~is_sound(k, l)).any().ir):
+                    before, floor = w[old + k * LANES + l], Shared(floors)[k].spread()
+                    when = _own(time, w, book + l)
+                    _police(w, new + k * LANES + l, before, floor, policy.spread(), book + l, k, when)
+            _keep_last_state(w, old + l, count, recorded, book + l, old_time)
+        for k in counting(count):
+            w[old + k * LANES + l] = w[new + k * LANES + l]
 
 
 def _own(time: Value, w: Value, book: Value) -> Value:
     return time.spread() + w[book - 2 * LANES] + w[book - LANES]
 
 
-def _keep_last_state(
-    w: Value, variables: Value, state: Value, count: Value, recorded: Value, book: Value, time: Value, n: Value
-) -> None:
-    """For the paths that have just failed, keeps the time and the state in the rows after the book. The first `count`
-    rows come from `variables`, and the parameters that events set from `state`."""
+def _keep_last_state(w: Value, state: Value, count: Value, recorded: Value, book: Value, time: Value) -> None:
+    """For the paths of one vector that have just failed, keeps the time and the state in the rows after the book."""
     kept = book + (count + 2) * LANES
+    is_new = (w[book] < math.inf) & (w[kept] >= math.inf)
+    with w.builder.if_then(is_new.any().ir, likely=False):
+        w[kept] = is_new.choose(_own(time, w, book), w[kept])
+        for k in counting(recorded):
+            target = kept + (k + 1) * LANES
+            w[target] = is_new.choose(w[state + k * LANES], w[target])
+
+
+@inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, REAL, WHOLE)
+def keep_last_state(w: Value, state: Value, count: Value, recorded: Value, book: Value, time: Value, n: Value) -> None:
     for l in vectors(n):
-        is_new = (w[book + l] < math.inf) & (w[kept + l] >= math.inf)
-        flag = _Flag(w.builder)
-        flag.add(is_new)
-        with w.builder.if_then(flag.any().ir, likely=False):
-            w[kept + l] = is_new.choose(_own(time, w, book + l), w[kept + l])
-            for k in counting(recorded):
-                source, target = (k < count).choose(variables, state) + k * LANES + l, kept + (k + 1) * LANES + l
-                w[target] = is_new.choose(w[source], w[target])
-
-
-keep_last_state = inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, WHOLE, REAL, WHOLE)(_keep_last_state)
+        _keep_last_state(w, state + l, count, recorded, book + l, time)
 
 
 def _police(

@@ -255,8 +255,27 @@ def _recording(builder: ir.IRBuilder) -> Iterator[None]:
 
 
 def vectors(n: Value) -> Iterator[Value]:
-    """The first lane of each vector among `n` lanes."""
-    return counting(n, WIDTH)
+    """The first lane of each vector among `n` lanes, of which there must be some. The loop is not unrolled, so it is
+    quick to compile and to enter."""
+    builder, before = n.builder, n.builder.block
+    body = builder.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    lane = builder.phi(_INTEGER)
+    lane.add_incoming(_INTEGER(0), before)
+    yield Value(builder, lane)
+    following, end = Value(builder, lane) + WIDTH, builder.append_basic_block()
+    lane.add_incoming(following.ir, builder.block)
+    branch = builder.cbranch((following < n).ir, body, end)
+    branch.set_metadata("llvm.loop", _not_unrolled(builder.module))
+    builder.position_at_end(end)
+
+
+def _not_unrolled(module: ir.Module) -> ir.MDValue:
+    """LLVM knows a loop by a node that starts with itself."""
+    node = ir.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, module.add_metadata(["llvm.loop.unroll.disable"]))
+    return node
 
 
 def inline(

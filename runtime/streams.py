@@ -5,11 +5,17 @@ each take 52 bits, so normals reach 8.57 standard deviations. The transform is s
 one, because a processor then overlaps more of their iterations.
 """
 
+from collections.abc import Callable
+from functools import partial
+
+from llvmlite import ir
+
 from sdec.runtime.elementary import COSINE, ONE_BITS, SINE, log_of_reduced, polynomial, reduce_for_log
 from sdec.runtime.protocol import LANES
-from sdec.runtime.simd import POINTER, WHOLE, Value, counting, inline, vectors
+from sdec.runtime.simd import POINTER, WHOLE, WIDTH, Shared, Slot, Value, called, counting, inline, vectors
 
 _SCRATCH, _SPARE, _HAS_SPARE = 4 * LANES, 5 * LANES, 6 * LANES
+_TAKEN = _HAS_SPARE + 1
 
 
 def _rotate(word: Value, bits: int) -> Value:
@@ -49,6 +55,11 @@ def _to_logarithm(w: Value, stream: Value, row: Value, factor: float, n: Value) 
 
 def _two_normals(w: Value, stream: Value, first: Value, second: Value, n: Value, mask: Value | None = None) -> None:
     _two_words(w, stream, first, second, n, mask)
+    _to_normals(w, stream, first, second, n)
+
+
+def _to_normals(w: Value, stream: Value, first: Value, second: Value, n: Value) -> None:
+    """Replaces two rows of words."""
     _to_logarithm(w, stream, first, -2.0, n)
     for l in vectors(n):
         # The top bits give an angle within 45 degrees of an axis, and the lowest two choose the axis.
@@ -61,19 +72,55 @@ def _two_normals(w: Value, stream: Value, first: Value, second: Value, n: Value,
         w[first + l], w[second + l] = swap.choose(across, along), swap.choose(along, across)
 
 
-@inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE)
-def normals(w: Value, stream: Value, row: Value, count: Value, n: Value) -> None:
-    """Fills `count` rows from `row` on with standard normals. For an odd count, a pair is split between two calls."""
+def _draw_ahead(w: Value, stream: Value, queue: Value) -> None:
+    """Fills two rows with the next LANES pairs of the first lane."""
+    state = [Slot(Shared(w)[stream + k * LANES].bits) for k in range(4)]
+    for place in counting(LANES):
+        first, halfway = xoshiro([word.value for word in state])
+        second, after = xoshiro(halfway)
+        w.set_element(queue + place, first)
+        w.set_element(queue + LANES + place, second)
+        for word, value in zip(state, after, strict=True):
+            word.value = value
+    for k, word in enumerate(state):
+        w.set_element(stream + k * LANES, word.value)
+    _to_normals(w, stream, queue, queue + LANES, stream.like(LANES))
+
+
+def _two_from_queue(w: Value, stream: Value, first: Value, second: Value, queue: Value) -> None:
+    """For a path that is alone in its block. Vectors then run along its stream, and not across paths."""
+    taken = Shared(w)[stream + _TAKEN].bits
+    with w.builder.if_then((taken == 0).ir, likely=False):
+        called(_draw_ahead, "sdec.draw_ahead", ir.VoidType(), w, stream, queue)
+    w[first], w[second] = Shared(w)[queue + taken], Shared(w)[queue + LANES + taken]
+    w.set_element(stream + _TAKEN, (taken + 1) & (LANES - 1))
+
+
+def _in_pairs(
+    w: Value, stream: Value, row: Value, count: Value, n: Value, draw: Callable[[Value, Value], None]
+) -> None:
+    """For an odd count, a pair is split between two calls."""
     odd = (count & 1) > 0
-    has_spare = w.element(stream + _HAS_SPARE)
+    has_spare = Shared(w)[stream + _HAS_SPARE]
     use_spare = odd & (has_spare > 0)
     last = row + (count - 1) * LANES
-    for l in vectors(use_spare.choose(n, 0)):
-        w[last + l] = w[stream + _SPARE + l]
+    with w.builder.if_then(use_spare.ir):
+        for l in vectors(n):
+            w[last + l] = w[stream + _SPARE + l]
     for k in counting(use_spare.choose(count - 1, count), 2):
         first = row + k * LANES
-        _two_normals(w, stream, first, (first < last).choose(first + LANES, stream + _SPARE), n)
+        draw(first, (first < last).choose(first + LANES, stream + _SPARE))
     w.set_element(stream + _HAS_SPARE, odd.choose(1 - has_spare, has_spare))
+
+
+@inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, WHOLE, WHOLE)
+def normals(w: Value, stream: Value, row: Value, count: Value, queue: Value, live: Value, n: Value) -> None:
+    """Fills `count` rows from `row` on with standard normals. `queue` is two rows that the stream keeps."""
+    with w.builder.if_else((live == 1).ir) as (alone, among_others):
+        with alone:
+            _in_pairs(w, stream, row, count, n.like(WIDTH), partial(_two_from_queue, w, stream, queue=queue))
+        with among_others:
+            _in_pairs(w, stream, row, count, n, partial(_two_normals, w, stream, n=n))
 
 
 @inline(None, POINTER, WHOLE, WHOLE, WHOLE, WHOLE, WHOLE)

@@ -221,7 +221,7 @@ class _Generator:
         if move:
             move = [self._module.routine("move", "Proposes the state at the end of a part of a step.", move)]
         sizes, first = f"{len(self._system.variable_names)}, {len(self._state)}", self._system.variables[0]
-        keep = line(f"keep_last_state(w, {{0}}, {{0}}, {sizes}, {{1}}, {self._time}, n)", first.ref, FAILED_AT)
+        keep = line(f"keep_last_state(w, {{}}, {sizes}, {{}}, {self._time}, n)", first.ref, FAILED_AT)
         leans = self._scheme.weak_order == 2
         rounds = Rounds(self._jumps, self._step, self._layout, move, self._admit(), settle, keep, leans)
         return rounds.in_stride() if self._has_own_pace else rounds.in_step()
@@ -251,7 +251,7 @@ def _driver(actions: _Actions, has_own_pace: bool) -> list[Statement]:
     each_row.append(line("control[PROGRESS] = first * rows + live * (row + 1)"))
     each_block: list[Statement] = [
         line("w, live = offset(work, first * WORK_ROWS), min(LANES, paths - first)"),
-        line("n = whole_vectors(live + 7)"),
+        line("n = whole_vectors(live)"),
         Nested(line("for row in range(rows):"), each_row),
     ]
     return [

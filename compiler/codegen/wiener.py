@@ -39,6 +39,7 @@ from sdec.compiler.system import Quantity, System, Term
 Pair = tuple[Quantity, Quantity]
 
 PIECES, TERMS, TAIL = (Array(role, place=PER_RUN).ref for role in ("pieces", "terms", "tail"))
+_QUEUE = Array("queue", shape=(2,)).ref
 _WEIGHT, _PART = Array("weight").ref, Array("part").ref
 
 
@@ -191,7 +192,7 @@ def _normals(arrays: Sequence[Ref], layout: Layout, even: bool = False) -> list[
     count = len(layout.reserve(arrays))
     if even and count % 2:
         count += len(layout.reserve([Array("unused").ref]))
-    return [line(f"normals(w, {{}}, {{}}, {count}, n)", NOISE, arrays[0])]
+    return [line(f"normals(w, {{}}, {{}}, {count}, {{}}, live, n)", NOISE, arrays[0], _QUEUE)]
 
 
 def noise_terms(step: Step) -> list[Term]:

@@ -29,6 +29,8 @@ at 1.234: R = R + 1
 time 0 to 3 step 0.05
 """
 CASES = [(MIXED, method) for method in ("euler", "milstein", "log", "weak2", "implicit", "cle", "ssa", "tau")]
+ONLY_JUMPS = MIXED.replace("0.2*S*dA", "0.2*S*dt").replace("0.01*S*I*dB + ", "").replace("wiener A, B\n", "")
+CASES += [(ONLY_JUMPS.replace("@ S/50", "@ S/2").replace("exponential(2)", "exponential(0.1)"), "weak2")]
 CASES += [("compartment S = 50, I = 3\nS -> I @ S*I/20\nI -> @ I\ntime 0 to 3", "ssa"), (None, "milstein")]
 
 
@@ -76,7 +78,7 @@ def test_memory_follows_the_output_and_not_the_steps():
     m = sdec.parse("state X = 0\ndX/dt = 1")
     m.simulate(1, 1, method="euler")
     peaks = []
-    for steps in (100_000, 2_000_000):
+    for steps in (500_000, 10_000_000):
         tracemalloc.start()
         run = m.simulate(t_end=1, dt=1 / steps, every=0.1, method="euler")
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -35,7 +35,7 @@ def fill_words(address, pairs):
 @numba.njit
 def fill_normals(address, calls, count):
     for k in range(calls):
-        streams.normals(as_pointer(address), 0, OUT + k * count * LANES, count, LANES)
+        streams.normals(as_pointer(address), 0, OUT + k * count * LANES, count, 0, LANES, LANES)
 
 
 def test_xoshiro256_plus_plus_gives_the_reference_implementations_words():
