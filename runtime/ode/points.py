@@ -14,7 +14,7 @@ from sdec.runtime.ode.memory import (
     Solver,
 )
 from sdec.runtime.protocol import ACTION, CLIP, ERROR, MAGNITUDE, TIME, UNTIL, Memory
-from sdec.runtime.scalar import call_kernel, copy
+from sdec.runtime.scalar import call_kernel, copy, offset
 
 _LAST_DIGIT, _MOST_LOOSENING = 2.0**-52, 30.0
 _OVERDRAFT = 10.0  # times the allowed error
@@ -35,13 +35,21 @@ def fail(s: Solver, cause: int, culprit: int) -> None:
 
 
 def combine(s: Solver, weights: Memory, count: int, factor: float, result: Memory) -> None:
-    """`factor` times a weighted sum of the first `count` stages."""
-    size, stages = s.size, s.stages
-    for i in range(size):
-        total = 0.0
-        for j in range(count):
-            total += weights[j] * stages[j * size + i]
-        result[i] = factor * total
+    """`factor` times a weighted sum of the first `count` stages. It takes four variables at once, whose sums do not
+    wait for one another, and repeats the last if there are too few."""
+    size, last = s.size, s.size - 1
+    for i in range(0, size, 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        first = second = third = fourth = 0.0
+        stage = s.stages
+        for term in range(count):
+            weight = weights[term]
+            first += weight * stage[i]
+            second += weight * stage[j]
+            third += weight * stage[k]
+            fourth += weight * stage[m]
+            stage = offset(stage, size)
+        result[i], result[j], result[k], result[m] = factor * first, factor * second, factor * third, factor * fourth
 
 
 def interpolate(s: Solver, share: float) -> None:
