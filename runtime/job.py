@@ -151,12 +151,10 @@ class Batch:
         )
 
     def _fresh_work(self) -> np.ndarray:
-        """The work array, in blocks that start on a cache line. Spare lanes repeat the last path, so that nothing
+        """The work array, in blocks. Spare lanes repeat the last path, so that nothing
         happens in them that does not happen to it."""
         job, blocks = self._job, -(-self.paths // LANES)
-        size = blocks * len(job.start) * LANES
-        memory = np.empty(size + 8)
-        work = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(blocks, len(job.start), LANES)
+        work = aligned(blocks * len(job.start) * LANES).reshape(blocks, len(job.start), LANES)
         work[:] = job.start[:, None]
         paths = lanes = self._first_path + np.minimum(np.arange(blocks * LANES), self.paths - 1)
         if job.variants is not None:
@@ -166,6 +164,12 @@ class Batch:
             states = stream_states(job.seed, stream, paths)
             work.view(np.uint64)[:, row : row + 4] = states.reshape(4, blocks, LANES).transpose(1, 0, 2)
         return work
+
+
+def aligned(size: int) -> np.ndarray:
+    """An empty array that starts on a cache line."""
+    memory = np.empty(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size]
 
 
 def counts_by_interval(out: np.ndarray, counts: range) -> None:

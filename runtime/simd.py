@@ -188,10 +188,10 @@ class Value:
 
     def element(self, offset: "Value | int") -> "Value":
         """One float. The read is atomic, so it sees what another thread wrote."""
-        return Value(self.builder, self.builder.load_atomic(self.shifted(_as_whole(offset)).ir, "monotonic", 8))
+        return Value(self.builder, self.builder.load_atomic(self.shifted(as_whole(offset)).ir, "monotonic", 8))
 
     def set_element(self, offset: "Value | int", value: "Value") -> None:
-        self.builder.store(value.real.ir, self.shifted(_as_whole(offset)).ir)
+        self.builder.store(value.real.ir, self.shifted(as_whole(offset)).ir)
 
 
 class Shared:
@@ -202,7 +202,7 @@ class Shared:
 
     def __getitem__(self, offset: Value | int) -> Value:
         builder = self._pointer.builder
-        return Value(builder, builder.load(self._pointer.shifted(_as_whole(offset)).ir))
+        return Value(builder, builder.load(self._pointer.shifted(as_whole(offset)).ir))
 
 
 class Slot:
@@ -220,13 +220,13 @@ class Slot:
         self._builder.store(new.ir, self._address)
 
 
-def _as_whole(number: Value | int) -> Value:
+def as_whole(number: Value | int) -> Value:
     return number if isinstance(number, Value) else Value(_builder.get(), _INTEGER(number))
 
 
 def counting(stop: Value | int, step: int = 1) -> Iterator[Value]:
     """A loop in the compiled code. Its body runs once at compile time."""
-    end = _as_whole(stop)
+    end = as_whole(stop)
     with cgutils.for_range_slice(end.builder, _INTEGER(0), end.ir, _INTEGER(step)) as (index, _):
         yield Value(end.builder, index)
 

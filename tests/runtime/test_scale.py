@@ -60,6 +60,24 @@ def test_quantiles_of_counts_and_of_values_that_the_first_chunk_lacked():
     assert total.mean().value[0, 1] == approx(second[0, 1].mean())
 
 
+@pytest.mark.parametrize("paths", [1, 64, 1000])
+def test_the_ranks_and_moments_of_a_chunk_are_exact(paths):
+    random = np.random.default_rng(2)
+
+    def drawn(count):
+        gappy = np.where(random.random(count) < 0.3, np.nan, random.normal(size=count))
+        rows = [random.poisson(2, count), 1e9 + random.normal(size=count), np.exp(-100 * random.random(count)), gappy]
+        return np.stack([*rows, np.zeros(count)])[None]
+
+    marks, later = summary_of(drawn(300)).marks, drawn(paths)
+    found = summary_of(later, marks)
+    assert (found.below == (later[..., None] < marks[:, :, None]).sum(axis=2)).all()
+    assert (found.upto == (later[..., None] <= marks[:, :, None]).sum(axis=2)).all()
+    if paths > 1:
+        assert found.mean().value == approx(np.nanmean(later, axis=2), rel=1e-12)
+        assert found.sd().value == approx(np.nanstd(later, axis=2, ddof=1), rel=1e-9)
+
+
 def test_an_interrupted_run_resumes_from_its_chunks(model, whole, summary, tmp_path):
     def interrupt(done):
         if done > 0.6:
