@@ -126,7 +126,8 @@ class Batch:
         job, out = self._job, self._out
 
         def read(rows: Sequence[int]) -> np.ndarray:
-            return work[:, list(rows)].transpose(1, 0, 2).reshape(len(rows), len(work) * LANES)[:, : self.paths]
+            chosen = work[:, rows.start : rows.stop] if isinstance(rows, range) else work[:, list(rows)]
+            return chosen.transpose(1, 0, 2).reshape(len(rows), len(work) * LANES)[:, : self.paths]
 
         book, tracked = read(job.book), read(job.tracked)
         (failed_at, cause), hits = book[:2], book[2:]
@@ -143,10 +144,10 @@ class Batch:
             last_states[np.isinf(last_states[:, 0])] = np.nan
         counts_by_interval(out, job.counts)
         return Ledger(
-            failures=np.column_stack([failed + self._first_path, failed_at[failed], cause[failed]]),
-            hits=np.column_stack([hits.sum(axis=1), (hits > 0).sum(axis=1)]),
+            failures=np.array([failed + self._first_path, failed_at[failed], cause[failed]]).T,
+            hits=np.array([hits.sum(axis=1), (hits > 0).sum(axis=1)]).T,
             flags=(read(job.flags) > 0).sum(axis=1),
-            tracked=tracked,
+            tracked=tracked.copy(),
             last_states=last_states,
         )
 
@@ -160,8 +161,7 @@ class Batch:
         if job.variants is not None:
             runs, paths = lanes // job.variants.paths, job.variants.first_path + lanes % job.variants.paths
             work[:, job.variants.rows] = job.variants.table[:, runs].reshape(-1, blocks, LANES).transpose(1, 0, 2)
-        for stream, row in enumerate(job.streams):
-            states = stream_states(job.seed, stream, paths)
+        for row, states in zip(job.streams, stream_states(job.seed, len(job.streams), paths), strict=True):
             work.view(np.uint64)[:, row : row + 4] = states.reshape(4, blocks, LANES).transpose(1, 0, 2)
         return work
 

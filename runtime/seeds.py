@@ -17,11 +17,12 @@ def splitmix64(key: np.ndarray, counter: np.ndarray) -> np.ndarray:
     return z ^ (z >> np.uint64(31))
 
 
-def stream_states(seed: int, stream: int, paths: np.ndarray) -> np.ndarray:
-    """Four words for each path, with shape (4, paths). Each word has its own key, and differs between any two paths."""
-    return splitmix64(_keys(seed, stream)[:, None], paths.astype(np.uint64) + np.uint64(1))
+def stream_states(seed: int, streams: int, paths: np.ndarray) -> np.ndarray:
+    """Four words for each of so many streams, with shape (streams, 4, paths). Each word has its own key, and differs
+    between any two paths."""
+    return splitmix64(_keys(seed, streams)[..., None], paths.astype(np.uint64) + np.uint64(1))
 
 
 @lru_cache(maxsize=16)
-def _keys(seed: int, stream: int) -> np.ndarray:
-    return np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(4, np.uint64)
+def _keys(seed: int, streams: int) -> np.ndarray:
+    return np.array([np.random.SeedSequence(seed, spawn_key=(k,)).generate_state(4, np.uint64) for k in range(streams)])

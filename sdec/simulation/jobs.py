@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdec.compiler.breaks import break_times, event_times
 from sdec.compiler.codegen.events import Tracker
@@ -40,11 +41,14 @@ def kernel_for(
     return generate(structure, SCHEMES[method], trackers, coupled, by_lane)
 
 
-def flattened(parts: Sequence[float | np.ndarray]) -> np.ndarray:
+def flattened(parts: Sequence[ArrayLike]) -> np.ndarray:
     """Numbers and arrays, one after another."""
-    if all(isinstance(part, float) for part in parts):
-        return np.array(parts)
-    return np.concatenate([np.ravel(part) for part in parts], dtype=float)
+    return np.concatenate(parts, axis=None, dtype=float) if parts else np.empty(0)
+
+
+@lru_cache(maxsize=64)
+def _finite_floors(structure: System) -> tuple[float, ...]:
+    return tuple(np.maximum(floors(structure), -np.finfo(float).max))
 
 
 def floors(system: System) -> np.ndarray:
@@ -110,10 +114,10 @@ def _schedule(
 
 def _arguments(plan: Plan, kernel: Kernel, step: float, refinement: Refinement) -> np.ndarray:
     policy = POLICIES.index(plan.settings.negative)
-    own: dict[str, float | np.ndarray] = {
+    own: dict[str, ArrayLike] = {
         "policy": policy,
         "floor": 0.0 if policy == CLIP else -np.inf,
-        "floors": np.maximum(floors(plan.instance.system), -np.finfo(float).max),
+        "floors": _finite_floors(plan.instance.structure),
         "grid_start": float(plan.start),
         "grid_step": step,
         "pieces": refinement.pieces,

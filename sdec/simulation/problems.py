@@ -59,14 +59,15 @@ def ledger_problems(plan: Plan, kernel: Kernel, ledger: Ledger) -> Problems:
         if paths:
             line = plan.instance.system.source.position(flag.span.start)[0]
             raised.append(f"{_FLAGS[flag.kind].format(line)} (in {paths:,} of {plan.settings.paths:,} paths)")
-    return problems_from(plan, tuple(_failures(plan, ledger)), ledger.hits[:, 0], ledger.hits[:, 1], raised)
+    failures = tuple(_failures(plan, ledger)) if len(ledger.failures) else ()
+    return problems_from(plan, failures, ledger.hits[:, 0], ledger.hits[:, 1], raised)
 
 
 def _failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
     names = plan.instance.system.variable_names
     is_undefined = (ledger.failures[:, 2] >= 0) | (ledger.failures[:, 2] == BAD_RATE)
     last = np.where(is_undefined[:, None], ledger.last_states, np.nan)
-    reasons = find_undefined(plan.instance, last[:, 0], last[:, 1:], plan.settings.dt or 0.0) if len(last) else []
+    reasons = find_undefined(plan.instance, last[:, 0], last[:, 1:], plan.settings.dt or 0.0)
     for (path, time, code), reason in zip(ledger.failures.tolist(), reasons, strict=True):
         if code == BAD_RATE and not reason and plan.settings.method == "ssa" and plan.settings.dt:
             yield Failure(int(path), time, None, _UNBOUNDED)

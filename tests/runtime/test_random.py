@@ -51,7 +51,7 @@ def test_splitmix64_gives_the_reference_implementations_words():
 
 
 def test_normals_are_the_box_muller_transform_of_those_words():
-    states = stream_states(3, 0, np.arange(LANES))
+    states = stream_states(3, 1, np.arange(LANES))[0]
     raw, w = work(states, 400), work(states, 400)
     fill_words(raw.ctypes.data, 200)
     fill_normals(w.ctypes.data, 80, 5)  # an odd count, so the spare is carried over
@@ -64,7 +64,7 @@ def test_normals_are_the_box_muller_transform_of_those_words():
 
 @pytest.fixture(scope="module")
 def normals():
-    w = work(stream_states(7, 0, np.arange(LANES)), 300_000)
+    w = work(stream_states(7, 1, np.arange(LANES))[0], 300_000)
     fill_normals(w.ctypes.data, 100_000, 3)
     return w[STREAM_ROWS:]
 
@@ -137,7 +137,7 @@ def fill_counts(address, rows):
 
 
 def counts(n, p, rows):
-    w = work(stream_states(5, 2, np.arange(LANES)), 2 + rows)
+    w = work(stream_states(5, 3, np.arange(LANES))[2], 2 + rows)
     w[STREAM_ROWS], w[STREAM_ROWS + 1] = n, p
     fill_counts(w.ctypes.data, rows)
     return w[STREAM_ROWS + 2 :]
