@@ -1,7 +1,7 @@
 """Directional derivatives. Unlike SymPy's, they see through strata, and give a kink its one-sided slopes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from functools import cache
 
 import sympy as sp
@@ -17,6 +17,7 @@ from sdec.compiler.indexed import (
     name_of,
     names_in,
     opened,
+    same,
     subscripts_of,
     total,
 )
@@ -46,6 +47,11 @@ class Field:
 
 def partial(expr: Expr, variable: sp.Symbol) -> Expr:
     return derivative(expr, {variable.name}, lambda _: sp.S.One)
+
+
+def by_entry(expr: Expr, name: str, subscripts: Sequence[Expr]) -> Expr:
+    """The partial derivative by one entry of an array."""
+    return derivative(expr, {name}, lambda entry: same(subscripts_of(entry), subscripts))
 
 
 def derivative(expr: Expr, moving: Set[str], velocity: Callable[[Ref], Expr]) -> Expr:

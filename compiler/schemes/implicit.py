@@ -34,8 +34,8 @@ from sdec.compiler.codegen.statements import (
     line,
 )
 from sdec.compiler.codegen.wiener import Step, noise
-from sdec.compiler.derivative import Field, derivative
-from sdec.compiler.indexed import Expr, Ref, names_in, same, standard, subscripts_of
+from sdec.compiler.derivative import Field, by_entry
+from sdec.compiler.indexed import Expr, Ref, names_in, same, standard
 from sdec.compiler.schemes.euler import move_where_not_finite
 from sdec.compiler.system import Flow, Quantity, System, T
 
@@ -122,17 +122,13 @@ def _linear_equations(system: System, unknowns: _Unknowns, h: Expr) -> Iterator[
         for y in (y for y in unknowns.variables if y.name in names_in(slope)):
             loops = standard(x.shape + y.shape)
             at = loops[len(x.shape) :]
-            value = _partial(slope, y, at)
+            value = by_entry(slope, y.name, at)
             counts = sp.And(Size(value) < INFINITY, h * _SHORTEST < _SPAN)
             if y.kind == "compartment":
                 counts = sp.And(counts, Array("next", y.name, y.shape).at(*at) >= FLOOR)
             identity = same(x.indices, at) if x is y else 0
             entry = unknowns.matrix.at(unknowns.number(x, x.indices), unknowns.number(y, at))
             yield assign(entry, identity - Where(counts, _SPAN * value, 0), loops)
-
-
-def _partial(expr: Expr, y: Quantity, at: Sequence[Expr]) -> Expr:
-    return derivative(expr, {y.name}, lambda entry: same(subscripts_of(entry), at))
 
 
 def _improve(unknowns: _Unknowns, h: Expr) -> Iterator[Loop]:

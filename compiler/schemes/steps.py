@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.calculus import mean_drift_terms, variance_rate
+from sdec.compiler.calculus import drift_terms, mean_drift_terms, variance_rate
 from sdec.compiler.codegen.scheme import Scheme
-from sdec.compiler.derivative import Field
+from sdec.compiler.derivative import Field, by_entry
 from sdec.compiler.evaluate import Values, evaluate
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import System
@@ -43,24 +43,53 @@ def round_down(value: float) -> float:
 def choose_step(system: System, values: Values, start: float, end: float, scheme: Scheme) -> float:
     """A small share of the shortest time scale that the scheme must follow, in a run of many steps."""
     fewest, per_time_scale = _SECOND_ORDER if scheme.weak_order == 2 else _FIRST_ORDER
-    fastest = fastest_rate(system, values, start, end, scheme.is_implicit)
+    in_own_units = scheme.is_implicit or scheme.weak_order == 2
+    fastest = fastest_rate(system, values, start, end, scheme.is_implicit, in_own_units)
     steps = min(max(fewest, per_time_scale * fastest * (end - start)), MOST_STEPS)
     return round_down((end - start) / steps)
 
 
-def fastest_rate(system: System, values: Values, start: float, end: float, is_implicit: bool) -> float:
+def fastest_rate(
+    system: System, values: Values, start: float, end: float, is_implicit: bool, in_own_units: bool = True
+) -> float:
     """One over the shortest time scale met along the noise-free path. An implicit scheme need not follow a decay that
-    is over, so for it the drift counts only by how fast the path changes."""
+    is over, so for it the drift counts only by how fast the path changes, and where jumps start a decay again.
+
+    Each variable is measured by its own largest size, or else all by the largest of them, which gives a shorter step.
+    """
     drift = Field(mean_drift_terms(system))
     slopes = _on_vectors(system, values, [drift(x.ref) for x in system.variables])
     spreads = _on_vectors(system, values, [sp.sqrt(variance_rate(system, x.ref)) for x in system.variables])
-    first = np.concatenate([np.ravel(values[x.name]) for x in system.variables]).astype(float)
     with np.errstate(all="ignore"):
-        path = list(_pilot(slopes, start, first, end, is_implicit))
-        points = [(t, y) for t, y, is_sample in path if is_sample]
-        rates = [_speed(path, end)] if is_implicit else [_fastest(partial(slopes, t), y) for t, y in points]
-        rates += [_fastest(partial(spreads, t), y, 2) for t, y in points if system.driven_by("wiener")]
+        path = list(_pilot(slopes, start, _first_state(system, values), end, is_implicit))
+        peaks = np.abs([point.y for point in path]).max(axis=0)
+        peaks[peaks == 0] = peaks[peaks > 0].min(initial=1.0)
+        points = [(t, y, peaks if in_own_units else np.abs(y).max() or 1.0) for t, y, is_sample in path if is_sample]
+        if is_implicit:
+            decays = _decays_after_jumps(system, values)
+            rates = [_speed(path, end), *(decays(t, y).max() for t, y, _ in points)]
+        else:
+            rates = [_fastest(partial(slopes, t), y, sizes) for t, y, sizes in points]
+        if system.driven_by("wiener"):
+            rates += [_fastest(partial(spreads, t), y, sizes, 2) for t, y, sizes in points]
     return max((rate for rate in rates if math.isfinite(rate)), default=0.0)
+
+
+def outlasted_by(step: float, system: System, values: Values, time: float) -> list[str]:
+    """The variables that jumps move, and that at the start would relax from a jump within about this step."""
+    with np.errstate(all="ignore"):
+        rates = _decays_after_jumps(system, values)(time, _first_state(system, values))
+    return [name for name, rate in zip(system.variable_names, rates, strict=True) if rate * step > 0.5]
+
+
+def _first_state(system: System, values: Values) -> np.ndarray:
+    return np.concatenate([np.ravel(values[x.name]) for x in system.variables]).astype(float)
+
+
+def _decays_after_jumps(system: System, values: Values) -> Callable[[float, np.ndarray], np.ndarray]:
+    drift, jumping = Field(drift_terms(system)), Field(system.driven_by("poisson")).names
+    own = [-by_entry(drift(x.ref), x.name, x.indices) if x.name in jumping else sp.S.Zero for x in system.variables]
+    return _on_vectors(system, values, own)
 
 
 def _speed(path: Sequence[_Point], end: float) -> float:
@@ -110,17 +139,18 @@ def _pilot(
         yield _Point(solver.t, solver.y.copy(), k % 5 == 0 and not is_creeping)
 
 
-def _fastest(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, power: int = 1) -> float:
+def _fastest(
+    function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, sizes: np.ndarray | float, power: int = 1
+) -> float:
     """The spectral radius of a Jacobian, by power iteration on differences. For noise (`power` 2) it is squared, and
-    taken no nearer to 0 than a thousandth of the state's scale, since a square root is infinitely steep there."""
-    scale = np.abs(y).max() or 1.0
-    y = y if power == 1 else np.where(np.abs(y) < scale / 1000, scale / 1000, y)
-    close, wide = (_spectral_radius(function, y, share * scale) for share in (1e-7, 1e-5))
+    taken no nearer to 0 than a thousandth of the `sizes`, since a square root is infinitely steep there."""
+    y = y if power == 1 else np.where(np.abs(y) < sizes / 1000, sizes / 1000, y)
+    close, wide = (_spectral_radius(function, y, share * sizes) for share in (1e-7, 1e-5))
     # Across a guard, a difference grows as its width shrinks. That is a jump, and has no time scale.
     return float(np.float64(close) ** power) if close < 2 * wide else 0.0
 
 
-def _spectral_radius(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, width: float) -> float:
+def _spectral_radius(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, width: np.ndarray | float) -> float:
     direction, base, growth = np.cos(np.arange(len(y)) * 2.4), function(y), []
     for _ in range(8):
         direction = (function(y + width * direction) - base) / width

@@ -7,6 +7,7 @@ import sympy as sp
 from sdec.compiler.derivative import names_outside_steps
 from sdec.compiler.indexed import Expr, is_ref, name_of, names_in
 from sdec.compiler.schemes.registry import SCHEMES
+from sdec.compiler.schemes.steps import outlasted_by
 from sdec.compiler.system import System, T
 from sdec.simulation.planning import Plan
 
@@ -21,6 +22,9 @@ def cautions(plan: Plan) -> Iterator[str]:
     if is_smooth and any(kind == "extinction" and text.endswith("<= 0") for kind, text in plan.trackers):
         advice = 'give extinction a level, such as "I < 1", or use `ssa`'
         yield f"under `{method}` an infection only tends to 0; {advice}"
+    if method == "implicit" and plan.settings.dt and system.driven_by("poisson"):
+        for name in outlasted_by(plan.settings.dt, system, plan.instance.values, plan.start)[:1]:
+            yield f"`{name}` relaxes from a jump within a step, so its mean may be far off; use a shorter step"
     if method != "ode":
         yield from _missed_equalities(plan)
         yield from (f"line {w.line}: {w.message}" for w in plan.instance.warnings if w.code == "W007")

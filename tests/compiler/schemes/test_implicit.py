@@ -62,3 +62,10 @@ def test_a_switch_that_holds_the_path_at_a_threshold():
 def test_too_many_variables_are_refused():
     with pytest.raises(sdec.Error, match="301 variables.*`weak2`"):
         model_of("index g = 1..301; state X[g] = 1; dX[a] = -X[a]*dt for a in g").simulate(1, method="implicit")
+
+
+def test_a_fast_variable_that_jumps_move_gets_a_short_step_or_a_warning():
+    m = model_of("compartment W = 0; poisson M @ 10; dW += 100*dM; W -> @ 50*W; time 0 to 1")
+    assert_mean(m.simulate(every=1, paths=4000, seed=2, method="implicit")["W"][:, -1], 20)
+    with pytest.warns(sdec.RunWarning, match="`W` relaxes from a jump"):
+        m.simulate(dt=0.1, method="implicit")
