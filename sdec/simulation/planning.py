@@ -181,10 +181,14 @@ def _step(
     return dt
 
 
+def usual_interval(start: float, end: float) -> float:
+    return steps.round_down((end - start) / _OUTPUTS)
+
+
 def _outputs(start: float, end: float, every: float | None, dt: float | None) -> np.ndarray:
     """The start, every `every` after it, and the end."""
     if every is None:
-        every = steps.round_down((end - start) / _OUTPUTS)
+        every = usual_interval(start, end)
         every = every if dt is None else dt * max(1, round(every / dt))
     return _output_times(float(start), end, every).copy()
 

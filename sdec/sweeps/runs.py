@@ -1,6 +1,8 @@
 """The runs of a sweep: together as one ensemble where they can be, and otherwise one by one."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from sdec.runtime.job import outcome_samples
 from sdec.runtime.statistics import Paths
 from sdec.runtime.summary import Samples
 from sdec.simulation.execution import Execution, simulate, threads_for
-from sdec.simulation.planning import Plan, Request, plan_run
+from sdec.simulation.planning import Plan, Request, plan_run, usual_interval
 from sdec.simulation.together import run_together
 
 Point = Mapping[str, float]
@@ -26,6 +28,8 @@ _MOST_PATHS = 1 << 12  # of one point. With more, a run of its own costs no more
 def findings(base: ModelInstance, points: Sequence[Point], request: Request, how: Execution) -> Iterator[Finding]:
     """`base` is the model at any one point of the sweep."""
     plan = plan_run(base, request)
+    if request.every is None and base.system.of_kind("count") and _step_follows_values(plan, request):
+        request = replace(request, every=usual_interval(plan.start, plan.end))  # or each would count over its own
     size = max(1, min(_POINTS_AT_ONCE, _PATHS_AT_ONCE // plan.settings.paths))
     for first in range(0, len(points), size):
         batch = points[first : first + size]
@@ -36,6 +40,8 @@ def findings(base: ModelInstance, points: Sequence[Point], request: Request, how
 def _alone(instance: ModelInstance, request: Request, how: Execution) -> Finding:
     run = simulate(instance, request, how)
     (row,) = _rows(run.names, run.tracked, run.series.last(), run.outcome_samples, run.is_ensemble)
+    if run.accuracy:
+        row |= {"dt": run.settings.dt or math.nan, "accuracy": run.accuracy.error}
     return row, run.warnings
 
 
@@ -57,12 +63,15 @@ def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execut
     return [None if warnings is None else (row, warnings) for row, warnings in zip(rows, ends.warnings, strict=True)]
 
 
+def _step_follows_values(plan: Plan, request: Request) -> bool:
+    horizon = plan.instance.system.horizon
+    is_given = request.dt is not None or (horizon is not None and horizon.step is not None)
+    return request.tolerance is not None or (plan.settings.dt is not None and not is_given)
+
+
 def _is_one_plan(plan: Plan, request: Request, points: Sequence[Point]) -> bool:
     """Two parts of a plan follow the values: a step that is chosen, and who counts as infected."""
-    horizon = plan.instance.system.horizon
-    if request.tolerance is not None:
-        return False
-    if plan.settings.dt and request.dt is None and (horizon is None or horizon.step is None):
+    if _step_follows_values(plan, request):
         return False
     if request.extinction is not True:
         return True
