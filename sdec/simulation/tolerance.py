@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdec.compiler.codegen.timing import varies_within_steps
+from sdec.compiler.derivative import is_smooth
 from sdec.compiler.schemes.registry import SCHEMES
+from sdec.compiler.system import System
 from sdec.data.accuracy import Accuracy
 from sdec.data.outcomes import kept_paths
 from sdec.data.run import RunRecord
@@ -28,6 +30,7 @@ _SEED, _FIRST_PATH = 0, 2**52
 _PATHS = (256, 1024, 4096, 16384)  # a trial goes on to the next of these while chance leaves it in doubt
 _FEWEST_PATHS = 64
 _SPLIT = 4
+_ODD_SHARES = (0.887, 0.733)
 _FINE_STEPS = 2000  # at least, where the model varies in time, so that both runs do not miss one pulse or season
 _WORK = 10**9  # steps times variables times paths, beyond which a trial takes no more paths
 _MOST_WORK = 2 * _WORK  # in the smallest trial that is still made
@@ -87,11 +90,21 @@ def _shorter(plan: Plan, trial: _Trial, tolerance: float) -> float | None:
     return None
 
 
+def _varies_in_time(system: System) -> bool:
+    return any(varies_within_steps(system, expr) for expr, _ in system.dynamics())
+
+
+def _has_thresholds(system: System) -> bool:
+    names = frozenset(x.name for x in system.variables)
+    return not all(is_smooth(expr, names) for expr, _ in system.dynamics())
+
+
 def _split(plan: Plan, step: float) -> int:
     system = plan.instance.structure
-    if not any(varies_within_steps(system, expr) for expr, _ in system.dynamics()):
-        return _SPLIT
-    return max(_SPLIT, math.ceil(_FINE_STEPS * step / (plan.end - plan.start))) | 1  # odd, to share no period
+    split = 2 * _SPLIT if _has_thresholds(system) else _SPLIT
+    if _varies_in_time(system):
+        return max(split, math.ceil(_FINE_STEPS * step / (plan.end - plan.start))) | 1  # odd, to share no period
+    return split
 
 
 def _work_of_path(plan: Plan, step: float) -> float:
@@ -100,13 +113,23 @@ def _work_of_path(plan: Plan, step: float) -> float:
 
 
 def _judge(plan: Plan, tolerance: float, execute: Execute, before: _Trial | None) -> _Trial:
+    """One step may land just after a threshold is crossed, or in time with a season, and so look better than it is.
+    Where that can happen, two odd steps near it are tried too, and the worst counts."""
+    system, worst = plan.instance.structure, _settled(plan, tolerance, execute, before)
+    for share in _ODD_SHARES if _has_thresholds(system) or _varies_in_time(system) else ():
+        if worst.most < _SETTLED:
+            odd = replace(plan, settings=replace(plan.settings, dt=share * worst.step))
+            other = _settled(odd, tolerance, execute, before)._replace(step=worst.step)
+            worst = max(worst, other, key=lambda trial: trial.most)
+    return worst
+
+
+def _settled(plan: Plan, tolerance: float, execute: Execute, before: _Trial | None) -> _Trial:
     """Takes paths until it is plain whether the step will do, or they would cost too much."""
     for trial in _trials(plan, execute):
         if trial.most <= tolerance or trial.least > max(tolerance / 2, trial.most / 3):
-            break
-        if before and (scaled := _scaled_down(before, trial)).most <= tolerance:
-            return scaled
-    return _scaled_down(before, trial) if before and trial.most > tolerance else trial
+            return trial
+    return _scaled_down(before, trial) if before else trial
 
 
 def _scaled_down(before: _Trial, trial: _Trial) -> _Trial:

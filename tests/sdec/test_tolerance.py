@@ -52,7 +52,7 @@ def test_the_step_depends_on_neither_the_seed_nor_the_paths():
 
 def test_what_is_not_reached_is_said_and_saved(tmp_path):
     with pytest.warns(sdec.RunWarning) as caught:
-        run = model_of("state X = 1; dX/dt = X^2").simulate(2, method="euler", tolerance=0.01)
+        run = model_of("state X = 1; dX/dt = log(1.5 - t)").simulate(2, method="euler", tolerance=0.01)
     assert any("tolerance 0.01 was not reached: paths fail" in str(warning.message) for warning in caught)
     run.save(tmp_path / "run.npz")
     assert sdec.load_run(tmp_path / "run.npz").accuracy == run.accuracy and not run.to_dict()["accuracy"]["reached"]
@@ -73,3 +73,29 @@ def test_each_point_of_a_sweep_gets_its_own_step():
 def test_a_bad_tolerance_is_refused(given):
     with pytest.raises(sdec.Error, match="tolerance"):
         sdec.load("sir").simulate(**given)
+
+
+@pytest.mark.parametrize("threshold", [500, 3000])
+def test_a_step_that_happens_to_land_just_after_a_threshold_is_not_trusted(threshold):
+    m = model_of(f"""param b = 0.4; compartment S = 99990, I = 10; S -> I @ b*S*I/1e5; I -> @ I/5
+        wiener B; perturb b by 0.001*dB; when I > {threshold}: b = 0.1; time 0 to 50""")
+    found = m.simulate(every=10, paths=500, seed=1, tolerance=0.02).mean("I").value
+    assert found == approx(m.simulate(every=10, method="ode")["I"][0], rel=0.02)
+
+
+def test_an_error_is_not_scaled_down_from_a_step_in_time_with_a_season():
+    m = model_of("compartment I = 0; poisson M @ 2*(1 + cos(2*pi*t/7)); I -> @ I/4; dI += dM")
+    run = m.simulate(28, every=7, paths=50_000, seed=1, method="euler", tolerance=0.02)
+    assert run.mean("I").value == approx(m.simulate(28, every=7, method="ode")["I"][0], rel=0.025)
+
+
+def test_the_points_of_a_sweep_count_over_one_interval():
+    m = model_of("param r = 1; compartment X = 1; gain: -> X @ 3; X -> @ r*X; count c = gain; time 0 to 60")
+    found = m.sweep({"r": [0.01, 30]}, run={"method": "weak2", "tolerance": 0.01})
+    assert found["c_mean"] == approx([0.6, 0.6]) and found["dt"][0] > found["dt"][1]
+
+
+def test_the_step_does_not_depend_on_a_variables_units():
+    m = model_of("""param b = 0.2, unit = 1; compartment S = 9990, I = 10, W = 0; wiener B; perturb b by 0.03*dB
+        S -> I @ b*S*I/1e4 + 0.03*S*W/(1000*unit + W); I -> @ I/5; -> W @ unit*I; W -> @ 0.3*W; time 0 to 150""")
+    assert len({m.with_values(unit=unit).simulate(seed=1, method="weak2").dt for unit in (1, 1e8)}) == 1
