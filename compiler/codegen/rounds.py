@@ -52,13 +52,15 @@ class Rounds:
         return self._loop(choose, _GOING, go)
 
     def _loop(self, choose: list[Loop], busy: Ref, act: list[Statement]) -> list[Statement]:
-        """Each round leaves out the vectors at either end in which no lane is `busy` any more."""
+        """Each round leaves out the vectors at either end in which no lane is `busy` any more. Where nothing moves
+        between jumps, rounds are too cheap and too many for that to pay."""
+        narrow = [_NARROW] if self.move else []
         to_end = [*self.step.take_rest(), *self.move] if self.move else []
         aim = [*(to_end if self.jumps.follow_motion else []), *self.jumps.aim(), *choose]
         done = Nested(line("if busy == 0 or cancelled(control):"), [line("break")])
         return [
             line("block, lanes = w, n"),
-            Nested(line("while True:"), [*aim, _find_busy(busy), done, _NARROW, *act, *self.settle]),
+            Nested(line("while True:"), [*aim, _find_busy(busy), done, *narrow, *act, *self.settle]),
             line("w, n = block, lanes"),
             *self.jumps.check(),
             self.keep_last_state,
