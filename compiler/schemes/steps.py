@@ -69,9 +69,11 @@ def fastest_rate(
             decays = _decays_after_jumps(system, values)
             rates = [_speed(path, end), *(decays(t, y).max() for t, y, _ in points)]
         else:
-            rates = [_fastest(partial(slopes, t), y, sizes) for t, y, sizes in points]
+            rates = [_fastest(slopes, points)]
         if system.driven_by("wiener"):
-            rates += [_fastest(partial(spreads, t), y, sizes, 2) for t, y, sizes in points]
+            # Noise is taken no nearer to 0 than this, since a square root is infinitely steep there.
+            raised = [(t, np.where(np.abs(y) < sizes / 1000, sizes / 1000, y), sizes) for t, y, sizes in points]
+            rates.append(np.square(_fastest(spreads, raised)))
     return max((rate for rate in rates if math.isfinite(rate)), default=0.0)
 
 
@@ -140,14 +142,17 @@ def _pilot(
 
 
 def _fastest(
-    function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, sizes: np.ndarray | float, power: int = 1
+    function: Callable[[float, np.ndarray], np.ndarray], points: Sequence[tuple[float, np.ndarray, np.ndarray | float]]
 ) -> float:
-    """The spectral radius of a Jacobian, by power iteration on differences. For noise (`power` 2) it is squared, and
-    taken no nearer to 0 than a thousandth of the `sizes`, since a square root is infinitely steep there."""
-    y = y if power == 1 else np.where(np.abs(y) < sizes / 1000, sizes / 1000, y)
-    close, wide = (_spectral_radius(function, y, share * sizes) for share in (1e-7, 1e-5))
+    """The largest spectral radius of a Jacobian at these times, states and sizes, by power iteration on differences."""
+
+    def radius(k: int, share: float) -> float:
+        t, y, sizes = points[k]
+        return _spectral_radius(partial(function, t), y, share * sizes)
+
+    close = np.array([radius(k, 1e-7) for k in range(len(points))])
     # Across a guard, a difference grows as its width shrinks. That is a jump, and has no time scale.
-    return float(np.float64(close) ** power) if close < 2 * wide else 0.0
+    return next((float(close[k]) for k in np.argsort(-close) if close[k] < 2 * radius(k, 1e-5)), 0.0)
 
 
 def _spectral_radius(function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, width: np.ndarray | float) -> float:
