@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -35,11 +36,31 @@ class Dimension:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The data of an `input`: one row of `values` for each time. It keeps its end values beyond its ends."""
+    """The data of an `input`: one row of `values` for each time. It keeps its end values beyond its ends. If its
+    table has dates, `first` is that of time 0."""
 
     times: np.ndarray
     values: np.ndarray
     linear: bool
+    first: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Time is in days since `first`. It `is_declared` by dates in `time`, and is otherwise that of the tables."""
+
+    first: datetime
+    is_declared: bool
+
+
+@dataclass(frozen=True)
+class TableReading:
+    """How a file was read into a quantity, in words."""
+
+    name: str
+    file: str
+    account: str
+    span: Span
 
 
 @dataclass(frozen=True)
@@ -239,6 +260,8 @@ class System:
     lyapunov: Expr | None = None
     horizon: Horizon | None = None
     scenarios: tuple[Scenario, ...] = ()
+    calendar: Calendar | None = None
+    readings: tuple[TableReading, ...] = ()
 
     @cached_property
     def named(self) -> Mapping[str, Quantity]:

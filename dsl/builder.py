@@ -102,6 +102,10 @@ class Builder(Transformer[Token, Any]):
         span = _span(name).to(_span(rest[-1]))
         return s.Call(span, str(name), rest[:-1], depth=_depth(span, rest[:-1]))
 
+    def keyword(self, name: s.Expression, value: s.Expression) -> s.Keyword:
+        span = name.span.to(value.span)
+        return s.Keyword(span, name, value, depth=_depth(span, [name, value]))
+
     def comprehension(self, name: Token, body: s.Expression, *rest: Any) -> s.Call:
         return replace(self.call(name, body, rest[-1]), loops=rest[:-1])
 

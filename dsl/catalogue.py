@@ -156,6 +156,12 @@ CATALOGUE: dict[str, Entry] = {
         "`season = wet`. As a subscript it picks a value to read, and not an entry to change.",
         "regime season = dry, wet\nswitch dry -> wet @ 1\nat 10: season[wet] = 1",
     ),
+    "E027": Entry(
+        "Bad date",
+        "A date is written year-month-day, and needs a calendar. A `time` that starts at a date gives the model one. "
+        "Failing that, dated tables do, if they all start on the same date.",
+        _X + "at 2020-03-23: X = 0",
+    ),
     "W001": Entry(
         "Declared and never used", "Often the sign of a term that was left out.", _X + "param mu = 0.1\nX -> @ X"
     ),
@@ -194,6 +200,18 @@ CATALOGUE: dict[str, Entry] = {
         "Where Stratonovich noise jumps as its own variable crosses a level, the Itô form has a push at that level "
         "alone. sdec leaves that push out, so runs and analyses are right only if the two sides meet there.",
         "calculus stratonovich\nstate X = 0\nwiener B\ndX = if(X > 0, 2, 1)*dB",
+    ),
+    "W008": Entry(
+        "Table that could be read in another way",
+        "The warning says how the table was read, and how to say otherwise. The example draws it if the rows of "
+        "`ages.csv` are labelled `children` and `adults`. `sdec check` shows how each table was read.",
+        _AGE + 'compartment S[age] = table("ages.csv")',
+    ),
+    "W009": Entry(
+        "No common calendar",
+        "Unless `time` starts at a date, each dated table counts its days from its own first date. If there is no such "
+        "table either, a date in a formula is two subtractions.",
+        _X + "-> X @ if(t > 2020-03-23, 1, 0)",
     ),
 }
 

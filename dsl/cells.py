@@ -2,18 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"([-+]?) ?(\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d[.,]?)([eE][-+]?\d+)?( ?%)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "..", "-"})
 _OTHER = {".": ",", ",": "."}
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(\b|T)|\d{1,2}[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9} \d{1,2},? \d{4}"
+    r"|\d{1,2}[A-Za-z]{3}\d{4}$|\d{4}-W\d\d|(19|20)\d\d-(0[1-9]|1[0-2])$"
 )
 _DAY_FORMATS = (
-    *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y"),
+    *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d%b%Y", "%Y-%m"),
     *(f"{a}{s}{b}{s}{year}" for a, b in (("%d", "%m"), ("%m", "%d")) for s in "/-" for year in ("%Y", "%y")),
     *(f"%d{s}{month}{s}{year}" for month in ("%b", "%B") for s in " -" for year in ("%Y", "%y")),
     *(f"{month} %d{comma} %Y" for month in ("%b", "%B") for comma in (",", "")),
@@ -29,8 +31,20 @@ def is_number(text: str) -> bool:
     return bool(_PLAIN.fullmatch(text) or (len(text) < 400 and (match := _NUMBER.fullmatch(text)) and _marks(match[2])))
 
 
+def is_date(text: str) -> bool:
+    return bool(_DATE.match(text)) and not is_number(text)
+
+
 def is_value(text: str) -> bool:
-    return is_number(text) or bool(_DATE.match(text))
+    return is_number(text) or is_date(text)
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+def numbers_in(text: str) -> list[int]:
+    return list(map(int, re.findall(r"\d{1,9}", text)))
 
 
 def is_compact_date(text: str) -> bool:
@@ -84,28 +98,33 @@ def _finite(value: float, text: str) -> float:
     return value
 
 
-def days(texts: Sequence[str]) -> list[float]:
-    """Dates in one format, as days since the earliest."""
-    formats = ["iso", *(day + clock for day in _DAY_FORMATS for clock in _CLOCK_FORMATS)]
+def days(first: datetime, moment: datetime) -> float:
+    return (moment - first).total_seconds() / 86400
+
+
+def moments(texts: Sequence[str], words: Collection[str] = ()) -> tuple[datetime, ...]:
+    """Dates in one format. Among the `words` may be "day_first" or "month_first"."""
+    barred = tuple(start for word, start in (("day_first", "%m"), ("month_first", "%d")) if word in words)
+    allowed = [day for day in _DAY_FORMATS if not day.startswith(barred) or "%m" not in day]
+    formats = ["iso", *(day + clock for day in allowed for clock in _CLOCK_FORMATS)]
     readings = [_read_all(texts, form) for form in formats if _read(texts[0], form)]
     whole = {tuple(reading) for reading in readings if len(reading) == len(texts)}
     if not whole:
         at = max(map(len, readings), default=0)
         raise BadDate(f"`{texts[at][:40]}` is neither a number nor a date like those above it", at)
     if len(whole) > 1:
-        raise BadDate(f"dates like `{texts[0]}` could have the day or the month first; write them as 2020-12-31", 0)
-    moments = whole.pop()
-    first = min(moments)
-    return [(moment - first).total_seconds() / 86400 for moment in moments]
+        advice = "add `day_first` or `month_first` to `table(...)`"
+        raise BadDate(f"dates like `{texts[0]}` could have the day or the month first; {advice}", 0)
+    return whole.pop()
 
 
 def _read_all(texts: Sequence[str], form: str) -> list[datetime]:
-    moments = []
+    found = []
     for text in texts:
         if (moment := _read(text, form)) is None:
             break
-        moments.append(moment)
-    return moments
+        found.append(moment)
+    return found
 
 
 def _read(text: str, form: str) -> datetime | None:

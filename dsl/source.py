@@ -54,7 +54,7 @@ class Source:
         try:
             return Source.from_text(name, data.decode(_encoding(data)))
         except UnicodeDecodeError:
-            return Source.from_text(name, data.decode("cp1252", errors="replace"), guessed=True)
+            return Source.from_text(name, _mostly_utf8(data), guessed=True)
 
     def position(self, offset: int) -> tuple[int, int]:
         """The line and column of an offset, both from 1."""
@@ -63,6 +63,18 @@ class Source:
     def line_at(self, offset: int) -> str:
         end = self.text.find("\n", offset)
         return self.text[self.text.rfind("\n", 0, offset) + 1 : end if end >= 0 else None]
+
+
+def _mostly_utf8(data: bytes) -> str:
+    """A file that was added to in another program may be partly UTF-8, so each line is judged by itself."""
+
+    def decoded(line: bytes) -> str:
+        try:
+            return line.decode()
+        except UnicodeDecodeError:
+            return line.decode("cp1252", errors="replace")
+
+    return "".join(map(decoded, data.splitlines(keepends=True)))
 
 
 def _encoding(data: bytes) -> str:

@@ -26,6 +26,21 @@ class String(Expression):
 
 
 @dataclass(frozen=True)
+class Date(Expression):
+    """The parser leaves it a subtraction, and lowering decides."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Keyword(Expression):
+    """`name = value` among the arguments of a call."""
+
+    name: Expression
+    value: Expression
+
+
+@dataclass(frozen=True)
 class Ref(Expression):
     """A name, with any subscripts."""
 

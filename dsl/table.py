@@ -2,18 +2,23 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, printable, suggest
+from sdec.dsl.labels import key
 from sdec.dsl.source import LOOKALIKES, Source
 
 _DELIMITERS = "\t;,| "
+_SAMPLE, _SAMPLED_TEXT = 200, 500_000  # rows or cells, and characters, from which a kind is judged
+_UNNAMED = ("", "unnamed:_0", "...1", "index")
 
 
 class TableError(Error):
@@ -23,11 +28,6 @@ class TableError(Error):
 class Row(NamedTuple):
     line: int
     cells: tuple[str, ...]
-
-
-def key(label: str) -> str:
-    """What must be equal for two headings or labels to match."""
-    return re.sub(r"[\s_-]+", "_", label.translate(LOOKALIKES).strip().casefold()).replace(",_", ",")
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Table:
 
     @cached_property
     def has_header(self) -> bool:
-        return any(cell and not cells.is_value(cell) for cell in self.rows[0].cells[self.width > 1 :]) or not any(
-            map(cells.is_value, self.rows[0].cells)
-        )
+        first = self.rows[0].cells
+        has_words = any(not cells.is_value(cell) and not cells.is_missing(cell) for cell in first[self.width > 1 :])
+        return has_words or not any(map(cells.is_value, first))
 
     @property
     def body(self) -> tuple[Row, ...]:
@@ -77,27 +77,47 @@ class Table:
     def _decimal_marks(self) -> frozenset[str]:
         return cells.decimal_marks(cell for row in self.rows for cell in row.cells)
 
-    def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> list[list[float]]:
-        found = []
-        for row in rows:
-            try:
-                found.append([cells.number(row.cells[k], self._decimal_marks, self.delimiter) for k in columns])
-            except ValueError as problem:
-                raise self.error(str(problem), row) from None
-        return found
+    def numbers(self, rows: Sequence[Row], columns: Sequence[int], may_lack: bool = False) -> list[list[float]]:
+        """If they `may_lack` values, a blank cell or one such as `NA` is NaN."""
+        return [[self._number(row, k, may_lack) for k in columns] for row in rows]
 
-    def times(self, column: int) -> list[float]:
-        """A column of numbers; or of dates, as days since the earliest."""
-        texts = [row.cells[column] for row in self.body]
-        if not texts or cells.is_number(texts[0]):
-            numbers = [row[0] for row in self.numbers(self.body, [column])]
-            if numbers and all(map(cells.is_compact_date, texts)):
-                raise self.error(f"`{texts[0]}` could be a number or a date; write dates as 2020-12-31", self.body[0])
-            return numbers
+    def _number(self, row: Row, column: int, may_lack: bool) -> float:
+        if may_lack and cells.is_missing(row.cells[column]):
+            return math.nan
         try:
-            return cells.days(texts)
-        except cells.BadDate as problem:
-            raise self.error(problem.args[0], self.body[problem.args[1]]) from None
+            return cells.number(row.cells[column], self._decimal_marks, self.delimiter)
+        except ValueError as problem:
+            raise self.error(f"{problem}, in {self.title(column)}", row) from None
+
+    def title(self, column: int) -> str:
+        heading = self.rows[0].cells[column] if self.has_header else ""
+        return f"the column `{heading[:40]}`" if heading else f"column {column + 1}"
+
+    @cached_property
+    def _texts(self) -> list[tuple[str, ...]]:
+        return [tuple(dict.fromkeys(row.cells[k] for row in self.body)) for k in range(self.width)]
+
+    def texts(self, column: int) -> tuple[str, ...]:
+        """What the cells below the header hold, each once."""
+        return self._texts[column]
+
+    def is_numeric(self, column: int) -> bool:
+        return self._is_mostly(cells.is_number, column)
+
+    def is_dated(self, column: int) -> bool:
+        return self._is_mostly(cells.is_date, column)
+
+    def _is_mostly(self, kind: Callable[[str], bool], column: int) -> bool:
+        """So that a column with one bad cell is still taken for what it is, and the cell gets its own error."""
+        sample = list(islice((text for text in self.texts(column) if not cells.is_missing(text)), _SAMPLE))
+        return 2 * sum(map(kind, sample)) > len(sample)
+
+    @cached_property
+    def row_numbers(self) -> int | None:
+        """The first column, if it has no name and only numbers the rows, as R and pandas write them."""
+        if not self.has_header or key(self.rows[0].cells[0]) not in _UNNAMED:
+            return None
+        return 0 if all(map(str.isdecimal, self.texts(0))) and len(self.texts(0)) == len(self.body) else None
 
 
 def read_table(source: Source, headed: bool = False) -> Table:
@@ -106,8 +126,11 @@ def read_table(source: Source, headed: bool = False) -> Table:
     if "\0" in text or text.startswith("PK\x03\x04"):
         raise TableError(f"{source.name}: this is not a text file; save the sheet as CSV")
     declared = re.match(r'"?sep=(.)"?[,;]*\n', text)
-    options = [_split(source.name, text, delimiter) for delimiter in (declared[1] if declared else _DELIMITERS)]
+    head = text if len(text) < _SAMPLED_TEXT else text[: text.rfind("\n", 0, _SAMPLED_TEXT)]
+    options = [_split(source.name, head, delimiter) for delimiter in (declared[1] if declared else _DELIMITERS)]
     table = max(options, key=_plausibility)
+    if head is not text:
+        table = _split(source.name, text, table.delimiter)
     rows = table.rows[bool(declared) :]
     if not rows:
         raise TableError(f"{source.name}: the file has no rows")
@@ -129,7 +152,7 @@ def _split(name: str, text: str, delimiter: str) -> Table:
 
 def _plausibility(table: Table) -> tuple[float, int]:
     """The share of cells that hold a value, in the rows of the commonest width. Ties go to the earlier delimiter."""
-    sample = table.rows[-200:]
+    sample = table.rows[-_SAMPLE:]
     if not sample:
         return 0, 0
     width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
@@ -148,6 +171,8 @@ def _trimmed(table: Table) -> Table:
         raise table.error("no row holds a number")
     usual = max(Counter(filled[k] for k in data).most_common(), key=lambda item: item[::-1])[0]
     first = next(k for k in data if filled[k] >= usual or _starts_data(rows[k], usual))
+    while first > 1 and _lacks_its_value(rows[first - 1], rows[first - 2], usual):
+        first -= 1
     header = (
         first > 0 and filled[first - 1] >= max(usual - 1, min(usual, 2)) or first > 0 and not rows[first - 1].cells[0]
     )
@@ -160,6 +185,12 @@ def _trimmed(table: Table) -> Table:
     used = [k for k in range(width) if any(row[k] for row in padded)]
     kept = (Row(row.line, tuple(full[k] for k in used)) for row, full in zip(rows, padded, strict=True))
     return Table(table.name, tuple(kept), table.delimiter)
+
+
+def _lacks_its_value(row: Row, above: Row, usual: int) -> bool:
+    """Whether a row with no value is data, such as `young,n/a`, and not the header."""
+    is_as_wide = len(row.cells) == len(above.cells) and sum(map(bool, above.cells)) >= max(usual, 2)
+    return is_as_wide and bool(row.cells[0]) and any(map(cells.is_missing, row.cells[1:usual]))
 
 
 def _starts_data(row: Row, usual: int) -> bool:

@@ -9,8 +9,10 @@ import sympy as sp
 from sdec.compiler.indexed import Expr
 from sdec.compiler.laws import LAWS
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
-from sdec.compiler.lowering.tables import Files, array_from, is_table, series_from
-from sdec.compiler.system import ANY_SIGN, Limits, Quantity
+from sdec.compiler.lowering.tables.arrays import array_from
+from sdec.compiler.lowering.tables.call import Files, is_table
+from sdec.compiler.lowering.tables.series import series_from
+from sdec.compiler.system import ANY_SIGN, Calendar, Limits, Quantity
 from sdec.compiler.values import in_order, reads
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Fault, Reporter, suggest
@@ -32,9 +34,16 @@ def define(nodes: Sequence[syntax.Declaration], translator: Translator, files: F
         node.target.name: node for node in nodes if getattr(quantities.get(node.target.name), "span", 0) == node.span
     }
     lets = {name: set(_names(node.value)) for name, node in own.items() if node.kind == "let"}
-    for name in _acyclic(quantities, lets, reporter) + [name for name in own if name not in lets]:
-        with reporter.guard(own[name].span):
-            quantities[name] = _defined(quantities[name], own[name], translator, files)
+    inputs = [name for name, node in own.items() if node.kind == "input"]
+
+    def define_each(names: Sequence[str]) -> None:
+        for name in names:
+            with reporter.guard(own[name].span):
+                quantities[name] = _defined(quantities[name], own[name], translator, files)
+
+    define_each(inputs)
+    translator.scope.calendar = translator.scope.calendar or _calendar_of([quantities[x] for x in inputs], reporter)
+    define_each(_acyclic(quantities, lets, reporter) + [x for x in own if x not in lets and x not in inputs])
     needs = {name: set(reads(q)) for name, q in quantities.items() if q.kind in INITIAL and q.value is not None}
     sound: set[str] = set()
     for name in _acyclic(quantities, needs, reporter):
@@ -42,6 +51,17 @@ def define(nodes: Sequence[syntax.Declaration], translator: Translator, files: F
             sound.add(name)
     for name in needs.keys() - sound:
         quantities[name] = replace(quantities[name], value=None)
+
+
+def _calendar_of(inputs: Sequence[Quantity], reporter: Reporter) -> Calendar | None:
+    """That of the dated tables, if they all start on one date. Each counts its days from its own."""
+    dated = [(signal, signal.value.first) for signal in inputs if signal.value is not None and signal.value.first]
+    for signal, first in dated[1:]:
+        if first != dated[0][1]:
+            message = f"t = 0 is {first.date()} in `{signal.name}`, but {dated[0][1].date()} in `{dated[0][0].name}`"
+            hint = f"give the model one calendar, as in `time {max(first, dated[0][1]).date()} to ...`"
+            reporter.add("W009", signal.span, message, hint)
+    return Calendar(dated[0][1], is_declared=False) if len({first for _, first in dated}) == 1 else None
 
 
 def _acyclic(quantities: dict[str, Quantity], needs: dict[str, set[str]], reporter: Reporter) -> list[str]:
@@ -70,7 +90,7 @@ def _defined(quantity: Quantity, node: syntax.Declaration, translator: Translato
     if node.range and node.kind != "param":
         raise Fault("E013", node.range.span, "only a parameter has a range", "to narrow a proof's domain, use `assume`")
     if node.kind == "input":
-        return replace(quantity, value=series_from(node.value, quantity, files))
+        return replace(quantity, value=series_from(node.value, quantity, files, translator))
     limits = _limits(node.range, translator) if node.range else Limits() if node.kind == "compartment" else ANY_SIGN
     inner, _ = translator.reading(*_READING[node.kind]).within(_loops(node))
     if node.kind in INITIAL:
@@ -98,7 +118,7 @@ def _loops(node: syntax.Declaration) -> list[syntax.Loop]:
 def value_from(node: syntax.Expression, quantity: Quantity, translator: Translator, files: Files) -> Any:
     """The value of a parameter or the initial value of a variable: an expression, a list or a table."""
     if is_table(node):
-        return array_from(node, quantity, files)
+        return array_from(node, quantity, files, translator)
     if isinstance(node, syntax.Array) and quantity.shape:
         return tuple(_entries(node, quantity, 0, replace(translator, bound={})))
     return translator.number(node)

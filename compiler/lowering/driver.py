@@ -8,15 +8,16 @@ import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.indexed import Ref, name_of
-from sdec.compiler.lowering import declarations, dynamics, indicators, noise, regimes, settings
+from sdec.compiler.lowering import dates, declarations, dynamics, indicators, noise, regimes, settings
 from sdec.compiler.lowering.expressions import CONSTANT, Translator
 from sdec.compiler.lowering.scope import NOUNS, declare, repeated
-from sdec.compiler.lowering.tables import Files
+from sdec.compiler.lowering.tables.call import Files
 from sdec.compiler.system import (
     ANY_SIGN,
     NOWHERE,
     Assignment,
     Assumption,
+    Calendar,
     Horizon,
     Limits,
     Quantity,
@@ -100,6 +101,10 @@ class _Lowering:
         return next(iter(self._each(self._distinct(nodes, f"`{keyword}` appears twice"), lower_one)), None)
 
     def quantities(self) -> System:
+        for node in self._all(syntax.Time)[:1]:
+            with self._reporter.guard(node.span):
+                if start := dates.first_date(node.start):
+                    self._scope.calendar = Calendar(dates.moment_of(start), is_declared=True)
         declarations.define(self._all(syntax.Declaration), self._read, self._files, self._reporter)
         quantities = [replace(q, value=exact(0)) if q.kind == "count" else q for q in self._scope.quantities.values()]
         if not any(q.kind in ("compartment", "state") for q in quantities) and not self._reporter.failed:
@@ -145,6 +150,8 @@ class _Lowering:
             lyapunov=self._single(syntax.Claim, "lyapunov", lambda node: read.number(node.value)),
             horizon=self._single(syntax.Time, "time", self._horizon),
             scenarios=tuple(self._each(scenarios, lambda node: settings.scenario(node, read, files, reporter))),
+            calendar=self._scope.calendar,
+            readings=tuple(sorted(self._scope.readings, key=lambda reading: reading.span)),
         )
 
     def _infected(self, node: syntax.Ref) -> Ref:

@@ -20,11 +20,11 @@ from sdec.compiler.indexed import (
     standard,
     total,
 )
-from sdec.compiler.lowering import arithmetic, indicators
+from sdec.compiler.lowering import arithmetic, dates, indicators
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
 from sdec.compiler.signs import with_firm_numbers
-from sdec.compiler.system import Dimension, Quantity, T
-from sdec.dsl import syntax
+from sdec.compiler.system import Dimension, Quantity, T, exact
+from sdec.dsl import cells, syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
 
 CONSTANT = frozenset({"param"})
@@ -32,6 +32,7 @@ INITIAL = CONSTANT | {"compartment", "state"}
 ALONG_PATH = INITIAL | {"time", "input"}
 DIFFERENTIAL_FORM = ALONG_PATH | {"random", "differential"}
 
+_TIMES = ("`time`", "an event's time")  # the roles in which a time is read
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 _ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
     "log": sp.log,
@@ -110,12 +111,40 @@ class Translator:
             case syntax.Unary():
                 return self.number(node.operand) * (-1 if node.operator == "-" else 1)
             case syntax.Chain():
-                return arithmetic.checked(self._chain(node), node.span)
+                dated = self._with_dates(node)
+                found = self._chain(dated) if isinstance(dated, syntax.Chain) else self.either(dated)
+                return arithmetic.checked(found, node.span)
+            case syntax.Date():
+                return self._day_of(node)
+            case syntax.Keyword():
+                raise Fault("E001", node.span, "unexpected `=`", "write `==` to compare")
             case syntax.Call():
                 return arithmetic.checked(self._call(node), node.span)
         what = "a list" if isinstance(node, syntax.Array) else "text in quotes"
         hint = "terms are grouped with round brackets" * isinstance(node, syntax.Array)
         raise Fault("E013", node.span, f"{what} cannot stand here", hint)
+
+    def _with_dates(self, node: syntax.Chain) -> syntax.Expression:
+        """`1000-10-5` stays a difference in an initial value. Elsewhere it is a date where a time is expected, or
+        if the model has a calendar and the year is a likely one."""
+        date = dates.first_date(node)
+        if date is None or self.role == "an initial value":
+            return node
+        if self.role in _TIMES or (self.scope.calendar and dates.is_recent(date)):
+            return dates.with_dates(node)
+        if self.reporter and dates.is_recent(date):
+            hint = f"for a date, start `time` with one; for the difference, write `{date.text.replace('-', ' - ')}`"
+            self.reporter.add("W009", date.span, "the model has no calendar, so this is read as a subtraction", hint)
+        return node
+
+    def _day_of(self, node: syntax.Date) -> Expr:
+        moment = dates.moment_of(node)
+        if self.scope.calendar is None:
+            if any(q.kind == "input" and q.value is None for q in self.scope.quantities.values()):
+                raise AlreadyReported
+            hint = "start the run at a date, as in `time 2020-03-01 to 2020-06-30`"
+            raise Fault("E027", node.span, "a date needs a calendar, and the model has none", hint)
+        return exact(cells.days(self.scope.calendar.first, moment))
 
     def _each(self, read: Callable[[syntax.Expression], Expr], nodes: Sequence[syntax.Expression]) -> list[Expr]:
         if self.reporter is None:

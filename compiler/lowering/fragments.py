@@ -11,7 +11,7 @@ from sdec.compiler.indexed import Expr, Index, Ref
 from sdec.compiler.lowering.expressions import INITIAL, Translator
 from sdec.compiler.lowering.scope import Scope
 from sdec.compiler.lowering.settings import setting
-from sdec.compiler.lowering.tables import Files
+from sdec.compiler.lowering.tables.call import Files
 from sdec.compiler.system import Assignment, Quantity, System, exact
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Error, Fault, Reporter

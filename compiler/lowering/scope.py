@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sdec.compiler.system import VARIABLE_KINDS, Dimension, Quantity, System, exact
+from sdec.compiler.system import VARIABLE_KINDS, Calendar, Dimension, Quantity, System, TableReading, exact
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
 from sdec.dsl.source import Span
@@ -35,10 +35,13 @@ class Scope:
     quantities: dict[str, Quantity] = field(default_factory=dict)
     broken: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
+    calendar: Calendar | None = None
+    readings: list[TableReading] = field(default_factory=list)
 
     @staticmethod
     def of(system: System) -> "Scope":
-        return Scope({dimension.name: dimension for dimension in system.dimensions}, dict(system.named))
+        dimensions = {dimension.name: dimension for dimension in system.dimensions}
+        return Scope(dimensions, dict(system.named), calendar=system.calendar)
 
     def is_regime(self, name: str) -> bool:
         """A regime is an index, and a `state` of the same name over it: 1 for the current member, 0 for the others."""

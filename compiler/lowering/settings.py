@@ -7,7 +7,7 @@ from sdec.compiler.indexed import names_in
 from sdec.compiler.lowering import regimes
 from sdec.compiler.lowering.declarations import value_from
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
-from sdec.compiler.lowering.tables import Files
+from sdec.compiler.lowering.tables.call import Files
 from sdec.compiler.system import Assignment, Event, Scenario, System, T
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Fault, Reporter

@@ -10,24 +10,30 @@ from sdec.cli import heavy
 from sdec.cli import options as o
 from sdec.cli.opening import open_model, read_model, show_warnings
 from sdec.cli.printing import check_one_format, print_document, print_json, print_result
-from sdec.dsl.diagnostics import Diagnostic, ModelError
+from sdec.dsl.diagnostics import Diagnostic, ModelError, printable
 
 
 def check(
     model: o.ModelName, scenario: o.Scenario = None, settings: o.Settings = None, as_json: o.Json = False
 ) -> None:
-    """Report every error and warning in a model."""
+    """Report every error and warning in a model, and how each of its tables was read."""
     if not as_json:
-        count = show_warnings(read_model(model, scenario, settings))
+        opened = read_model(model, scenario, settings)
+        count = show_warnings(opened)
+        for reading in opened.system.readings:
+            print(printable(f"{reading.name} is read from {reading.file}: {reading.account}"))
         warnings = "1 warning" if count == 1 else f"{count or 'no'} warnings"
         print(f"{model}: no errors, {warnings}")
         return
     found: tuple[Diagnostic, ...]
+    tables = []
     try:
-        found, ok = sdec.Model(read_model(model, scenario, settings)).warnings, True
+        opened = read_model(model, scenario, settings)
+        found, ok = sdec.Model(opened).warnings, True
+        tables = [{"name": r.name, "file": r.file, "read": r.account} for r in opened.system.readings]
     except ModelError as error:
         found, ok = error.diagnostics, False
-    print_json({"ok": ok, "diagnostics": [{"severity": d.severity, **asdict(d)} for d in found]})
+    print_json({"ok": ok, "diagnostics": [{"severity": d.severity, **asdict(d)} for d in found], "tables": tables})
     raise typer.Exit(0 if ok else 1)
 
 

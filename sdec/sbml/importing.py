@@ -11,7 +11,7 @@ from sdec.compiler.analysis.budget import within
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.lint import leaks
 from sdec.compiler.lowering.driver import lower
-from sdec.compiler.lowering.tables import no_tables
+from sdec.compiler.lowering.tables.call import no_tables
 from sdec.compiler.notation import to_text
 from sdec.compiler.system import T
 from sdec.dsl.diagnostics import Error, printable

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from sdec.compiler.system import System
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
-from sdec.dsl.table import key, read_table
+from sdec.dsl.labels import key
+from sdec.dsl.table import read_table
 from sdec.support.files import PathLike, read
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from sdec.dsl.catalogue import CATALOGUE
 def test_each_example_draws_its_code_and_no_other_error(code, tmp_path):
     path = tmp_path / "example.sde"
     path.write_bytes(CATALOGUE[code].example.encode("cp1252"))
+    (tmp_path / "ages.csv").write_text("group,n\nchildren,1\nadults,2\n")
     try:
         assert code in [warning.code for warning in sdec.load(path).warnings]
     except sdec.ModelError as error:

@@ -45,7 +45,7 @@ def test_tables(tmp_path, text):
         ("date,u\n1/2/2020,1\n1/3/2020,2\n", "day or the month first"),
         ('t,u\n0,"1,234"\n', "decimals or thousands"),
         ("t,u\n0,1\n0,2\n", "line 3.*twice"),
-        ("t,u\n0,1\n1,\n", "line 3.*missing"),
+        ("t,u\n0,1\n,2\n", "line 3.*missing"),
     ],
 )
 def test_what_is_ambiguous_is_named(tmp_path, text, cause):

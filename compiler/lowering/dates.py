@@ -1,0 +1,46 @@
+"""Dates in a model's text. The grammar reads `2020-03-23` as two subtractions, so here they are put together again."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from sdec.dsl import syntax
+from sdec.dsl.diagnostics import Fault
+
+_DATE = re.compile(r"([12]\d{3})-(\d\d?)-(\d\d?)")
+
+
+def with_dates(node: syntax.Chain) -> syntax.Expression:
+    """A sum in which each date is one operand; or that date, if it is the whole. Raises Fault for 2020-02-30."""
+    operands, operators = list(node.operands), list(node.operators)
+    k = 0
+    while k + 2 < len(operands):
+        if operators[k : k + 2] == ["-", "-"] and (date := _date_of(operands[k : k + 3])):
+            operands[k : k + 3], operators[k : k + 2] = [date], []
+        k += 1
+    return replace(node, operands=tuple(operands), operators=tuple(operators)) if operators else operands[0]
+
+
+def _date_of(parts: list[syntax.Expression]) -> syntax.Date | None:
+    """Three numbers, with nothing between them but the signs."""
+    text = "-".join(part.text if isinstance(part, syntax.Number) else "" for part in parts)
+    span = parts[0].span.to(parts[-1].span)
+    return syntax.Date(span, text) if _DATE.fullmatch(text) and span.end - span.start == len(text) else None
+
+
+def moment_of(node: syntax.Date) -> datetime:
+    year, month, day = map(int, node.text.split("-"))
+    try:
+        return datetime(year, month, day, tzinfo=UTC)
+    except ValueError:
+        raise Fault("E027", node.span, f"there is no date {node.text}", "dates are written year-month-day") from None
+
+
+def is_recent(node: syntax.Date) -> bool:
+    return "1800" < node.text < "2200"
+
+
+def first_date(node: syntax.Expression) -> syntax.Date | None:
+    """The first date in a sum."""
+    whole = with_dates(node) if isinstance(node, syntax.Chain) else node
+    return next((part for part in getattr(whole, "operands", [whole]) if isinstance(part, syntax.Date)), None)
