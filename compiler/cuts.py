@@ -49,7 +49,7 @@ def knees(body: Expr, size: sp.Symbol) -> list[Expr]:
     for part in parts_with(body, size):
         is_root = part.is_Pow and part.exp.is_positive and not part.exp.is_integer
         is_pulse = isinstance(part, sp.exp) and degree(part.args[0], size) != 1
-        if is_root or is_pulse or isinstance(part, (sp.tanh, sp.log)):
+        if is_root or is_pulse or isinstance(part, (sp.tanh, sp.atan, sp.log)):
             found.append(part.args[0])
     return list(dict.fromkeys(found))
 

@@ -42,6 +42,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.sin: np.sin,
     sp.cos: np.cos,
     sp.tanh: np.tanh,
+    sp.atan: np.arctan,
     sp.floor: np.floor,
     sp.Abs: np.abs,
     sp.Min: _fold(np.minimum),

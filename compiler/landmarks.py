@@ -34,7 +34,7 @@ def landmarks_of(node: Expr, system: System) -> Iterator[tuple[Role, Expr]]:
             yield from ((Role.LANDMARK, factor) for factor in signed)
     elif isinstance(node, sp.exp):
         yield Role.LANDMARK, node.args[0] + 1  # a pulse that starts at exp(0) is well under way by exp(-1)
-    elif isinstance(node, (sp.Abs, sp.tanh)):
+    elif isinstance(node, (sp.Abs, sp.tanh, sp.atan)):
         yield Role.LANDMARK, node.args[0]
     elif isinstance(node, (sp.Min, sp.Max)):
         for first, second in itertools.combinations(node.args, 2):

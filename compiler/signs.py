@@ -63,7 +63,7 @@ def is_nonnegative(expr: Expr, system: System) -> bool:
         return not has_delicate_number(expr) and bool(expr.is_nonnegative)
     if isinstance(expr, (sp.exp, sp.Abs, Same)) or (expr.is_Pow and expr.exp.is_even):
         return True
-    if expr.is_Pow or isinstance(expr, (Total, sp.floor, sp.tanh)):
+    if expr.is_Pow or isinstance(expr, (Total, sp.floor, sp.tanh, sp.atan)):
         return is_nonnegative(expr.args[0], system)
     if isinstance(expr, sp.Max):
         return any(is_nonnegative(arg, system) for arg in expr.args)

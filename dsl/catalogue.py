@@ -86,8 +86,8 @@ CATALOGUE: dict[str, Entry] = {
     ),
     "E014": Entry(
         "Bad function call",
-        "The functions are exp, log, ln, sqrt, abs, sin, cos, tanh and floor of one argument, min and max of two or "
-        "more, `if(condition, a, b)` and `sum(... for a in index)`.",
+        "The name is no function, or it has the wrong number of arguments. Most functions take one. `mod` and `pow` "
+        "take two, `min` and `max` two or more, and there are `if(condition, a, b)` and `sum(... for a in index)`.",
         _X + "X -> @ exp(X, 2)",
     ),
     "E015": Entry(

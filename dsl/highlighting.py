@@ -10,6 +10,11 @@ from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation
 
 from sdec.dsl.statements import KEYWORDS
 
+_FUNCTIONS = (
+    "exp expm1 log ln log1p log10 log2 logit logistic sqrt pow abs sign min max floor ceil round mod "
+    "sin cos tan asin acos atan sinh cosh tanh if sum table"
+)
+
 # In order of precedence: a pattern that both engines read alike, Pygments' token, and TextMate's scope.
 _RULES = (
     (r"#.*", Comment.Single, "comment.line.number-sign"),
@@ -17,7 +22,7 @@ _RULES = (
     (rf"^[ \t]*(?:{'|'.join(KEYWORDS)})\b(?![ \t]*(?:->|:))", Keyword.Declaration, "keyword.control"),
     (r"^[ \t]*[^\W\d][\w']*(?=[ \t]*:)", Name.Label, "entity.name.tag"),
     (r"\b(?:for|in|to|step|by|and|or|not)\b", Keyword, "keyword.other"),
-    (r"\b(?:exp|log|ln|sqrt|abs|min|max|sin|cos|tanh|floor|if|sum|table)(?=\()", Name.Builtin, "support.function"),
+    (rf"\b(?:{'|'.join(_FUNCTIONS.split())})(?=\()", Name.Builtin, "support.function"),
     (r"\bd?t\b(?!')", Name.Builtin.Pseudo, "constant.language"),
     (r"[^\W\d][\w']*", Name, "variable.other"),
     (r"\.\.|->|[-+*/^=<>!@~→≤≥≠−]", Operator, "keyword.operator"),

@@ -1,4 +1,4 @@
-"""Elementary functions of Values, with no branches. Only the sine, the cosine, tanh and powers call the C library.
+"""Elementary functions of Values, with no branches. Only sin, cos, tanh, atan and powers call the C library.
 
 The polynomials are Chebyshev fits on the reduced ranges. Tests hold each function to a few units in the last place.
 """
@@ -115,5 +115,5 @@ def _of_c(name: str) -> Callable[..., Value]:
 
 
 sqrt, floor, minimum, maximum = map(_of_llvm, ("sqrt", "floor", "minimum", "maximum"))
-sin, cos, tanh, power = map(_of_c, ("sin", "cos", "tanh", "pow"))
+sin, cos, tanh, atan, power = map(_of_c, ("sin", "cos", "tanh", "atan", "pow"))
 whole_vectors = inline(WHOLE, WHOLE)(lambda n: (n + (WIDTH - 1)) & (0x80 - WIDTH))  # which LLVM sees to be few

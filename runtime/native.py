@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
 
 _KernelFunction = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
-_C_FUNCTIONS = ("sin", "cos", "tanh", "pow")
+_C_FUNCTIONS = ("sin", "cos", "tanh", "atan", "pow")
 _loaded: dict[str, Native] = {}
 
 

@@ -44,7 +44,7 @@ _OF_FLOATS: dict[object, str] = {
     abs: "llvm.fabs.f64",
     floor: "llvm.floor.f64",
     math.sqrt: "llvm.sqrt.f64",
-    **{function: function.__name__ for function in (math.exp, math.log, math.sin, math.cos, math.tanh, math.pow)},
+    **{getattr(math, name): name for name in ("exp", "log", "sin", "cos", "tanh", "atan", "pow")},
 }
 
 

@@ -50,7 +50,7 @@ _HIGHEST_POWER = 200
 
 _CONSTANTS = {"pi": sp.pi, "e": sp.E, "true": sp.true, "false": sp.false}
 _SUMS = {"+": sp.Add, "*": sp.Mul, "max": sp.Max, "min": sp.Min}
-_FUNCTIONS = {f.__name__.lower(): f for f in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.floor, sp.Abs)}
+_FUNCTIONS = {f.__name__.lower(): f for f in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.atan, sp.floor, sp.Abs)}
 _RELATIONS = {relation.rel_op: relation for relation in (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)}
 _LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not}
 _NAMES = {kind: name for name, kind in {**_SUMS, **_FUNCTIONS, **_RELATIONS, **_LOGIC, "^": sp.Pow}.items()}

@@ -36,7 +36,7 @@ def vanishes_with(expr: Expr, x: Ref) -> bool:
         return all(vanishes_with(part, x) for part in expr.args)
     if isinstance(expr, sp.Piecewise):
         return all(vanishes_with(value, x) for value, _ in expr.args)
-    return isinstance(expr, (Total, UnlessEmpty, sp.Abs, sp.sin, sp.tanh)) and vanishes_with(expr.args[0], x)
+    return isinstance(expr, (Total, UnlessEmpty, sp.Abs, sp.sin, sp.tanh, sp.atan)) and vanishes_with(expr.args[0], x)
 
 
 def order_at_zero(expr: Expr, system: System) -> float:
@@ -47,7 +47,7 @@ def order_at_zero(expr: Expr, system: System) -> float:
         return min((order_at_zero(value, system) for value, _ in expr.args if value != 0), default=0)
     if expr.is_Pow:
         return order_at_zero(expr.base, system) * float(expr.exp if expr.exp.is_Number else 1)
-    if isinstance(expr, (Total, UnlessEmpty, sp.Abs, sp.sin, sp.tanh)):
+    if isinstance(expr, (Total, UnlessEmpty, sp.Abs, sp.sin, sp.tanh, sp.atan)):
         return order_at_zero(expr.args[0], system)
     if not isinstance(expr, (sp.Mul, sp.Add, sp.Max, sp.Min)):
         return 0

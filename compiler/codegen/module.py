@@ -32,7 +32,7 @@ VECTOR = Target(
     call="{}(w, p, s, n)",
     entry_point="@entry_point\ndef kernel(work, p, schedule, out, control):",
     library={
-        "sdec.runtime.elementary": "cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
+        "sdec.runtime.elementary": "atan cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
         "unless_empty where whole_vectors",
         "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled end_of_busy fill first_busy following_step "
         "keep_last_state offset record",
@@ -53,7 +53,7 @@ SCALAR = Target(
     call="{}(w, p, s)",
     entry_point="def kernel(w: Memory, p: Memory, s: Memory) -> None:",
     library={
-        "math": "cos exp log sin sqrt tanh",
+        "math": "atan cos exp log sin sqrt tanh",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAND CONDITIONS DERIVATIVE EVENT INPUTS INSIDE JACOBIAN MAGNITUDE "
         "PROBE TIME UNTIL Memory",
         "sdec.runtime.scalar": "floor maximum minimum unless_empty where",

@@ -34,6 +34,7 @@ _FUNCTIONS = {
     sp.sin: "sin",
     sp.cos: "cos",
     sp.tanh: "tanh",
+    sp.atan: "atan",
     Where: "where",
     UnlessEmpty: "unless_empty",
 }

@@ -20,7 +20,8 @@ from sdec.compiler.indexed import (
     standard,
     total,
 )
-from sdec.compiler.lowering import arithmetic, dates, indicators
+from sdec.compiler.lowering import arithmetic, dates, functions, indicators
+from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
 from sdec.compiler.signs import with_firm_numbers
 from sdec.compiler.system import Dimension, Quantity, T, exact
@@ -34,17 +35,6 @@ DIFFERENTIAL_FORM = ALONG_PATH | {"random", "differential"}
 
 _TIMES = ("`time`", "an event's time")  # the roles in which a time is read
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
-_ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
-    "log": sp.log,
-    "ln": sp.log,
-    "sqrt": sp.sqrt,
-    "abs": arithmetic.absolute,
-    "sin": sp.sin,
-    "cos": sp.cos,
-    "tanh": sp.tanh,
-    "floor": sp.floor,
-}
-FUNCTIONS = (*_ONE_ARGUMENT, "exp", "min", "max", "if", "sum")
 
 
 class Differential(RealFunction):
@@ -221,30 +211,22 @@ class Translator:
                 raise Fault("E014", node.span, "a sum is written `sum(X[a] for a in index)`")
             inner, indices = self.within(node.loops, _fresh_indices)
             return total(inner.number(node.arguments[0]), *indices)
-        if name not in FUNCTIONS:
-            return self._not_a_function(node)
-        wanted = {"if": 3, "min": max(2, count), "max": max(2, count)}.get(name, 1)
-        if count != wanted:
-            raise Fault("E014", node.span, f"`{name}` takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
         if name == "if":
+            functions.check_count(name, count, node.span, 3, 3)
             then, otherwise = self._each(self.number, node.arguments[1:])
             return indicators.choice(self.condition(node.arguments[0]), then, otherwise, self.scope)
-        arguments = list(map(with_firm_numbers, self._each(self.number, node.arguments)))
-        if name in ("min", "max"):
-            return (sp.Min if name == "min" else sp.Max)(*arguments)
-        return arithmetic.exponential(arguments[0], node.span) if name == "exp" else _ONE_ARGUMENT[name](*arguments)
+        if name not in FUNCTIONS or (name in self.scope.quantities and name not in functions.RESERVED):
+            return self._called_name(node)
+        functions.check_count(name, count, node.span, FUNCTIONS[name].fewest, FUNCTIONS[name].most)
+        return functions.applied(name, self._each(self.number, node.arguments), node.span)
 
-    def _not_a_function(self, node: syntax.Call) -> Expr:
+    def _called_name(self, node: syntax.Call) -> Expr:
         """Papers write I(t) for I. Any other call of a name is a mistake."""
-        name, declared = node.function, node.function in self.scope.quantities
+        name = node.function
         of_time = [getattr(argument, "name", "") for argument in node.arguments] == ["t"]
-        if declared and of_time and self.scope.quantities[name].kind != "param":
+        if name in self.scope.quantities and of_time and self.scope.quantities[name].kind != "param":
             return self._name(syntax.Ref(node.span, name))
-        hint = f"to multiply, write `{name}*(...)`" if declared else suggest(name, FUNCTIONS)
-        if name == "table":
-            hint = "a table is the whole value of a `param`, `compartment`, `state` or `input`"
-        self.scope.used.add(name)
-        raise Fault("E014", node.span, f"`{name}` is not a function here", hint)
+        raise self.scope.not_a_function(node)
 
     def _name(self, node: syntax.Ref) -> Expr:
         name, quantities = node.name, self.scope.quantities

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.system import VARIABLE_KINDS, Calendar, Dimension, Quantity, System, TableReading, exact
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
@@ -80,6 +81,18 @@ class Scope:
         if not hint and node.name[:2] in ("dB", "dW"):
             hint = f"declare the process with `wiener {node.name[1:]}`"
         return Fault("E008", node.span, f"`{node.name}` is not declared", hint)
+
+    def not_a_function(self, node: syntax.Call) -> Exception:
+        name = node.function
+        hint = (
+            f"to multiply, write `{name}*(...)`"
+            if name in self.quantities
+            else suggest(name, [*FUNCTIONS, "if", "sum"])
+        )
+        if name == "table":
+            hint = "a table is the whole value of a `param`, `compartment`, `state` or `input`"
+        self.used.add(name)
+        return Fault("E014", node.span, f"`{name}` is not a function here", hint)
 
     def dimension(self, node: syntax.Expression) -> Dimension:
         if not isinstance(node, syntax.Ref) or node.subscripts:

@@ -119,3 +119,29 @@ def test_files_as_people_save_them(save, tmp_path):
     (tmp_path / "m.sde").write_bytes(save(text))
     m = sdec.load(tmp_path / "m.sde")
     assert (m.title, m.value(m.drift[0]), m.warnings) == ("Café", -0.2, ())
+
+
+@pytest.mark.parametrize("method", ["ode", "euler"])
+def test_each_function_has_its_usual_value_in_constants_and_along_a_path(method):
+    x = 0.3
+    names = "expm1 log1p log10 log2 tan asin acos atan sinh cosh"
+    wanted = {f"{name}(#)": getattr(math, name)(x) for name in names.split()}
+    wanted |= {
+        "ceil(#)": 1,
+        "round(# + 2.2)": 3,
+        "round(-#)": 0,
+        "sign(-#)": -1,
+        "mod(# - 8, 7)": 6.3,
+        "pow(#, 3)": x**3,
+    }
+    wanted |= {"logit(#)": math.log(3 / 7), "logistic(#)": 1 / (1 + math.exp(-x))}
+    lines = [f"state c{k} = {text.replace('#', '0.3')}, y{k} = 0" for k, text in enumerate(wanted)]
+    lines += [f"dy{k}/dt = {text.replace('#', 'x')}" for k, text in enumerate(wanted)]
+    run = sdec.parse("\n".join(["state x = 0.3", *lines])).simulate(1, method=method)
+    for name in "cy":
+        assert [run[f"{name}{k}"][0, -1] for k in range(len(wanted))] == pytest.approx(list(wanted.values()))
+
+
+def test_a_declared_name_keeps_its_meaning_beside_a_function_of_that_name():
+    m = sdec.parse("state round = 2, y = 0\ndy/dt = round(t)\nparam a = log10(1000)")
+    assert m.simulate(1)["y"][0, -1] == pytest.approx(2) and m.parameters["a"] == 3

@@ -49,6 +49,8 @@ def _interval(expr: Expr, sizes: Mapping[sp.Symbol, ivmpf]) -> ivmpf:
         return _ANYTHING if expr.free_symbols else _mean(expr)
     if isinstance(expr, sp.tanh):
         return 1 - 2 / (_iv.exp(2 * _interval(expr.args[0], sizes)) + 1)
+    if isinstance(expr, sp.atan):
+        return _iv.atan2(_interval(expr.args[0], sizes), _iv.mpf(1))
     if not isinstance(expr, (sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min, sp.exp, sp.log, sp.sin, sp.cos, sp.Abs)):
         return sizes.get(expr, _ANYTHING)
     args = [_interval(arg, sizes) for arg in expr.args]

@@ -207,7 +207,7 @@ def _by_form(region: Region, expr: Expr, strictly: bool, depth: int) -> Needs:
         return sign(expr.args[0]) if isinstance(expr, sp.floor) else NOTHING
     if isinstance(expr, Mean):
         return _sign(region.inside(expr), expr.args[0], strictly, depth)
-    if isinstance(expr, sp.tanh):
+    if isinstance(expr, (sp.tanh, sp.atan)):
         return sign(expr.args[0])
     if isinstance(expr, sp.log):
         return sign(expr.args[0] - 1)

@@ -16,7 +16,7 @@ from sdec.compiler.laws import Mean
 Symbols = frozenset[sp.Symbol]
 
 HIGH_POWER = 8  # stands for "some power", where growth must be no more than polynomial
-_TOTAL_FUNCTIONS = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.tanh, sp.floor, sp.Abs, sp.Max, sp.Min)
+_TOTAL_FUNCTIONS = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.tanh, sp.atan, sp.floor, sp.Abs, sp.Max, sp.Min)
 _LOGIC = (sp.core.relational.Relational, sp.And, sp.Or, sp.Not, sp.ITE, sp.logic.boolalg.BooleanAtom)
 
 

@@ -79,7 +79,7 @@ class Confinement:
         test = test or self.is_nonnegative
         if isinstance(expr, (sp.exp, sp.Abs)) or (expr.is_Pow and (expr.exp.is_even or _is_root(expr))):
             return True
-        if expr.is_Pow or isinstance(expr, (sp.floor, sp.tanh)):
+        if expr.is_Pow or isinstance(expr, (sp.floor, sp.tanh, sp.atan)):
             return test(expr.args[0])
         if isinstance(expr, sp.Piecewise):
             return all(test(value) for value, _ in expr.args)

@@ -76,7 +76,7 @@ def _carriers(expr: Expr, variables: frozenset[str]) -> list[frozenset[str]]:
         return [names]
     if expr.is_Mul:
         return [carrier for factor in expr.args for carrier in _carriers(factor, variables)]
-    if expr.is_Pow or isinstance(expr, (Total, sp.Abs, sp.tanh, sp.sin)):
+    if expr.is_Pow or isinstance(expr, (Total, sp.Abs, sp.tanh, sp.atan, sp.sin)):
         return _carriers(expr.args[0], variables)
     if isinstance(expr, sp.Min):
         return [carrier for arg in expr.args for carrier in _carriers(arg, variables)]
