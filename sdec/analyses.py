@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -55,20 +55,26 @@ from sdec.runtime.threads import available_cores
 from sdec.simulation.execution import execute
 from sdec.simulation.planning import Plan
 from sdec.support.arguments import one_of, positive
+from sdec.support.dates import Moment
 from sdec.support.files import PathLike, read
 
 R = TypeVar("R")
 
 
 @lru_cache(maxsize=16)
-def subject_of(instance: ModelInstance, time: float | None = None) -> Subject:
+def subject_of(instance: ModelInstance, moment: Moment | None = None) -> Subject:
+    time: Any = None if moment is None else instance.time_of("time", moment)
     if time is not None and (not isinstance(time, numbers.Real) or not instance.values[T.name] <= time < math.inf):
-        raise Error(f"`time` must be a number from the start, {instance.values[T.name]:g}, on, not {time!r}")
+        raise Error(f"`time` must be a number from the start, {instance.values[T.name]:g}, on, not {moment!r}")
     return Subject(instance.system, instance.values, time)
 
 
 def _analysed(
-    work: Callable[[Subject], R], unknown: Callable[..., R], instance: ModelInstance, time: float | None, seconds: float
+    work: Callable[[Subject], R],
+    unknown: Callable[..., R],
+    instance: ModelInstance,
+    time: Moment | None,
+    seconds: float,
 ) -> R:
     """`unknown` makes the answer from the `reason` why there is none."""
     subject = subject_of(instance, time)
@@ -86,16 +92,16 @@ def _simulator(system: System, values: Values, step: float, times: np.ndarray, p
         raise Unknown(f"in its simulation, {halt}") from None
 
 
-def r0_of(instance: ModelInstance, time: float | None, seconds: float) -> Reproduction:
+def r0_of(instance: ModelInstance, time: Moment | None, seconds: float) -> Reproduction:
     return _analysed(with_periodic, Reproduction, instance, time, seconds)
 
 
-def equilibria_of(instance: ModelInstance, time: float | None, seconds: float) -> Equilibria:
+def equilibria_of(instance: ModelInstance, time: Moment | None, seconds: float) -> Equilibria:
     return _analysed(equilibria, Equilibria, instance, time, seconds)
 
 
 def fluctuations_of(
-    instance: ModelInstance, demographic: bool, time: float | None, seconds: float, found: Equilibria | None = None
+    instance: ModelInstance, demographic: bool, time: Moment | None, seconds: float, found: Equilibria | None = None
 ) -> Fluctuations:
     """`found` holds the equilibria, if they are known already."""
     if not isinstance(demographic, (bool, np.bool_)):
@@ -107,11 +113,11 @@ def fluctuations_of(
     return _analysed(work, Fluctuations, instance, time, seconds)
 
 
-def outbreak_of(instance: ModelInstance, time: float | None, seconds: float) -> Outbreak:
+def outbreak_of(instance: ModelInstance, time: Moment | None, seconds: float) -> Outbreak:
     return _analysed(outbreak, Outbreak, instance, time, seconds)
 
 
-def sensitivity_of(instance: ModelInstance, time: float | None, seconds: float) -> Sensitivity:
+def sensitivity_of(instance: ModelInstance, time: Moment | None, seconds: float) -> Sensitivity:
     return _analysed(sensitivity, Sensitivity, instance, time, seconds)
 
 
@@ -119,7 +125,7 @@ def positivity_of(instance: ModelInstance, seconds: float) -> Positivity:
     return _analysed(positivity, Positivity, instance, None, seconds)
 
 
-def extinction_of(instance: ModelInstance, time: float | None, seconds: float) -> Extinction:
+def extinction_of(instance: ModelInstance, time: Moment | None, seconds: float) -> Extinction:
     return _analysed(lambda subject: extinction(subject, _simulator), Extinction, instance, time, seconds)
 
 
@@ -163,7 +169,7 @@ class GrowthResult:
     reason: str = ""
 
 
-def growth_of(instance: ModelInstance, time: float | None, seconds: float) -> GrowthResult:
+def growth_of(instance: ModelInstance, time: Moment | None, seconds: float) -> GrowthResult:
     return _analysed(lambda subject: GrowthResult(growth(subject, _simulator)), GrowthResult, instance, time, seconds)
 
 
@@ -192,7 +198,7 @@ def _parameter_entry(system: System, name: str) -> tuple[Quantity, tuple[int, ..
 
 
 def critical_value(
-    instance: ModelInstance, name: str, of: str | None, time: float | None, seconds: float
+    instance: ModelInstance, name: str, of: str | None, time: Moment | None, seconds: float
 ) -> Measure | None:
     quantity, position = _parameter_entry(instance.system, name)
 
@@ -293,7 +299,7 @@ def sections(analysis: Analysis) -> list[Document]:
     return [document_of(part) for part in vars(analysis).values() if isinstance(part, Presentable)]
 
 
-def analyze(instance: ModelInstance, time: float | None, seconds: float) -> Analysis:
+def analyze(instance: ModelInstance, time: Moment | None, seconds: float) -> Analysis:
     return Analysis(
         instance.name,
         equilibria=(found := equilibria_of(instance, time, seconds)),

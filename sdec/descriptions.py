@@ -10,9 +10,11 @@ from sdec.compiler.formulas import Equations
 from sdec.compiler.indexed import symbol
 from sdec.compiler.system import Quantity
 from sdec.data.instance import ModelInstance
+from sdec.data.outcomes import Outcome
 from sdec.data.run import RunRecord
 from sdec.data.sweep import SweepTable
 from sdec.simulation.series import final_statistics
+from sdec.support.dates import dates_of, time_text
 
 _MOST_EQUATIONS = 30
 _MOST_VALUES = 9  # of one array
@@ -48,18 +50,25 @@ def run_document(run: RunRecord, model_name: str) -> Document:
     step = f", step {settings.dt:g}" if settings.dt else ""
     seed = "" if settings.method == "ode" else f", seed {settings.seed}"
     reason = f" ({settings.reason})" if settings.reason else ""
+    start, end = (time_text(run.first_date, time) for time in run.t[[0, -1]])
     document: Document = [
-        Heading(f"{model_name}: {paths} from t = {run.t[0]:g} to {run.t[-1]:g}"),
+        Heading(f"{model_name}: {paths} from t = {start} to {end}"),
         say(f"Method {settings.method}{step}{seed}{reason}."),
         *(document_of(run.accuracy) if run.accuracy else []),
         *_first_rows(_final_table(run), _MOST_VARIABLES),
     ]
     if run.failures:
         document.append(say(f"Failed paths are left out: {len(run.failures):,}."))
-    document += [say(repr(outcome)) for outcome in run.outcomes]
+    document += [say(repr(outcome) + _mean_date(run, outcome)) for outcome in run.outcomes]
     if run.step_check:
         document += document_of(run.step_check)
     return document
+
+
+def _mean_date(run: RunRecord, outcome: Outcome) -> str:
+    if run.first_date is None or not outcome.probability.value > 0:
+        return ""
+    return f" ({dates_of(run.first_date, np.floor(outcome.time.mean.value))})"
 
 
 def _final_table(run: RunRecord) -> Table:
@@ -87,6 +96,7 @@ def run_data(run: RunRecord, model_name: str) -> dict[str, object]:
         "failures": run.failures,
         "t_start": run.t[0],
         "t_end": run.t[-1],
+        "first_date": run.first_date,
         "final": final_statistics(run),
         "outcomes": run.outcomes,
         "step_check": run.step_check,

@@ -40,6 +40,10 @@ def is_recent(node: syntax.Date) -> bool:
     return "1800" < node.text < "2200"
 
 
+def is_near(node: syntax.Date, moment: datetime) -> bool:
+    return abs(int(node.text[:4]) - moment.year) < 200
+
+
 def first_date(node: syntax.Expression) -> syntax.Date | None:
     """The first date in a sum."""
     whole = with_dates(node) if isinstance(node, syntax.Chain) else node

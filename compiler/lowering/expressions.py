@@ -120,7 +120,7 @@ class Translator:
         date = dates.first_date(node)
         if date is None or self.role == "an initial value":
             return node
-        if self.role in _TIMES or (self.scope.calendar and dates.is_recent(date)):
+        if self.role in _TIMES or (self.scope.calendar and dates.is_near(date, self.scope.calendar.first)):
             return dates.with_dates(node)
         if self.reporter and dates.is_recent(date):
             hint = f"for a date, start `time` with one; for the difference, write `{date.text.replace('-', ' - ')}`"

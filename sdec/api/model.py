@@ -22,6 +22,7 @@ from sdec.dsl.diagnostics import Diagnostic
 from sdec.loading import expressions, instances
 from sdec.simulation.execution import Execution, simulate
 from sdec.simulation.planning import Request
+from sdec.support.dates import Moment
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
 from sdec.support.progress import ProgressChoice
@@ -141,31 +142,31 @@ class Model:
         """Every L^j g_k, and whether the noise commutes."""
         return formulas.milstein_terms(expand(self._system))
 
-    def r0(self, *, time: float | None = None, seconds: float = SECONDS) -> "Reproduction":
+    def r0(self, *, time: Moment | None = None, seconds: float = SECONDS) -> "Reproduction":
         """The basic reproduction number. Like every analysis, it ends within `seconds`, if need be as "unknown"."""
         return analyses.r0_of(self._instance, time, seconds)
 
-    def equilibria(self, *, time: float | None = None, seconds: float = SECONDS) -> "Equilibria":
+    def equilibria(self, *, time: Moment | None = None, seconds: float = SECONDS) -> "Equilibria":
         """The equilibria of the noise-free model, and their stability."""
         return analyses.equilibria_of(self._instance, time, seconds)
 
-    def sensitivity(self, *, time: float | None = None, seconds: float = SECONDS) -> "Sensitivity":
+    def sensitivity(self, *, time: Moment | None = None, seconds: float = SECONDS) -> "Sensitivity":
         """The elasticities of R0, and the critical values that have formulas."""
         return analyses.sensitivity_of(self._instance, time, seconds)
 
     def critical(
-        self, parameter: str, of: str | None = None, *, time: float | None = None, seconds: float = SECONDS
+        self, parameter: str, of: str | None = None, *, time: Moment | None = None, seconds: float = SECONDS
     ) -> "Measure | None":
         """The nearest value at which "r0" is 1 or the "growth_rate" is 0; by default R0, if it has the parameter."""
         return analyses.critical_value(self._instance, parameter, of, time, seconds)
 
     def fluctuations(
-        self, demographic: bool = False, *, time: float | None = None, seconds: float = SECONDS
+        self, demographic: bool = False, *, time: Moment | None = None, seconds: float = SECONDS
     ) -> "Fluctuations":
         """The Gaussian law about the stable endemic equilibrium. `demographic` adds the noise of the flows."""
         return analyses.fluctuations_of(self._instance, demographic, time, seconds)
 
-    def outbreak(self, *, time: float | None = None, seconds: float = SECONDS) -> "Outbreak":
+    def outbreak(self, *, time: Moment | None = None, seconds: float = SECONDS) -> "Outbreak":
         """For whole individuals, the chance that an introduction fades out, and the final size of a closed epidemic."""
         return analyses.outbreak_of(self._instance, time, seconds)
 
@@ -173,7 +174,7 @@ class Model:
         """Whether the compartments stay non-negative, and which totals and bounds are invariant."""
         return analyses.positivity_of(self._instance, seconds)
 
-    def extinction(self, *, time: float | None = None, seconds: float = SECONDS) -> "Extinction":
+    def extinction(self, *, time: Moment | None = None, seconds: float = SECONDS) -> "Extinction":
         """The growth rate of a small infection, the stochastic threshold, a global bound, and the verdict."""
         return analyses.extinction_of(self._instance, time, seconds)
 
@@ -197,13 +198,13 @@ class Model:
         """Checks a certificate, or a JSON file that holds one, against this model at its current values."""
         return analyses.verification_of(self._instance, certificate, seconds)
 
-    def analyze(self, *, time: float | None = None, seconds: float = SECONDS) -> "analyses.Analysis":
+    def analyze(self, *, time: Moment | None = None, seconds: float = SECONDS) -> "analyses.Analysis":
         """All of the analyses, each with a budget of `seconds`."""
         return analyses.analyze(self._instance, time, seconds)
 
     def simulate(
         self,
-        t_end: float | None = None,
+        t_end: Moment | None = None,
         dt: float | None = None,
         every: float | None = None,
         paths: int = 1,
@@ -238,7 +239,7 @@ class Model:
         table: "TableLike | None" = None,
         measure: str | Sequence[str] | None = None,
         run: Mapping[str, object] | None = None,
-        time: float | None = None,
+        time: Moment | None = None,
         seconds: float = SECONDS,
         client: "Client | None" = None,
         progress: ProgressChoice = None,

@@ -67,6 +67,11 @@ class Run(Presentable):
         return self._record.t
 
     @property
+    def dates(self) -> np.ndarray | None:
+        """The date of each time in `t`, if the model's `time` starts at a date."""
+        return self._record.dates
+
+    @property
     def names(self) -> tuple[str, ...]:
         """What was recorded: the states, the counts, and the parameters that events set."""
         return self._record.names

@@ -1,5 +1,6 @@
 """The options that commands share."""
 
+import re
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import Annotated
@@ -16,6 +17,15 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def _time_or_date(text: str) -> float | str:
+    if re.match(r"\d{4}-\d", text):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter("it must be a number, or a date such as 2020-06-30") from None
+
+
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A .sde file, an SBML file, or a bundled model's name.")
 ]
@@ -26,10 +36,22 @@ Settings = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
-Time = Annotated[float | None, typer.Option(help="When to hold a model that varies in time. By default, at its start.")]
+Time = Annotated[
+    str | None,
+    typer.Option(
+        parser=_time_or_date, metavar="TIME", help="When to hold a model that varies in time. By default, at its start."
+    ),
+]
 Seconds = Annotated[float, typer.Option(callback=positive, help="The time budget of each analysis.")]
 Paths = Annotated[int, typer.Option(min=1, help="How many paths.")]
-End = Annotated[float | None, typer.Option(help="When to stop. By default, from the model's `time`.")]
+End = Annotated[
+    str | None,
+    typer.Option(
+        parser=_time_or_date,
+        metavar="TIME",
+        help="When to stop: a time or a date. By default, from the model's `time`.",
+    ),
+]
 Step = Annotated[
     float | None, typer.Option(callback=positive, help="The step. By default from `time`, or else chosen.")
 ]

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from sdec.compiler.evaluate import Values
 from sdec.compiler.system import Assignment, System
 from sdec.dsl.diagnostics import Diagnostic
+from sdec.support.dates import Moment, as_time
 
 Setting = str | float | list  # model text, a number, or nested lists of numbers
 
@@ -55,6 +56,16 @@ class ModelInstance:
     def title(self) -> str:
         """What heads a figure or a page."""
         return self.system.title or self.name
+
+    @property
+    def first_date(self) -> str | None:
+        """That of time 0, if `time` starts at a date."""
+        calendar = self.system.calendar
+        return calendar.first.date().isoformat() if calendar and calendar.is_declared else None
+
+    def time_of(self, name: str, moment: Moment) -> Any:
+        """An argument that may be a date, as a time."""
+        return as_time(name, moment, self.system.calendar.first if self.system.calendar else None)
 
     @property
     def files(self) -> list[Path]:

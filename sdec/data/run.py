@@ -14,6 +14,7 @@ from sdec.data.outcomes import ROWS, Outcome
 from sdec.data.step_check import StepCheck
 from sdec.runtime.seeds import GENERATION
 from sdec.runtime.summary import Samples
+from sdec.support.dates import dates_of
 
 
 class Failure(NamedTuple):
@@ -49,7 +50,7 @@ class Place(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class RunRecord:
     """`series` has a variable for each entry of the `columns`. `outcome_samples` has ROWS variables for each kind and
-    text in `tracked`."""
+    text in `tracked`. `first_date` is that of time 0, if the model's `time` starts at a date."""
 
     model: SavedModel
     settings: RunSettings
@@ -63,6 +64,11 @@ class RunRecord:
     warnings: tuple[str, ...]
     step_check: StepCheck | None = None
     accuracy: Accuracy | None = None
+    first_date: str | None = None
+
+    @property
+    def dates(self) -> np.ndarray | None:
+        return None if self.first_date is None else dates_of(self.first_date, self.t)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -5,7 +5,9 @@ import textwrap
 from collections.abc import Sequence
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
@@ -47,7 +49,11 @@ def draw_run(
         axes = figure.add_subplot(down, across, k + 1)
         _panel(axes, run, reference, instance, name)
         axes.set_yscale("log" if log else "linear")
-        axes.set_xlabel("t" if k + across >= len(shown) else "")
+        if run.first_date:
+            locator = AutoDateLocator(minticks=3, maxticks=7)
+            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        elif k + across >= len(shown):
+            axes.set_xlabel("t")
     omitted = f" (the first {len(shown)} of {len(every)} variables)" if not names and len(every) > len(shown) else ""
     figure.suptitle(f"{printable(instance.title)}\n{_caption(run)}{omitted}", fontsize=11, **PLAIN)
     _legend(figure)
@@ -83,6 +89,10 @@ def _noise_free(run: RunRecord, instance: ModelInstance) -> RunRecord | None:
     return execute(plan_run(instance, request), threads=1)
 
 
+def _along_axis(run: RunRecord) -> np.ndarray:
+    return run.t if run.dates is None else run.dates
+
+
 def _colour(k: int, curves: int) -> ColorType:
     if curves == 1:
         return BLUE
@@ -112,7 +122,7 @@ def _panel(axes: Axes, run: RunRecord, reference: RunRecord | None, instance: Mo
         labels = [printable(f" {entry[len(name) + 1 : -1]}") for entry in quantity.entry_names()]
     else:
         labels = [""] * curves
-    t, median = run.t[first:], samples.quantile(0.5).value[first:]
+    t, median = _along_axis(run)[first:], samples.quantile(0.5).value[first:]
     bands = [(q, samples.quantile(q).value[first:], samples.quantile(1 - q).value[first:]) for q in _bands(run, curves)]
     for k in range(curves):
         colour = _colour(k, curves)
@@ -121,7 +131,9 @@ def _panel(axes: Axes, run: RunRecord, reference: RunRecord | None, instance: Mo
             label = f"{1 - 2 * q:.0%} of paths" if k == 0 else ""
             axes.fill_between(t, low[:, k], high[:, k], color=colour, alpha=0.1 + q, linewidth=0, label=label)
         if reference and smooth is not None and curves <= _MOST_LABELLED:
-            axes.plot(reference.t[first:], smooth[first:, k], "--", color=INK, linewidth=1, label="noise-free")
+            axes.plot(
+                _along_axis(reference)[first:], smooth[first:, k], "--", color=INK, linewidth=1, label="noise-free"
+            )
     if quantity and quantity.description:
         title += f": {quantity.description}"
     axes.set_title(textwrap.shorten(printable(title), 48, placeholder="..."), loc="left", fontsize=10, **PLAIN)

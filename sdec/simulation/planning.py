@@ -22,6 +22,7 @@ from sdec.data.instance import ModelInstance
 from sdec.data.run import RunSettings
 from sdec.dsl.diagnostics import Error
 from sdec.support.arguments import as_list, one_of, positive, whole
+from sdec.support.dates import Moment, time_text
 from sdec.support.deferred import DeferredModule
 from sdec.support.memory import check_fits
 
@@ -44,7 +45,7 @@ _FEWEST_STEPS, _TRACKING_STEPS = 20, 1000  # under a tolerance; peaks and passag
 class Request:
     """The arguments of `Model.simulate` that decide the result."""
 
-    t_end: float | None = None
+    t_end: Moment | None = None
     dt: float | None = None
     every: float | None = None
     paths: int = 1
@@ -152,15 +153,16 @@ def _cap(instance: ModelInstance, method: str, given: int | None) -> int:
     return int(min(max(_MAX_EVENTS, _EVENTS_PER_HEAD * population), 2**53))
 
 
-def _span(instance: ModelInstance, t_end: float | None) -> tuple[float, float]:
+def _span(instance: ModelInstance, t_end: Moment | None) -> tuple[float, float]:
     start, horizon = instance.values[T.name], instance.system.horizon
     if t_end is None:
         if horizon is None:
             raise Error("the run needs an end: add `time 0 to 100` to the model, or give t_end (--t-end)")
         return start, number(horizon.end, instance.values)
-    if not isinstance(t_end, numbers.Real) or not start < t_end < math.inf:
-        raise Error(f"`t_end` must be a number after the start, {start:g}, not {t_end!r}")
-    return start, float(t_end)
+    end = instance.time_of("t_end", t_end)
+    if not isinstance(end, numbers.Real) or not start < end < math.inf:
+        raise Error(f"`t_end` must be a number after the start, {time_text(instance.first_date, start)}, not {t_end!r}")
+    return start, float(end)
 
 
 def _step(

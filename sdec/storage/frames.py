@@ -33,13 +33,20 @@ def arrays(run: RunRecord) -> dict[str, np.ndarray]:
     return {q.name: by_path[:, :, run.places[q.name].rows].reshape(*by_path.shape[:2], *q.shape) for q in run.columns}
 
 
+def _times(run: RunRecord) -> dict[str, np.ndarray]:
+    taken = [*run.places, *(d.name for q in run.columns for d in q.dimensions)]
+    return {"t": run.t} if run.dates is None else {"t": run.t, unused("date", taken): run.dates}
+
+
 def columns(run: RunRecord, paths: slice = slice(None)) -> dict[str, np.ndarray]:
     """A row for each path and time; or, if only summaries were kept, for each time and name."""
     if not isinstance(run.series, Paths):
-        keys = {"t": np.repeat(run.t, len(run.names)), "name": np.tile(np.array(run.names, dtype=object), len(run.t))}
+        keys = {key: np.repeat(times, len(run.names)) for key, times in _times(run).items()}
+        keys["name"] = np.tile(np.array(run.names, dtype=object), len(run.t))
         return keys | {key: array.ravel() for key, array in statistics(run).items()}
     numbers = np.arange(*paths.indices(run.settings.paths)) + run.settings.first_path
-    keys = {unused("path", run.names): np.repeat(numbers, len(run.t)), "t": np.tile(run.t, len(numbers))}
+    keys = {unused("path", run.names): np.repeat(numbers, len(run.t))}
+    keys |= {key: np.tile(times, len(numbers)) for key, times in _times(run).items()}
     return keys | {name: run.series.array[:, k, paths].T.ravel() for k, name in enumerate(run.names)}
 
 
@@ -70,7 +77,9 @@ def to_xarray(run: RunRecord) -> "xarray.Dataset":
     else:
         found = statistics(run)
         first, labels, data = unused("statistic", taken), np.array(list(found)), np.stack(list(found.values()))
-    coordinates: dict[str, object] = {first: labels, "t": run.t}
+    coordinates: dict[str, object] = {first: labels}
+    for key, times in _times(run).items():
+        coordinates[key] = times if key == "t" else ("t", times.astype("datetime64[s]"))
     variables = {}
     for quantity in run.columns:
         axes = [first, "t"]

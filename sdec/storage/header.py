@@ -35,6 +35,7 @@ def header_of(run: RunRecord) -> str:
         **asdict(run.settings),
         "model": run.model._asdict(),
         "t": run.t.tolist(),
+        "first_date": run.first_date,
         "columns": [
             {
                 "name": q.name,
@@ -101,6 +102,7 @@ def run_of(header: Json, paths: np.ndarray | None) -> RunRecord:
         warnings=tuple(header["warnings"]),
         step_check=_step_check(header["step_check"]) if header["step_check"] else None,
         accuracy=_accuracy(header["accuracy"]) if header.get("accuracy") else None,
+        first_date=header.get("first_date"),
     )
 
 

@@ -21,6 +21,7 @@ from sdec.support.files import PathLike, check_not_read, check_writable, write_t
 
 _KEY = "sdec.json"  # no model can have this name
 _ROWS_AT_ONCE = 50_000
+_DATES = 2  # their column, after the path and the time, if there is a calendar
 SUMMARY_FILE = "summary.npz"  # in a folder of chunks, once they are all there
 
 
@@ -46,16 +47,20 @@ def _read_csv(path: Path) -> RunRecord:
     if path.exists() and not _sidecar(path).exists():
         raise Error(f"cannot load {path}: its header, {_sidecar(path).name}, is not beside it")
     header = read_header(_sidecar(path).read_text(encoding="utf-8"))
-    return _run(
-        header, lambda: _from_rows(header, np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8"))
-    )
+    without_dates: dict[int | str, Callable[[str], float]] = {_DATES: lambda _: 0.0} if header.get("first_date") else {}
+
+    def paths() -> np.ndarray:
+        rows = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8", converters=without_dates)
+        return _from_rows(header, rows)
+
+    return _run(header, paths)
 
 
 def _from_rows(header: Json, rows: np.ndarray) -> np.ndarray:
     table = rows.reshape(header["paths"], len(header["t"]), -1)
     if not (table[:, :, 1] == header["t"]).all():
         raise ValueError("its rows are not those that were saved")
-    return table[:, :, 2:].transpose(1, 2, 0)
+    return table[:, :, _DATES + bool(header.get("first_date")) :].transpose(1, 2, 0)
 
 
 def _from_arrays(header: Json, arrays: Mapping[str, ArrayLike]) -> np.ndarray:
@@ -104,7 +109,8 @@ def _write_parquet(run: RunRecord, path: Path) -> None:
 def _read_parquet(path: Path) -> RunRecord:
     table = need("pyarrow.parquet").read_table(path, thrift_string_size_limit=2**31 - 1)
     header = read_header((table.schema.metadata or {})[_KEY.encode()].decode())
-    return _run(header, lambda: _from_rows(header, np.column_stack([column.to_numpy() for column in table.columns])))
+    columns = (column.to_numpy().astype(float) for column in table.columns)
+    return _run(header, lambda: _from_rows(header, np.column_stack(list(columns))))
 
 
 class _Format(NamedTuple):

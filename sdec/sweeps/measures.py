@@ -24,6 +24,7 @@ from sdec.data.sweep import Cell
 from sdec.loading.instances import with_values
 from sdec.simulation.execution import Execution
 from sdec.simulation.planning import Request
+from sdec.support.dates import Moment
 from sdec.sweeps.runs import findings
 
 _OF_EXTINCTION = ("threshold", "growth_rate", "bound", "verdict")
@@ -41,7 +42,7 @@ class Measurements:
 
     measures: Sequence[str]
     run: tuple[Request, Execution] | None
-    time: float | None
+    time: Moment | None
     seconds: float
 
 

@@ -20,6 +20,7 @@ from sdec.simulation.clusters import on_cluster
 from sdec.simulation.execution import Execution
 from sdec.simulation.planning import Request
 from sdec.support.arguments import as_list, one_of, positive
+from sdec.support.dates import Moment
 from sdec.support.names import unused
 from sdec.support.progress import ProgressChoice, reporting
 from sdec.sweeps.measures import MEASURES, NOTE, Measurements, PointEvaluator, Row
@@ -48,7 +49,7 @@ def plan_sweep(
     table: "TableLike | None",
     measure: str | Sequence[str] | None,
     run: Mapping[str, object] | None,
-    time: float | None,
+    time: Moment | None,
     seconds: float,
 ) -> SweepPlan:
     if grid is not None and table is None:
