@@ -59,6 +59,12 @@ def _label(node: syntax.Expression) -> str:
     return str(getattr(node, "name", None) or getattr(node, "text", ""))
 
 
+def _part_of(dimension: Dimension, without_first: bool) -> str:
+    """A range over all but its first member, or all but its last."""
+    kept = (dimension.labels[1:] if without_first else dimension.labels[:-1]) or dimension.labels
+    return "..".join(end if dimension.numbered or end.isidentifier() else f'"{end}"' for end in (kept[0], kept[-1]))
+
+
 def _fresh_indices(sizes: list[int]) -> list[Index]:
     return [fresh(size) for size in sizes]
 
@@ -321,7 +327,7 @@ class Translator:
             raise Fault("E022", node.span, "a subscript is a member, a loop's variable, or that plus a whole number")
         low, high = extent(position)
         if low < 0 or high >= len(dimension.labels):
-            hint = "loop over part of it: `for k in 1..4`" if index else ""
+            hint = f"loop over part of it: `for k in {_part_of(dimension, low < 0)}`" if index else ""
             raise Fault("E022", node.span, f"this subscript goes outside `{dimension.name}`", hint)
         return position
 
@@ -344,7 +350,21 @@ class Translator:
         if loop.last is None:
             dimension = self.scope.dimension(loop.first)
             return dimension.first, len(dimension.labels), dimension
-        first, last = self.number(loop.first), self.number(loop.last)
+        first, last = self._members(loop.first, loop.last) or (self.number(loop.first), self.number(loop.last))
         if not (first.is_Integer and last.is_Integer and first <= last):
-            raise Fault("E022", loop.first.span.to(loop.last.span), "a range runs upwards between two whole numbers")
+            raise Fault(
+                "E022", loop.first.span.to(loop.last.span), "a range runs upwards between two whole numbers or members"
+            )
         return int(first), int(last - first) + 1, None
+
+    def _members(self, *ends: syntax.Expression) -> tuple[Expr, ...] | None:
+        """The numbers of the two members in `young..old`."""
+        labels = [_label(end) for end in ends]
+        if any(isinstance(end, syntax.Number) or _label(end) in self.bound for end in ends):
+            return None
+        having = [d for d in self.scope.dimensions.values() if set(labels) <= set(d.labels)]
+        places = {tuple(d.first + d.labels.index(label) for label in labels) for d in having}
+        if len(places) > 1:
+            message = f"these are members of `{having[0].name}` and of `{having[1].name}`, at different places"
+            raise Fault("E022", ends[0].span.to(ends[1].span), message, "count them from 1, as in `for k in 1..3`")
+        return tuple(map(sp.Integer, places.pop())) if places else None

@@ -72,3 +72,13 @@ def test_an_index_can_be_shifted_and_one_entry_set():
     m = sdec.parse("index k = 1..4\ncompartment X[k] = 0\nX[j] -> X[j + 1] @ X[j] for j in 1..3")
     run = m.with_values({"X[1]": 1}).simulate(2)
     assert run["X[3]"][0, -1] == approx(2 * np.exp(-2))
+
+
+@pytest.mark.parametrize("members", [("young", "adult", "old"), ('"0-4"', '"5-64"', '"65+"')])
+def test_ageing_over_a_range_of_named_members(members):
+    text = f"index age = {', '.join(members)}\ncompartment S[age] = [1, 0, 0]\nS[a] -> S[a + 1] @ S[a] for a in "
+    ends = sdec.parse(text + f"{members[0]}..{members[1]}").simulate(1)["S"][0, -1]
+    assert ends == pytest.approx([np.exp(-1), np.exp(-1), 1 - 2 * np.exp(-1)])
+    with pytest.raises(sdec.ModelError) as caught:
+        sdec.parse(text + "age")
+    assert f"{members[0]}..{members[1]}" in str(caught.value)
