@@ -13,7 +13,7 @@ from sdec.compiler.derivative import is_smooth, partial
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.indexed import Expr, indices_in, names_in, renamed
 from sdec.compiler.landmarks import landmarks_of
-from sdec.compiler.system import System, T
+from sdec.compiler.system import Event, System, T
 from sdec.compiler.values import at_time
 from sdec.dsl.diagnostics import Error
 
@@ -125,10 +125,10 @@ def event_times(system: System, values: Values, start: float, end: float) -> np.
     rows, slack = [np.empty((0, 2))], 1e-12 * max(abs(start), abs(end))
     for k, event in enumerate(system.events):
         if event.kind != "when":
-            times = np.array([number(trigger, values) for trigger in event.triggers])
             if event.kind == "every":
-                _check_count((end - start) / times[0])
-                times = start + times[0] * np.arange(1, (end - start) // times[0] + 2)
+                times = _repeats(event, values, start, end, slack)
+            else:
+                times = np.array([number(trigger, values) for trigger in event.triggers])
             times = times[(times >= start - slack) & (times <= end + slack)]
             rows.append(np.column_stack([np.clip(times, start, end), np.full(len(times), k)]))
     table = np.concatenate(rows)
@@ -136,3 +136,15 @@ def event_times(system: System, values: Values, start: float, end: float) -> np.
     moment = np.cumsum(np.diff(table[:, 0], prepend=-np.inf) > slack)
     table[:, 0] = table[np.searchsorted(moment, moment), 0]
     return table[np.lexsort((table[:, 1], moment))]
+
+
+def _repeats(event: Event, values: Values, start: float, end: float, slack: float) -> np.ndarray:
+    """The times of an `every`, with perhaps one more on either side of the run."""
+    period = number(event.triggers[0], values)
+    origin, least = (start, 1) if event.first is None else (number(event.first, values), 0)
+    last = end if event.last is None else min(end, number(event.last, values))
+    if not math.isfinite(origin) or last + slack < max(origin, start):
+        return np.empty(0)
+    _check_count((last - max(origin, start)) / period)
+    times = origin + period * np.arange(max(least, (start - origin) // period), (last - origin) // period + 2)
+    return times[times <= last + slack]

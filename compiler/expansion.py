@@ -124,7 +124,7 @@ def _event(system: System, event: Event, counts: frozenset[str]) -> Event:
         if name_of(a.target) not in counts
         for target, value in _each(a.loops, system, a.target, a.value)
     )
-    return replace(event, triggers=tuple(scalar(system, t) for t in event.triggers), assignments=tuple(assignments))
+    return replace(event.with_timing(lambda expr: scalar(system, expr)), assignments=tuple(assignments))
 
 
 def _flows(system: System, flow: Flow, counts: frozenset[str]) -> Iterator[Flow]:

@@ -59,10 +59,7 @@ def _derived(quantity: Quantity, values: Values, changed: Columns, count: int) -
 
 def _checked_whole(system: System) -> list[Expr]:
     """What `values.faults` looks at besides the ranges."""
-    times = [system.horizon.start, system.horizon.end, system.horizon.step] if system.horizon else []
-    times += [time for event in system.events if event.kind != "when" for time in event.triggers]
-    chances = [*(pair.value for pair in system.correlations), *(size.value for size in system.of_kind("random"))]
-    return [expr for expr in (*times, *chances) if expr is not None]
+    return [*(expr for expr, _ in system.fixed_parts()), *(size.value for size in system.of_kind("random"))]
 
 
 def _is_in_range(quantity: Quantity, values: Values, has_axis: bool, count: int) -> np.ndarray:

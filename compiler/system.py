@@ -194,12 +194,25 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Event:
-    """`triggers` holds the times of an `at`, the period of an `every`, or the condition of a `when`."""
+    """`triggers` holds the times of an `at`, the period of an `every`, or the condition of a `when`. An `every` may
+    have a time at which it fires `first`, and one after which it fires no more, its `last`."""
 
     kind: str
     triggers: tuple[Expr, ...]
     assignments: tuple[Assignment, ...]
     span: Span = NOWHERE
+    first: Expr | None = None
+    last: Expr | None = None
+
+    @property
+    def times(self) -> tuple[Expr, ...]:
+        """What is worked out once, before a run."""
+        return () if self.kind == "when" else tuple(x for x in (*self.triggers, self.first, self.last) if x is not None)
+
+    def with_timing(self, change: Callable[[Expr], Expr]) -> "Event":
+        """With `change` applied to all that says when it fires."""
+        parts = {name: change(part) for name in ("first", "last") if (part := getattr(self, name)) is not None}
+        return replace(self, triggers=tuple(map(change, self.triggers)), **parts)
 
     def after(self, expr: Expr) -> Expr:
         """`expr` once the event has fired, in a System without strata."""
@@ -318,6 +331,13 @@ class System:
         yield from ((q.value, q.span) for q in self.of_kind("poisson", "random"))
         yield from ((event.triggers[0], event.span) for event in self.events if event.kind == "when")
 
+    def fixed_parts(self) -> Iterator[tuple[Expr, Span]]:
+        """Every expression besides the values and ranges that is worked out once, before a run."""
+        if horizon := self.horizon:
+            yield from ((time, horizon.span) for time in (horizon.start, horizon.end, horizon.step) if time is not None)
+        yield from ((time, event.span) for event in self.events for time in event.times)
+        yield from ((pair.value, pair.span) for pair in self.correlations)
+
     def with_drift(self, change: Callable[[Expr], Expr]) -> "System":
         """The System with `change` applied to the rate of each flow and the value of each term."""
         return replace(
@@ -330,9 +350,8 @@ class System:
         """The System with `change` applied to every expression that is read along a path."""
 
         def event(old: Event) -> Event:
-            triggers = tuple(map(change, old.triggers)) if old.kind == "when" else old.triggers
             assignments = tuple(replace(a, value=change(a.value)) for a in old.assignments)
-            return replace(old, triggers=triggers, assignments=assignments)
+            return replace(old.with_timing(change) if old.kind == "when" else old, assignments=assignments)
 
         along_path = ("let", "poisson", "random")
         return replace(

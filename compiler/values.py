@@ -148,7 +148,7 @@ def _time_faults(system: System, values: Values) -> Iterator[Fault]:
     for event in system.events:
         if event.kind == "every" and not number(event.triggers[0], values) > 0:
             yield Fault("E020", event.span, "the period must be positive")
-        if event.kind == "at" and any(np.isnan(number(time, values)) for time in event.triggers):
+        elif any(np.isnan(number(time, values)) for time in event.times):
             yield Fault("E021", event.span, "the time of this event is not a real number")
 
 

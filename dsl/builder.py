@@ -213,8 +213,8 @@ class Builder(Transformer[Token, Any]):
     def at(self, *items: Any) -> s.Event:
         return s.Event(_NOWHERE, "at", items[:-1], items[-1])
 
-    def every(self, period: s.Expression, assignments: tuple[s.Assignment, ...]) -> s.Event:
-        return s.Event(_NOWHERE, "every", (period,), assignments)
+    def every(self, period: s.Expression, first: s.Expression | None, last: s.Expression | None, *rest: Any) -> s.Event:
+        return s.Event(_NOWHERE, "every", (period,), rest[0], first, last)
 
     def when(self, condition: s.Expression, assignments: tuple[s.Assignment, ...]) -> s.Event:
         return s.Event(_NOWHERE, "when", (condition,), assignments)

@@ -227,6 +227,8 @@ class Event(Node):
     kind: str
     triggers: tuple[Expression, ...]
     assignments: tuple[Assignment, ...]
+    first: Expression | None = None
+    last: Expression | None = None
 
 
 @dataclass(frozen=True)

@@ -49,14 +49,18 @@ def _distinct(new: Assignment, earlier: list[Assignment]) -> Assignment:
 
 
 def event(node: syntax.Event, translator: Translator) -> Event:
+    time = translator.reading("an event's time", CONSTANT).number
     if node.kind == "when":
         triggers = (translator.reading("a condition", ALONG_PATH).condition(node.triggers[0]),)
     else:
-        triggers = tuple(map(translator.reading("an event's time", CONSTANT).number, node.triggers))
+        triggers = tuple(map(time, node.triggers))
+    first, last = (None if end is None else time(end) for end in (node.first, node.last))
+    if first is not None and last is not None and (last - first).is_negative:
+        raise Fault("E020", node.span, "this event ends before it starts")
     assignments: list[Assignment] = []
     for part in node.assignments:
         assignments.append(_distinct(_assignment(part, translator.reading("an event", ALONG_PATH), None), assignments))
-    return Event(node.kind, triggers, tuple(assignments), node.span)
+    return Event(node.kind, triggers, tuple(assignments), node.span, first, last)
 
 
 def warn_of_instants(system: System, reporter: Reporter) -> None:

@@ -144,8 +144,15 @@ class _Exporter:
         conditions = event.triggers if event.kind == "when" else [time <= T for time in event.triggers]
         if event.kind == "every":
             due = _made(self._model.createParameter(), Id=self._new_id("next_time"), Constant=False).getId()
-            self._set(_made(self._model.createInitialAssignment(), Symbol=due), event.triggers[0])
-            conditions, settings = [symbol(due) <= T], [*settings, (due, symbol(due) + event.triggers[0])]
+            period = event.triggers[0]
+            first = (
+                period
+                if event.first is None
+                else sp.Max(event.first, event.first - period * sp.floor(event.first / period))
+            )
+            self._set(_made(self._model.createInitialAssignment(), Symbol=due), first)
+            is_on = sp.true if event.last is None else symbol(due) <= event.last + period / 10**9
+            conditions, settings = [sp.And(symbol(due) <= T, is_on)], [*settings, (due, symbol(due) + period)]
         for condition in conditions:
             made = _made(self._model.createEvent(), UseValuesFromTriggerTime=False)
             self._set(_made(made.createTrigger(), InitialValue=event.kind == "when", Persistent=True), condition)

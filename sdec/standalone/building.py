@@ -147,10 +147,9 @@ def _section(source: str) -> tuple[list[str], str]:
 def _leading(system: System) -> frozenset[str]:
     """The names that other values, ranges or times are worked out from before a run starts."""
     exprs = [e for q in system.of_kind("param") for e in (q.limits.low, q.limits.high)]
-    exprs += [time for event in system.events if event.kind != "when" for time in event.triggers]
+    exprs += [expr for expr, _ in system.fixed_parts()]
     exprs += [switch for expr, _ in system.dynamics() for switch in switches_in(system, expr)]
-    exprs += [pair.value for pair in system.correlations] + [size.value for size in system.of_kind("random")]
-    exprs += [e for e in (system.horizon.start, system.horizon.end, system.horizon.step) if e] if system.horizon else []
+    exprs += [size.value for size in system.of_kind("random")]
     return frozenset().union(*map(names_in, exprs), *map(values.reads, system.of_kind("param", "compartment", "state")))
 
 

@@ -25,6 +25,7 @@ _PARTS |= {"stratonovich", "perturbed", "followers", "infected", "infections", "
 _PARTS |= {"horizon", "scenarios", "calendar", "readings"}
 _KINDS = {"param", "compartment", "state", "count", "let", "input", "wiener", "poisson", "random"}
 _EVENTS = {"at", "every", "when"}
+_EVENT_PARTS = {"kind", "triggers", "assignments", "span", "first", "last"}  # an `every` is taken to fire at any time
 
 
 class Rejected(Unknown):
@@ -35,6 +36,8 @@ def refuse_the_unfamiliar(system: System) -> None:
     strange = {part.name for part in fields(system) if part.name not in _PARTS and getattr(system, part.name)}
     strange |= {quantity.kind for quantity in system.quantities} - _KINDS
     strange |= {event.kind for event in system.events} - _EVENTS
+    for event in system.events:
+        strange |= {part.name for part in fields(event) if getattr(event, part.name) != part.default} - _EVENT_PARTS
     if strange:
         raise Rejected(f"no rule covers a model with `{min(strange)}`")
 

@@ -113,8 +113,10 @@ def _firings(model: Dynamics, start: Expr) -> tuple[list[tuple[Expr, Event]], Ex
     for event in model.system.events:
         times = [trigger.xreplace(model.start) for trigger in event.triggers if event.kind != "when"]
         if event.kind == "every":
-            times = [start + k * times[0] for k in range(1, _MOST_FIRINGS + 1)]
+            first = start + times[0] if event.first is None else event.first.xreplace(model.start)
+            times = [first + k * times[0] for k in range(_MOST_FIRINGS)]
             last = min(last, times[-1])
+            times = [time for time in times if event.last is None or time <= event.last.xreplace(model.start)]
         firings += [(time, event) for time in times if time.is_finite]
     return firings, last
 
