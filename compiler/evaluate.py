@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from sdec.compiler.draws import Drawn
 from sdec.compiler.indexed import Entry, Expr, IfBelow, Index, Same, Sealed, Total
 from sdec.compiler.laws import Mean
 from sdec.dsl.diagnostics import Error
@@ -120,6 +121,8 @@ class _Evaluation:
             return summed.item() if summed.size == 1 else summed
         if isinstance(node, Mean):
             return self(node.quadrature())
+        if isinstance(node, Drawn):
+            return self(node.args[0].mean())
         raise Error(f"cannot evaluate the function {node.func}")
 
     @staticmethod

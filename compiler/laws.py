@@ -18,9 +18,11 @@ _HIGHEST_DEGREE = 20
 
 
 class Law(RealFunction):
-    """A law with its parameters as arguments. `gaussian` says which standard variate `sample` takes."""
+    """A law with its parameters as arguments. `gaussian` says which standard variate `sample` takes, and
+    `needs` is its `validity` in words."""
 
     gaussian = False
+    needs: str
     axis: quadrature.Axis
 
     def sample(self, variate: Expr) -> Expr:
@@ -28,6 +30,9 @@ class Law(RealFunction):
 
     def moment(self, n: int) -> Expr:
         raise NotImplementedError
+
+    def mean(self) -> Expr:
+        return self.moment(1)
 
     def validity(self) -> Expr:
         """The condition on the parameters."""
@@ -49,6 +54,7 @@ class Law(RealFunction):
 
 class uniform(Law):
     nargs = 2
+    needs = "its first end must not be above its second"
     axis = quadrature.UNIFORM
 
     def sample(self, variate: Expr) -> Expr:
@@ -74,6 +80,7 @@ class exponential(Law):
     """By its mean."""
 
     nargs = 1
+    needs = "its mean must not be negative"
     axis = quadrature.EXPONENTIAL
 
     def sample(self, variate: Expr) -> Expr:
@@ -94,9 +101,13 @@ class exponential(Law):
 
 class bernoulli(Law):
     nargs = 1
+    needs = "its chance must lie in [0, 1]"
 
     def sample(self, variate: Expr) -> Expr:
         return sp.Piecewise((1, variate < self.args[0]), (0, True))
+
+    def mean(self) -> Expr:
+        return self.args[0]
 
     def validity(self) -> Expr:
         return sp.And(self.args[0] >= 0, self.args[0] <= 1)
@@ -109,6 +120,7 @@ class normal(Law):
     """By its mean and standard deviation."""
 
     nargs = 2
+    needs = "its standard deviation must not be negative"
     gaussian = True
     axis = quadrature.NORMAL
 
@@ -130,6 +142,7 @@ class lognormal(Law):
     """By the mean and standard deviation of its logarithm."""
 
     nargs = 2
+    needs = "its standard deviation must not be negative"
     gaussian = True
     axis = quadrature.NORMAL
 

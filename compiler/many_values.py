@@ -37,7 +37,7 @@ def at_points(system: System, values: Values, columns: Columns) -> ManyValues | 
     if unused or not changed.keys().isdisjoint(system.regimes.union(*map(names_in, _checked_whole(system)))):
         return None
     suspects = (q for q in quantities if q.name in changed or not changed.keys().isdisjoint(q.limits.names))
-    is_sound = np.all([_is_in_range(q, {**values, **changed}, q.name in changed, count) for q in suspects], axis=0)
+    is_sound = np.all([is_in_range(q, {**values, **changed}, q.name in changed, count) for q in suspects], axis=0)
     return ManyValues(changed, ~is_sound)
 
 
@@ -59,10 +59,12 @@ def _derived(quantity: Quantity, values: Values, changed: Columns, count: int) -
 
 def _checked_whole(system: System) -> list[Expr]:
     """What `values.faults` looks at besides the ranges."""
-    return [*(expr for expr, _ in system.fixed_parts()), *(size.value for size in system.of_kind("random"))]
+    laws = [size.value for size in system.of_kind("random", "draw")]
+    laws += [a.value for event in filter(system.draws, system.events) for a in event.assignments]
+    return [*(expr for expr, _ in system.fixed_parts()), *laws]
 
 
-def _is_in_range(quantity: Quantity, values: Values, has_axis: bool, count: int) -> np.ndarray:
+def is_in_range(quantity: Quantity, values: Values, has_axis: bool, count: int) -> np.ndarray:
     limits, value = quantity.limits, np.reshape(values[quantity.name], (-1, count if has_axis else 1))
     low, high = evaluate(limits.low, values), evaluate(limits.high, values)
     is_above = value > low if limits.low_open else value >= low

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from sdec.compiler.draws import Drawn
 from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, ref, renamed, standard, subscripts_of, symbol
 from sdec.dsl.source import Source, Span
 
@@ -81,7 +82,8 @@ ANY_SIGN = Limits(-sp.oo)
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """Anything with a name; `kind` is the keyword that declared it.
+    """Anything with a name; `kind` is the keyword that declared it. A `random` that only an event can draw, because it
+    has strata or a law such as the binomial, is of the kind "draw".
 
     `value` is a parameter's value, a variable's initial value, a `let`'s expression, a Poisson process's intensity, a
     random size's law or an input's Series. With strata it is one expression in `indices`, or a tuple of expressions
@@ -137,6 +139,11 @@ class Quantity:
         if isinstance(self.value, sp.Basic):
             return (self.value,)
         return self.value if isinstance(self.value, tuple) else ()
+
+    @cached_property
+    def is_drawn(self) -> bool:
+        """Whether its own definition draws a value for each path."""
+        return any(expr.has(Drawn) for expr in self.expressions)
 
 
 @dataclass(frozen=True)
@@ -302,13 +309,22 @@ class System:
 
     @cached_property
     def switched(self) -> tuple[Quantity, ...]:
-        """The parameters that an event sets."""
+        """The parameters that each path has for itself, because an event sets them or they are drawn."""
         targets = {name_of(assignment.target) for event in self.events for assignment in event.assignments}
-        return tuple(parameter for parameter in self.of_kind("param") if parameter.name in targets)
+        return tuple(q for q in self.of_kind("param") if q.name in targets or q.is_drawn)
+
+    @cached_property
+    def drawn(self) -> tuple[Quantity, ...]:
+        """The parameters and variables that are drawn for each path."""
+        return tuple(q for q in self.of_kind("param", "compartment", "state") if q.is_drawn)
+
+    def draws(self, event: Event) -> bool:
+        random = self.names("random", "draw")
+        return any(a.value.has(Drawn) or not random.isdisjoint(names_in(a.value)) for a in event.assignments)
 
     @cached_property
     def recorded(self) -> tuple[Quantity, ...]:
-        """What a run records: the variables, and then the parameters that events set."""
+        """What a run records: the variables, and then the parameters that each path has for itself."""
         return self.variables + self.switched
 
     @cached_property
@@ -353,7 +369,7 @@ class System:
             assignments = tuple(replace(a, value=change(a.value)) for a in old.assignments)
             return replace(old.with_timing(change) if old.kind == "when" else old, assignments=assignments)
 
-        along_path = ("let", "poisson", "random")
+        along_path = ("let", "poisson", "random", "draw")
         return replace(
             self.with_drift(change),
             quantities=tuple(replace(q, value=change(q.value)) if q.kind in along_path else q for q in self.quantities),

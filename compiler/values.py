@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from sdec.compiler.draws import draws_in
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.indexed import Expr, name_of, names_in, renamed, rewrite, same, subscripts_of, unroll
 from sdec.compiler.system import VARIABLE_KINDS, Assignment, Quantity, Series, System, T
@@ -108,9 +109,22 @@ def faults(system: System, values: Values, among: Iterable[Quantity] | None = No
     if not broken:
         yield from _time_faults(system, values)
         yield from _correlation_faults(system, values)
-        for size in system.of_kind("random"):
-            if not evaluate(size.value.validity(), values):
-                yield Fault("E020", size.span, f"the law of `{size.name}` needs {size.value.validity()}")
+        yield from _law_faults(system, values)
+
+
+def _law_faults(system: System, values: Values) -> Iterator[Fault]:
+    """In an event, a law that reads the state need only be valid when it fires."""
+    laws = [(q.value, q.indices, q.span) for q in system.of_kind("random")]
+    laws += [(x.args[0], q.indices, q.span) for q in system.drawn for expr in q.expressions for x in draws_in(expr)]
+    later = [(q.value, q.indices, q.span) for q in system.of_kind("draw")]
+    for event in filter(system.draws, system.events):
+        later += [(x.args[0], a.loops, a.span) for a in event.assignments for x in draws_in(a.value)]
+    for law, loops, span in laws + later:
+        needs = sp.And.make_args(law.validity())
+        if (law, loops, span) in later:
+            needs = [need for need in needs if names_in(need) <= system.names("param")]
+        if not all(np.all(evaluate(need, values, loops)) for need in needs):
+            yield Fault("E020", span, f"the arguments of this `{law.func}` are out of range", law.needs)
 
 
 def _range_fault(quantity: Quantity, values: Values) -> Fault | None:
@@ -218,3 +232,9 @@ def followers(system: System, leaders: Iterable[str], except_through: frozenset[
             reached.add(quantity.name)
             found.add(quantity.name)
     return frozenset(found)
+
+
+def as_it_varies(system: System, expr: Expr) -> Expr:
+    """`expr` with each parameter written out that follows one which varies along a path, or between paths."""
+    switched = frozenset(parameter.name for parameter in system.switched)
+    return write_out(system, expr, followers(system, switched, except_through=switched)) if switched else expr

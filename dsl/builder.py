@@ -127,8 +127,11 @@ class Builder(Transformer[Token, Any]):
     def process(self, target: s.Ref, intensity: s.Expression, loops: tuple[s.Loop, ...], text: str) -> s.Declaration:
         return s.Declaration(target.span, "poisson", target, intensity, loops, description=text)
 
-    def draw(self, target: s.Ref, law: s.Expression, text: str) -> s.Declaration:
-        return s.Declaration(target.span, "random", target, law, description=text)
+    def draw(self, target: s.Ref, law: s.Expression, loops: tuple[s.Loop, ...], text: str) -> s.Declaration:
+        return s.Declaration(target.span, "random", target, law, loops, description=text)
+
+    def law(self, call: s.Expression) -> s.Law:
+        return s.Law(call.span, call, depth=call.depth)
 
     def counter(self, target: s.Ref, *rest: Any) -> s.Count:
         return s.Count(target.span, target, _added(rest[:-1]), rest[-1])

@@ -84,6 +84,13 @@ class Call(Expression):
 
 
 @dataclass(frozen=True)
+class Law(Expression):
+    """What follows `~` in place of `=`, which must be the call of a law."""
+
+    call: Expression
+
+
+@dataclass(frozen=True)
 class Range(Node):
     low: Expression
     high: Expression

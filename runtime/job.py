@@ -35,6 +35,14 @@ class Variants:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnStarts:
+    """`table` has a column for each path from `first_path` on, which is its state at the start."""
+
+    table: np.ndarray
+    first_path: int
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
     """`start` holds each row of a path's work array as it starts. The ranges and the other numbers are rows of that."""
 
@@ -52,6 +60,7 @@ class Job:
     counts: range  # among the variables
     has_jumps: bool = True  # then a step may take any time
     variants: Variants | None = None
+    own_starts: OwnStarts | None = None
 
     def output_for(self, paths: int) -> np.ndarray:
         return np.empty((len(self.schedule.outputs), len(self.state), paths))
@@ -161,6 +170,9 @@ class Batch:
         if job.variants is not None:
             runs, paths = lanes // job.variants.paths, job.variants.first_path + lanes % job.variants.paths
             work[:, job.variants.rows] = job.variants.table[:, runs].reshape(-1, blocks, LANES).transpose(1, 0, 2)
+        if job.own_starts is not None:
+            own = job.own_starts.table[:, paths - job.own_starts.first_path]
+            work[:, job.state.start : job.state.stop] = own.reshape(-1, blocks, LANES).transpose(1, 0, 2)
         for row, states in zip(job.streams, stream_states(job.seed, len(job.streams), paths), strict=True):
             work.view(np.uint64)[:, row : row + 4] = states.reshape(4, blocks, LANES).transpose(1, 0, 2)
         return work

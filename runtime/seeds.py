@@ -26,3 +26,10 @@ def stream_states(seed: int, streams: int, paths: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=16)
 def _keys(seed: int, streams: int) -> np.ndarray:
     return np.array([np.random.SeedSequence(seed, spawn_key=(k,)).generate_state(4, np.uint64) for k in range(streams)])
+
+
+def uniforms(seed: int, use: str, paths: np.ndarray) -> np.ndarray:
+    """One number in (0, 1) for each path. Those of each `use` are independent of the others, and of the streams."""
+    (key,) = np.random.SeedSequence(seed, spawn_key=(0, *use.encode())).generate_state(1, np.uint64)
+    words = splitmix64(key, paths.astype(np.uint64) + np.uint64(1))
+    return ((words >> np.uint64(12)) + 0.5) * 2.0**-52

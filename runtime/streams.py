@@ -12,7 +12,20 @@ from llvmlite import ir
 
 from sdec.runtime.elementary import COSINE, ONE_BITS, SINE, log_of_reduced, polynomial, reduce_for_log
 from sdec.runtime.protocol import LANES
-from sdec.runtime.simd import POINTER, WHOLE, WIDTH, Shared, Slot, Value, called, counting, inline, vectors
+from sdec.runtime.simd import (
+    POINTER,
+    WHOLE,
+    WIDTH,
+    Operand,
+    Shared,
+    Slot,
+    Value,
+    as_value,
+    called,
+    counting,
+    inline,
+    vectors,
+)
 
 _SCRATCH, _SPARE, _HAS_SPARE = 4 * LANES, 5 * LANES, 6 * LANES
 _TAKEN = _HAS_SPARE + 1
@@ -140,10 +153,10 @@ def clock_and_pick(w: Value, stream: Value, clock: Value, pick: Value, mask: Val
         w[pick + l] = _open_unit(w[pick + l].bits)
 
 
-def uniform(w: Value, lanes: Value, mask: Value) -> Value:
+def uniform(w: Value, lanes: Value, mask: Operand) -> Value:
     """A vector of uniform numbers from the streams whose states start at `lanes`. Only those in `mask` move on."""
     old = [w[lanes + k * LANES].bits for k in range(4)]
     word, state = xoshiro(old)
     for k in range(4):
-        w[lanes + k * LANES] = mask.choose(state[k], old[k])
+        w[lanes + k * LANES] = as_value(mask).choose(state[k], old[k])
     return _open_unit(word)

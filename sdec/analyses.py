@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -63,10 +63,10 @@ R = TypeVar("R")
 
 @lru_cache(maxsize=16)
 def subject_of(instance: ModelInstance, moment: Moment | None = None) -> Subject:
-    time: Any = None if moment is None else instance.time_of("time", moment)
+    time = None if moment is None else instance.time_of("time", moment)
     if time is not None and (not isinstance(time, numbers.Real) or not instance.values[T.name] <= time < math.inf):
         raise Error(f"`time` must be a number from the start, {instance.values[T.name]:g}, on, not {moment!r}")
-    return Subject(instance.system, instance.values, time)
+    return Subject(instance.system, instance.values, None if time is None else float(time))
 
 
 def _analysed(

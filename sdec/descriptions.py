@@ -8,6 +8,7 @@ from sdec.compiler.document import Document, Heading, Table, Words, document_of,
 from sdec.compiler.expansion import expand
 from sdec.compiler.formulas import Equations
 from sdec.compiler.indexed import symbol
+from sdec.compiler.notation import to_text
 from sdec.compiler.system import Quantity
 from sdec.data.instance import ModelInstance
 from sdec.data.outcomes import Outcome
@@ -26,7 +27,9 @@ _MOST_COLUMNS = 8  # beyond which a sweep's spreads are left out
 def values_table(instance: ModelInstance, *kinds: str) -> Table:
     def row(quantity: Quantity) -> Words:
         value = np.asarray(instance.values[quantity.name], dtype=float)
-        if not value.shape:
+        if quantity.is_drawn:
+            shown = "drawn for each path" if quantity.shape else to_text(quantity.value)
+        elif not value.shape:
             shown = f"{value:.10g}"
         elif value.size <= _MOST_VALUES:
             shown = ", ".join(f"{entry:.6g}" for entry in value.ravel())
@@ -48,7 +51,7 @@ def run_document(run: RunRecord, model_name: str) -> Document:
     settings = run.settings
     paths = "1 path" if settings.paths == 1 else f"{settings.paths:,} paths"
     step = f", step {settings.dt:g}" if settings.dt else ""
-    seed = "" if settings.method == "ode" else f", seed {settings.seed}"
+    seed = f", seed {settings.seed}" if run.is_random else ""
     reason = f" ({settings.reason})" if settings.reason else ""
     start, end = (time_text(run.first_date, time) for time in run.t[[0, -1]])
     document: Document = [

@@ -96,7 +96,8 @@ def _is_pulse(system: System, event: Event, variables: frozenset[str]) -> bool:
     """Whether it changes variables at even intervals, in the same way each time."""
     steady = system.names("compartment", "state", "param")
     is_steady = all(name_of(a.target) in variables and names_in(a.value) <= steady for a in event.assignments)
-    return event.kind == "every" and event.first is None and event.last is None and is_steady
+    is_endless = event.kind == "every" and event.first is None and event.last is None
+    return is_endless and is_steady and not system.draws(event)
 
 
 def _frozen(expr: Expr, moving: frozenset[str], symbols: dict[Expr, sp.Symbol]) -> Expr:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.periods import Season, season_of
-from sdec.compiler.analysis.proof.dynamics import dynamics
+from sdec.compiler.analysis.proof.dynamics import dynamics, refuse_drawn
 from sdec.compiler.analysis.proof.polynomials import above_zero
 from sdec.compiler.analysis.proof.region import Region
 from sdec.compiler.analysis.wording import Measure, sentence
@@ -52,6 +52,7 @@ class Subject:
     @cached_property
     def system(self) -> System:
         """Without idle guards; and if it `is_flat`, without strata and in its independent parameters."""
+        refuse_drawn(self.whole)
         return unguarded(written_out(self.whole) if self.is_flat else self.whole)
 
     @cached_property
@@ -175,6 +176,8 @@ def _later(system: System, values: Values, time: float) -> dict[str, Any]:
     now = dict(values)
     for moment, k in event_times(system, values, values[T.name], time):
         if _sets_parameters(system, event := system.events[int(k)]):
+            if system.draws(event):
+                raise Unknown(f"the event at t = {moment:g} sets a parameter at random")
             before = at_time(system, now, moment)
             for a in event.assignments:
                 array = np.array(now[name_of(a.target)], dtype=float)

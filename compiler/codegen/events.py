@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from sdec.compiler.codegen.counts import FRACTION, rounded_values
+from sdec.compiler.codegen.drawing import drawn_values
 from sdec.compiler.codegen.failures import EndlessEvents, fail_where
 from sdec.compiler.codegen.statements import (
     INFINITY,
@@ -24,7 +25,7 @@ from sdec.compiler.codegen.streams import draw_uniform
 from sdec.compiler.indexed import Expr, Ref, name_of
 from sdec.compiler.system import Event, System, T
 
-_ANY = Array("any_event").ref
+_ANY, _FIRING = Array("any_event").ref, Array("event_fires").ref
 
 
 class Tracker(NamedTuple):
@@ -62,13 +63,17 @@ def track(trackers: Sequence[Tracker]) -> list[Loop]:
 
 
 def effect(
-    k: int, event: Event, place: Callable[[Expr], Expr], condition: Expr = sp.true, counted: Set[str] = frozenset()
+    system: System, k: int, place: Callable[[Expr], Expr], condition: Expr = sp.true, counted: Set[str] = frozenset()
 ) -> list[Loop]:
-    """Works out all of an event's values, and then sets them. `place` says where the variables are kept. The values of
-    those that are `counted` are rounded."""
+    """Works out all the values of event `k`, and then sets them. `place` says where the variables are kept. The values
+    of those that are `counted` are rounded."""
+    event = system.events[k]
+    draws, values = drawn_values(system, k, event, _FIRING)
     pairs = [(over("value", f"{k}.{j}", a.loops), a) for j, a in enumerate(event.assignments)]
     return [
-        *(assign(value, place(a.value)) for value, a in pairs),
+        *([assign(_FIRING, indicator(condition))] if draws else []),
+        *(Loop(loop.indices, tuple((x, place(value)) for x, value in loop.assignments)) for loop in draws),
+        *(assign(kept, place(value)) for (kept, _), value in zip(pairs, values, strict=True)),
         *rounded_values([(value, a.loops) for value, a in pairs if name_of(a.target) in counted]),
         *(assign(place(a.target), Where(condition, value, place(a.target)), a.loops) for value, a in pairs),
     ]
@@ -84,9 +89,7 @@ def _fraction_for(events: Iterable[Event], counted: Set[str]) -> list[Statement]
 def timed(system: System, place: Callable[[Expr], Expr], counted: Set[str]) -> list[Statement]:
     """The `at` or `every` event that the schedule names."""
     events = [(k, event) for k, event in enumerate(system.events) if event.kind != "when"]
-    branches = [
-        Nested(line(f"if s[ARGUMENT] == {k}:"), effect(k, event, place, counted=counted)) for k, event in events
-    ]
+    branches = [Nested(line(f"if s[ARGUMENT] == {k}:"), effect(system, k, place, counted=counted)) for k, _ in events]
     if draw := _fraction_for((event for _, event in events), counted):
         return [assign(_ANY, 1), *draw, *branches]
     return list(branches)
@@ -103,7 +106,7 @@ def triggered(
     for k, event in events:
         now, turned = indicator(event.triggers[0]), over("turned", k, ())
         detect += [assign(turned, indicator(now > was_true(k))), assign(was_true(k), now)]
-        apply += effect(k, event, place, turned > 0, counted)
+        apply += effect(system, k, place, turned > 0, counted)
     detect.append(assign(_ANY, sp.Add(*(over("turned", k, ()) for k, _ in events))))
     quiet = Nested(line("if not any_lane(w, {}, n):", _ANY), [line("break")])
     cascade = Nested(line("for _ in range(MOST_CASCADES):"), [*detect, quiet, *apply, after])

@@ -42,7 +42,7 @@ VECTOR = Target(
         "SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME TOO_MANY_EVENTS UNTIL",
         "sdec.runtime.samplers": "binomial poisson",
         "sdec.runtime.simd": "counting entry_point routine vectorised vectors",
-        "sdec.runtime.streams": "clock_and_pick normals normals_where",
+        "sdec.runtime.streams": "clock_and_pick normals normals_where uniform",
     },
 )
 

@@ -8,6 +8,7 @@ import sympy as sp
 
 from sdec.compiler.calculus import mean_drift_terms
 from sdec.compiler.codegen import events
+from sdec.compiler.codegen.drawing import with_mean_draws
 from sdec.compiler.codegen.emptiness import (
     drained,
     is_harmless,
@@ -69,7 +70,7 @@ class OdeKernel:
 
 def generate_ode(system: System, trackers: Sequence[Tracker] = (), with_jacobian: bool = False) -> OdeKernel:
     """The Jacobian changes nothing else in the kernel."""
-    return _Generator(with_soft_pools(system), trackers).kernel(with_jacobian)
+    return _Generator(with_soft_pools(with_mean_draws(system)), trackers).kernel(with_jacobian)
 
 
 class _Generator:
@@ -193,8 +194,8 @@ class _Generator:
 
     def _events(self) -> list[Statement]:
         return [
-            Nested(line(f"if s[ARGUMENT] == {k}:"), events.effect(k, event, lambda expr: expr))
-            for k, event in enumerate(self._system.events)
+            Nested(line(f"if s[ARGUMENT] == {k}:"), events.effect(self._system, k, lambda expr: expr))
+            for k in range(len(self._system.events))
         ]
 
     # The module.

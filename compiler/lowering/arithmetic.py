@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from sdec.compiler.draws import Drawn
 from sdec.compiler.evaluate import number
 from sdec.compiler.indexed import Expr, indices_in, names_in
 from sdec.compiler.system import exact
@@ -72,7 +73,7 @@ def checked(expr: Expr, span: Span) -> Expr:
 
 
 def _is_constant(expr: Expr) -> bool:
-    return not names_in(expr) and not indices_in(expr)
+    return not names_in(expr) and not indices_in(expr) and not expr.has(Drawn)
 
 
 @lru_cache(maxsize=1 << 16)

@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
+from sdec.compiler.draws import LAWS_OF_EVENTS
 from sdec.compiler.indexed import Expr
-from sdec.compiler.laws import LAWS
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
 from sdec.compiler.lowering.tables.arrays import array_from
 from sdec.compiler.lowering.tables.call import Files, is_table
@@ -15,13 +15,13 @@ from sdec.compiler.lowering.tables.series import series_from
 from sdec.compiler.system import ANY_SIGN, Calendar, Limits, Quantity
 from sdec.compiler.values import in_order, reads
 from sdec.dsl import syntax
-from sdec.dsl.diagnostics import Fault, Reporter, suggest
+from sdec.dsl.diagnostics import Fault, Reporter
 
-_READING = {
-    "param": ("a parameter", CONSTANT),
-    "compartment": ("an initial value", INITIAL),
-    "state": ("an initial value", INITIAL),
-    "let": ("a `let`", ALONG_PATH | {"random"}),
+READING = {  # for each keyword: what its value is called, and what may stand in it
+    "param": ("a parameter", CONSTANT | {"law"}),
+    "compartment": ("an initial value", INITIAL | {"law"}),
+    "state": ("an initial value", INITIAL | {"law"}),
+    "let": ("a `let`", ALONG_PATH | {"random", "draw"}),
     "poisson": ("an intensity", ALONG_PATH),
     "random": ("a law", ALONG_PATH),
 }
@@ -92,12 +92,12 @@ def _defined(quantity: Quantity, node: syntax.Declaration, translator: Translato
     if node.kind == "input":
         return replace(quantity, value=series_from(node.value, quantity, files, translator))
     limits = _limits(node.range, translator) if node.range else Limits() if node.kind == "compartment" else ANY_SIGN
-    inner, _ = translator.reading(*_READING[node.kind]).within(_loops(node))
+    inner, _ = translator.reading(*READING[node.kind]).within(_loops(node))
     if node.kind in INITIAL:
         value = value_from(node.value, quantity, inner, files)
     else:
         read: Callable[[Any], Expr] = {"let": inner.either, "poisson": inner.number}.get(
-            node.kind, lambda n: _law(n, inner)
+            node.kind, lambda n: inner.law(n, LAWS_OF_EVENTS)
         )
         value = read(node.value)
     return replace(quantity, value=value, limits=limits)
@@ -149,14 +149,3 @@ def _limits(node: syntax.Range, translator: Translator) -> Limits:
         return translator.reading("a range", CONSTANT).number(value)
 
     return Limits(end(node.low), end(node.high), node.low_open, node.high_open)
-
-
-def _law(node: syntax.Expression, translator: Translator) -> Expr:
-    if not isinstance(node, syntax.Call) or node.function not in LAWS:
-        hint = suggest(getattr(node, "function", ""), LAWS) or f"the laws are {', '.join(LAWS)}"
-        raise Fault("E014", node.span, "a law is expected here", hint)
-    arities: Any = LAWS[node.function].nargs  # SymPy turns the declared number into a set
-    (wanted,) = arities
-    if len(node.arguments) != wanted or node.loops:
-        raise Fault("E014", node.span, f"`{node.function}` takes {wanted} argument{'s' * (wanted > 1)}")
-    return LAWS[node.function](*map(translator.number, node.arguments))

@@ -50,15 +50,20 @@ def lower(source: Source, files: Files, changes: Sequence[Assignment] = ()) -> t
     stages.warn_of_unused()
     if not reporter.failed:
         settings.warn_of_instants(system, reporter)
+        settings.check_fixed_parts(system, reporter)
     warnings = reporter.finish()
     return indicators.with_pairs_reduced(_follow_events(system)), warnings
 
 
 def needs_lowering(system: System, change: Assignment) -> bool:
-    """Whether a new definition alters what follows a perturbed parameter, or one that an event sets."""
+    """Whether a new definition alters what follows a perturbed parameter, or one that an event sets, or which
+    are drawn."""
+    new = Quantity("", "", value=change.value)
+    if new.is_drawn or system.named[name_of(change.target)].is_drawn:
+        return True
     if not system.perturbed and not system.switched:
         return False
-    reads = values.reads(Quantity("", "", value=change.value))
+    reads = values.reads(new)
     return name_of(change.target) in system.followers or bool(reads and name_of(change.target) in system.names("param"))
 
 
@@ -172,7 +177,9 @@ class _Lowering:
         sound = _sound_part(system)
         numbers = values.compute(sound)
         ranged = {node.target.name for node in self._all(syntax.Declaration) if node.range}
-        plain = {name for name in sound.names("param") - ranged if not np.any(numbers[name] < 0)}
+        drawn = {quantity.name for quantity in sound.drawn}
+        unbounded = drawn | values.followers(sound, drawn) if drawn else drawn
+        plain = {name for name in sound.names("param") - ranged - unbounded if not np.any(numbers[name] < 0)}
         system = replace(
             system, quantities=tuple(replace(q, limits=Limits()) if q.name in plain else q for q in system.quantities)
         )

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import sympy as sp
 
+from sdec.compiler.draws import ALL_LAWS, LAWS_OF_EVENTS, Drawn
 from sdec.compiler.indexed import (
     Expr,
     Index,
@@ -20,6 +21,7 @@ from sdec.compiler.indexed import (
     standard,
     total,
 )
+from sdec.compiler.laws import Law
 from sdec.compiler.lowering import arithmetic, dates, functions, indicators
 from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
@@ -32,6 +34,7 @@ CONSTANT = frozenset({"param"})
 INITIAL = CONSTANT | {"compartment", "state"}
 ALONG_PATH = INITIAL | {"time", "input"}
 DIFFERENTIAL_FORM = ALONG_PATH | {"random", "differential"}
+IN_EVENT = ALONG_PATH | {"random", "draw", "law"}
 
 _TIMES = ("`time`", "an event's time")  # the roles in which a time is read
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
@@ -114,6 +117,8 @@ class Translator:
                 return self._day_of(node)
             case syntax.Keyword():
                 raise Fault("E001", node.span, "unexpected `=`", "write `==` to compare")
+            case syntax.Law():
+                return self._drawn(node.call)
             case syntax.Call():
                 return arithmetic.checked(self._call(node), node.span)
         what = "a list" if isinstance(node, syntax.Array) else "text in quotes"
@@ -216,7 +221,9 @@ class Translator:
             if name != "sum" or not node.loops:
                 raise Fault("E014", node.span, "a sum is written `sum(X[a] for a in index)`")
             inner, indices = self.within(node.loops, _fresh_indices)
-            return total(inner.number(node.arguments[0]), *indices)
+            return total(inner.reading(self.role, self.allowed - {"law"}).number(node.arguments[0]), *indices)
+        if name in ALL_LAWS and (name not in self.scope.quantities or count > 1):
+            return self._drawn(node)
         if name == "if":
             functions.check_count(name, count, node.span, 3, 3)
             then, otherwise = self._each(self.number, node.arguments[1:])
@@ -225,6 +232,23 @@ class Translator:
             return self._called_name(node)
         functions.check_count(name, count, node.span, FUNCTIONS[name].fewest, FUNCTIONS[name].most)
         return functions.applied(name, self._each(self.number, node.arguments), node.span)
+
+    def law(self, node: syntax.Expression, known: Mapping[str, type[Law]]) -> Expr:
+        if not isinstance(node, syntax.Call) or node.function not in known:
+            hint = (
+                suggest(getattr(node, "function", ""), known) if getattr(node, "function", "") not in ALL_LAWS else ""
+            )
+            raise Fault("E014", node.span, "a law is expected here", hint or f"the laws here are {', '.join(known)}")
+        arities: Any = known[node.function].nargs  # SymPy turns the declared number into a set
+        (wanted,) = arities
+        functions.check_count(node.function, 0 if node.loops else len(node.arguments), node.span, wanted, wanted)
+        return known[node.function](*self._each(self.number, node.arguments))
+
+    def _drawn(self, node: syntax.Expression) -> Expr:
+        if "law" not in self.allowed:
+            hint = "a law may stand in a parameter, an initial value or an event, outside any sum; or after `random`"
+            raise Fault("E013", node.span, f"nothing can be drawn here in {self.role}", hint)
+        return Drawn(self.law(node, LAWS_OF_EVENTS if "time" in self.allowed else ALL_LAWS), node.span.start)
 
     def _called_name(self, node: syntax.Call) -> Expr:
         """Papers write I(t) for I. Any other call of a name is a mistake."""

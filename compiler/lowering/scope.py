@@ -1,8 +1,9 @@
 """The names that a file declares, and which of them it uses."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from sdec.compiler.laws import LAWS
 from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.system import VARIABLE_KINDS, Calendar, Dimension, Quantity, System, TableReading, exact
 from sdec.dsl import syntax
@@ -25,6 +26,7 @@ NOUNS = {
     "wiener": "a Wiener process",
     "poisson": "a Poisson process",
     "random": "a random jump size",
+    "draw": "a random value for events",
 }
 
 
@@ -155,8 +157,8 @@ def _declare(node: syntax.IndexSet | syntax.Declaration | syntax.Count, scope: S
     quantity = Quantity(node.target.name, kind, dimensions, description=node.description, span=node.span)
     if quantity.size > MOST_ENTRIES or len(dimensions) > 8:
         raise Fault("E006", node.span, f"an array may have {MOST_ENTRIES:,} entries and 8 indices")
-    if kind == "random" and dimensions:
-        raise Fault("E022", node.span, "a random size has no strata: it is drawn afresh for each jump")
+    if kind == "random" and (dimensions or getattr(getattr(node, "value", None), "function", "") not in LAWS):
+        quantity = replace(quantity, kind="draw")
     scope.quantities[quantity.name] = quantity
 
 

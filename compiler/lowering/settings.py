@@ -5,10 +5,11 @@ import sympy as sp
 from sdec.compiler.derivative import names_outside_steps
 from sdec.compiler.indexed import names_in
 from sdec.compiler.lowering import regimes
-from sdec.compiler.lowering.declarations import value_from
-from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, INITIAL, Translator
+from sdec.compiler.lowering.declarations import READING, value_from
+from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, IN_EVENT, INITIAL, Translator
 from sdec.compiler.lowering.tables.call import Files
 from sdec.compiler.system import Assignment, Event, Scenario, System, T
+from sdec.compiler.values import followers
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Fault, Reporter
 
@@ -18,8 +19,7 @@ def setting(node: syntax.Assignment, translator: Translator, files: Files) -> As
     if translator.scope.is_regime(node.target.name):
         return regimes.assignment(node, translator)
     quantity = translator.scope.find(node.target, *INITIAL, role="only parameters and initial values can be set")
-    reading = ("a parameter", CONSTANT) if quantity.kind == "param" else ("an initial value", INITIAL)
-    return _assignment(node, translator.reading(*reading), files)
+    return _assignment(node, translator.reading(*READING[quantity.kind]), files)
 
 
 def _assignment(node: syntax.Assignment, translator: Translator, files: Files | None) -> Assignment:
@@ -59,7 +59,7 @@ def event(node: syntax.Event, translator: Translator) -> Event:
         raise Fault("E020", node.span, "this event ends before it starts")
     assignments: list[Assignment] = []
     for part in node.assignments:
-        assignments.append(_distinct(_assignment(part, translator.reading("an event", ALONG_PATH), None), assignments))
+        assignments.append(_distinct(_assignment(part, translator.reading("an event", IN_EVENT), None), assignments))
     return Event(node.kind, triggers, tuple(assignments), node.span, first, last)
 
 
@@ -69,3 +69,13 @@ def warn_of_instants(system: System, reporter: Reporter) -> None:
         for condition in expr.atoms(sp.Eq, sp.Ne) if T.name in names_in(expr) else ():
             if T.name in names_outside_steps(condition):
                 reporter.add("W004", span, "time has this value for an instant only", "for a sudden change, use `at`")
+
+
+def check_fixed_parts(system: System, reporter: Reporter) -> None:
+    """All the paths of a run share its times and its correlations."""
+    drawn = system.names("param") & {quantity.name for quantity in system.drawn}
+    varying = drawn | followers(system, drawn) if drawn else drawn
+    for expr, span in system.fixed_parts():
+        for name in sorted(varying & names_in(expr))[:1]:
+            message = f"this is the same for all paths, so it cannot depend on `{name}`, which is drawn for each"
+            reporter.add("E013", span, message, f"for an event at a random time, write `when t >= {name}: ...`")

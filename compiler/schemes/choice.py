@@ -26,6 +26,8 @@ def choose_method(system: System) -> tuple[str, str]:
                 f"the noise does not commute; {areas} Lévy area{'s keep' if areas > 1 else ' keeps'} strong order 1",
             )
         return "milstein", "the noise commutes, so strong order 1 needs no Lévy areas"
+    if not system.driven_by("poisson") and any(map(system.draws, system.events)):
+        return "weak2", "its events draw at random, and between them it has no noise"
     if not system.driven_by("poisson"):
         return "ode", "the model has no noise" + (
             "; `ssa` would fire its flows as random events" if system.flows else ""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from sdec.compiler.codegen.drawing import Binomial, Poisson
 from sdec.compiler.codegen.jumps import Channel, watch
 from sdec.compiler.codegen.scheme import Scheme, leap_channels
 from sdec.compiler.codegen.statements import LENGTH, TIME, Call, Least, Loop, Where, assign, beside, beside_entry
@@ -17,14 +18,6 @@ from sdec.compiler.indexed import Expr, Ref
 from sdec.compiler.schemes.counting import needs_whole_flows
 from sdec.compiler.schemes.euler import move_beside_flows
 from sdec.compiler.system import System, T, Term
-
-
-class Binomial(Call):
-    template, draws = "binomial(w, LEAP_STREAM + l, {}, {})", True
-
-
-class Poisson(Call):
-    template, draws = "poisson(w, LEAP_STREAM + l, {})", True
 
 
 class ExpMinusOne(Call):

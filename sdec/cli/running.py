@@ -72,5 +72,5 @@ def run(
     if plot:
         result.plot(plot, log=log_scale)
     print_result(result, as_json)
-    if len(result.failures) == (1 if result.method == "ode" else paths):
+    if len(result.failures) == (1 if result.method == "ode" and not opened.system.drawn else paths):
         raise typer.Exit(1)

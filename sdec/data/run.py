@@ -50,7 +50,8 @@ class Place(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class RunRecord:
     """`series` has a variable for each entry of the `columns`. `outcome_samples` has ROWS variables for each kind and
-    text in `tracked`. `first_date` is that of time 0, if the model's `time` starts at a date."""
+    text in `tracked`. `first_date` is that of time 0, if the model's `time` starts at a date. The
+    run `is_drawn` if each path drew its own parameters or initial values."""
 
     model: SavedModel
     settings: RunSettings
@@ -65,6 +66,7 @@ class RunRecord:
     step_check: StepCheck | None = None
     accuracy: Accuracy | None = None
     first_date: str | None = None
+    is_drawn: bool = False
 
     @property
     def dates(self) -> np.ndarray | None:
@@ -87,9 +89,13 @@ class RunRecord:
         )
 
     @property
+    def is_random(self) -> bool:
+        return self.settings.method != "ode" or self.is_drawn
+
+    @property
     def is_ensemble(self) -> bool:
         """Whether there are several paths that differ."""
-        return self.settings.paths > 1 and self.settings.method != "ode"
+        return self.settings.paths > 1 and self.is_random
 
 
 @lru_cache(maxsize=64)

@@ -74,7 +74,7 @@ def _legend(figure: Figure) -> None:
 
 def _caption(run: RunRecord) -> str:
     settings = run.settings
-    if settings.method == "ode":
+    if not run.is_random:
         return "noise-free"
     paths = "1 path" if settings.paths == 1 else f"{settings.paths:,} paths"
     failed = f", {len(run.failures):,} failed" if run.failures else ""
@@ -82,7 +82,8 @@ def _caption(run: RunRecord) -> str:
 
 
 def _noise_free(run: RunRecord, instance: ModelInstance) -> RunRecord | None:
-    if run.settings.method == "ode":
+    """None where each path draws its own values, since no one curve is then without noise."""
+    if run.settings.method == "ode" or run.is_drawn:
         return None
     negative = "allow" if run.settings.negative == "allow" else "clip"
     request = Request(t_end=run.t[-1], every=run.t[1] - run.t[0], method="ode", negative=negative)

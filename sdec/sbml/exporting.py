@@ -31,6 +31,8 @@ else:
 def to_sbml(system: System, without_noise: bool = False) -> str:
     """`without_noise` leaves the Wiener noise out, as the method `ode` does, in place of refusing it."""
     problems = [f"the Poisson process `{q.name}`" for q in system.of_kind("poisson")]
+    problems += [f"drawing `{q.name}` for each path" for q in system.drawn]
+    problems += ["an event that draws at random"] * any(map(system.draws, system.events))
     if not without_noise:
         advice = " (--without-noise leaves it out)"
         problems += [f"the Wiener process `{q.name}`{advice}" for q in system.of_kind("wiener")]

@@ -30,6 +30,9 @@ def cautions(plan: Plan) -> Iterator[str]:
         yield from (f"line {w.line}: {w.message}" for w in plan.instance.warnings if w.code == "W007")
     else:
         yield from _averaged_regimes(plan)
+        for event in filter(system.draws, system.events):
+            line = system.source.position(event.span.start)[0]
+            yield f"under `ode` the event on line {line} takes the mean of what it draws; use `weak2` for the draws"
 
 
 def _conditions(plan: Plan) -> dict[str, Expr]:

@@ -113,7 +113,7 @@ class Ensemble:
 def claimed(folder: Path, plan: Plan, is_seeded: bool) -> Plan:
     """The plan for a folder of chunks. An unseeded run takes up the seed that it finds there."""
     if plan.settings.method == "ode":
-        raise Error("`ode` gives one path, so there is nothing to write in chunks; save the run instead")
+        raise Error("`ode` does not write its paths in chunks; save the run instead")
     manifest = chunks.manifest(plan.instance.saved, plan.settings, list(plan.trackers), plan.outputs)
     return replace(plan, settings=replace(plan.settings, seed=chunks.claim(folder, manifest, is_seeded)))
 

@@ -24,10 +24,11 @@ from sdec.support.progress import ProgressChoice, reporting
 if TYPE_CHECKING:
     from distributed import Client
 
-    from sdec.simulation import ensemble, ode
+    from sdec.simulation import drawing, ensemble, ode
     from sdec.storage import chunks
 else:
     chunks = DeferredModule("sdec.storage.chunks")  # zipfile, and every format
+    drawing = DeferredModule("sdec.simulation.drawing")  # SciPy
     ensemble = DeferredModule("sdec.simulation.ensemble")  # the same
     ode = DeferredModule("sdec.simulation.ode")  # the solver, and llvmlite's builder
 
@@ -68,6 +69,8 @@ def simulate(instance: ModelInstance, request: Request, how: Execution) -> RunRe
         check_policy(run)
         if how.check_step:
             run = replace(run, step_check=check_step(run, plan, partial(_refined, threads, tell)))
+    if instance.system.drawn:
+        run = replace(run, warnings=(*run.warnings, *drawing.negative_draws(plan)))
     if accuracy:
         run = replace(run, accuracy=accuracy, warnings=(*run.warnings, *shortcomings(plan, accuracy)))
     if folder:

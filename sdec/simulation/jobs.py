@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,21 @@ from sdec.compiler.breaks import break_times, event_times
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.kernel import Kernel, generate
 from sdec.compiler.codegen.wiener import area_arguments
+from sdec.compiler.evaluate import Values
 from sdec.compiler.schemes.registry import SCHEMES
-from sdec.compiler.system import System
+from sdec.compiler.system import Quantity, System
 from sdec.dsl.diagnostics import Error
-from sdec.runtime.job import Job
+from sdec.runtime.job import Job, OwnStarts
 from sdec.runtime.protocol import CLIP, LANES
 from sdec.runtime.schedule import Schedule, Signal
 from sdec.simulation.planning import POLICIES, Plan
+from sdec.support.deferred import DeferredModule
 from sdec.support.memory import check_fits
+
+if TYPE_CHECKING:
+    from sdec.simulation import drawing
+else:
+    drawing = DeferredModule("sdec.simulation.drawing")  # SciPy
 
 
 @dataclass(frozen=True)
@@ -68,8 +76,8 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
     check_fits(8 * LANES * kernel.rows, "the working memory of this model")
     refinement = refinement or Refinement()
     schedule = schedule_of(plan, refinement.split)
-    start = np.zeros(kernel.rows)
-    start[kernel.state] = initial_state(plan)
+    start, state = np.zeros(kernel.rows), initial_state(plan)
+    start[kernel.state] = 0.0 if structure.drawn else state
     start[[kernel.book[0], kernel.last_state[0], *kernel.tracked[::2]]] = np.inf
     start[kernel.tracked[1::2]] = -np.inf
     for row, value in kernel.presets:
@@ -88,6 +96,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
         flags=tuple(flag.row for flag in kernel.flags),
         counts=count_rows(structure),
         has_jumps=kernel.has_jumps,
+        own_starts=OwnStarts(state, plan.settings.first_path) if structure.drawn else None,
     )
 
 
@@ -129,18 +138,29 @@ def _arguments(plan: Plan, kernel: Kernel, step: float, refinement: Refinement) 
 
 
 def initial_state(plan: Plan) -> np.ndarray:
-    system, values = plan.instance.structure, dict(plan.instance.values)
-    method = plan.settings.method
+    """With a last axis along the paths, if each draws its own."""
+    system, method = plan.instance.structure, plan.settings.method
+    drawn = drawing.drawn_values(plan) if system.drawn else {}
+    values = {**plan.instance.values, **drawn}
     counted = SCHEMES[method].counted(system) if method in SCHEMES else frozenset()
     for x in (x for x in system.variables if x.name in counted):
         given = np.asarray(values[x.name])
         values[x.name] = np.round(given)
         if len(wrong := np.argwhere(np.abs(given - values[x.name]) > 1e-9 + 1e-14 * np.abs(given))):
+            advice = "draw it from `poisson` or within `round`" if x.name in drawn else "give it a whole number"
             raise Error(
-                f"`{x.entry_name(tuple(wrong[0]))}` starts at {given[tuple(wrong[0])]:.12g}, "
-                f"but `{method}` counts individuals; give it a whole number, or use `cle` or `ode`"
+                f"`{x.entry_name(tuple(wrong[0][: len(x.shape)]))}` starts at {given[tuple(wrong[0])]:.12g}, "
+                f"but `{method}` counts individuals; {advice}, or use `cle` or `ode`"
             )
+    if drawn:
+        return stacked(values, system.recorded, plan.settings.paths)
     return flattened([values[quantity.name] for quantity in system.recorded])
+
+
+def stacked(values: Values, quantities: Sequence[Quantity], count: int) -> np.ndarray:
+    """A row for each entry, and `count` columns. A value may have a last axis along those."""
+    rows = [np.broadcast_to(np.reshape(values[q.name], (q.size, -1)), (q.size, count)) for q in quantities]
+    return np.vstack([np.empty((0, count)), *rows])
 
 
 def check_room(job: Job, paths: int) -> None:

@@ -52,12 +52,15 @@ def ode_arguments(plan: Plan, kernel: OdeKernel) -> np.ndarray:
 
 
 def solve_plan(plan: Plan, tell: Callable[[float], None] | None = None) -> RunRecord:
-    kernel, start = ode_kernel_for(plan.instance.structure, tuple(plan.trackers.values()), False), initial_state(plan)
-    check_fits(8 * len(plan.outputs) * len(start), f"a path at {len(plan.outputs):,} times")
-    scaled = tell and (lambda done: tell(done * plan.settings.paths))
-    found, out, tracked = solve_many(plan, ode_arguments(plan, kernel)[None], start[None], scaled)
-    problems = ode_problems(plan, kernel, found)
-    return record_of_paths(plan, out, np.full_like(tracked, np.nan) if problems.failures else tracked, problems)
+    """One solution stands for all the paths, unless each draws its own start."""
+    kernel, state = ode_kernel_for(plan.instance.structure, tuple(plan.trackers.values()), False), initial_state(plan)
+    starts = np.atleast_2d(state.T)
+    what = "a path" if len(starts) == 1 else f"{len(starts):,} paths"
+    check_fits(8 * len(plan.outputs) * starts.size, f"{what} at {len(plan.outputs):,} times")
+    scaled = tell and (lambda done: tell(done * plan.settings.paths / len(starts)))
+    found, out, tracked = solve_many(plan, np.tile(ode_arguments(plan, kernel), (len(starts), 1)), starts, scaled)
+    tracked[:, found.reports["failure"][:, 0] < np.inf] = np.nan
+    return record_of_paths(plan, out, tracked, ode_problems(plan, kernel, found))
 
 
 def solve_many(

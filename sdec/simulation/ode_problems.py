@@ -23,12 +23,13 @@ _ABOUT_PROBES = {
 
 
 def ode_problems(plan: Plan, kernel: OdeKernel, found: Solutions) -> Problems:
-    time, cause, culprit = found.reports["failure"][0].tolist()
-    failures: tuple[Failure, ...] = ()
-    if time < math.inf:
-        failures = (_failure(plan, kernel, time, int(cause), int(culprit), found.reports["last_state"][0]),)
-    hits = found.reports["hits"][0]
-    return problems_from(plan, failures, hits, hits > 0)
+    failures, first = [], plan.settings.first_path if plan.instance.system.drawn else 0
+    for k in np.flatnonzero(found.reports["failure"][:, 0] < math.inf).tolist():
+        time, cause, culprit = found.reports["failure"][k].tolist()
+        failure = _failure(plan, kernel, time, int(cause), int(culprit), found.reports["last_state"][k])
+        failures.append(failure._replace(path=first + k))
+    hits = found.reports["hits"]
+    return problems_from(plan, tuple(failures), hits.sum(axis=0), (hits > 0).sum(axis=0))
 
 
 def _failure(plan: Plan, kernel: OdeKernel, time: float, cause: int, culprit: int, last: np.ndarray) -> Failure:

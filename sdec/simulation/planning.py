@@ -18,6 +18,7 @@ from sdec.compiler.lowering import fragments
 from sdec.compiler.schemes import choice, steps
 from sdec.compiler.schemes.registry import METHODS, SCHEMES
 from sdec.compiler.system import System, T
+from sdec.compiler.values import as_it_varies
 from sdec.data.instance import ModelInstance
 from sdec.data.run import RunSettings
 from sdec.dsl.diagnostics import Error
@@ -209,7 +210,8 @@ def _trackers(instance: ModelInstance, request: Request) -> dict[tuple[str, str]
     wanted += [("passage", text) for text in as_list(request.passage)]
     if isinstance(request.extinction, str):
         wanted.append(("extinction", request.extinction))
-    trackers = {key: Tracker(fragments.expression(instance.structure, str(key[1]))) for key in wanted}
+    exprs = {key: fragments.expression(instance.structure, str(key[1])) for key in wanted}
+    trackers = {key: Tracker(as_it_varies(instance.system, expr)) for key, expr in exprs.items()}
     for (kind, text), tracker in trackers.items():
         if tracker.is_peak != (kind == "peak"):
             wanted_here = "a quantity such as `I`" if kind == "peak" else "a condition such as `I < 1`"

@@ -112,7 +112,7 @@ def _of_failures(plan: Plan, failures: tuple[Failure, ...]) -> Iterator[str]:
     if not failures:
         return
     earliest = min(failures, key=lambda failure: failure.time)
-    if plan.settings.method == "ode":
+    if plan.settings.method == "ode" and not plan.instance.system.drawn:
         yield f"the solution failed at t = {earliest.time:.6g}, and is NaN from then on: {earliest.cause}"
     else:
         yield (

@@ -25,6 +25,7 @@ def record_of(plan: Plan, series: Samples, outcomes: Samples, problems: Problems
         boundary_hits=problems.boundary_hits,
         failures=problems.failures,
         warnings=problems.warnings,
+        is_drawn=bool(plan.instance.system.drawn),
         first_date=plan.instance.first_date,
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, names_in
 from sdec.compiler.lowering import fragments
-from sdec.compiler.values import at_time
+from sdec.compiler.values import as_it_varies, at_time
 from sdec.data.instance import ModelInstance
 from sdec.data.outcomes import kept_paths
 from sdec.data.run import RunRecord
@@ -47,7 +47,9 @@ def find(run: RunRecord, instance: ModelInstance, name: str) -> Series:
 
 def _computed(run: RunRecord, instance: ModelInstance, expr: Expr) -> np.ndarray:
     """An expression of the state, with axes of time and path."""
-    array = kept_paths(run.series)
+    array, expr = kept_paths(run.series), as_it_varies(instance.system, expr)
+    if random := sorted(names_in(expr) & instance.system.names("random", "draw")):
+        raise Error(f"`{random[0]}` is drawn afresh each time, and a run does not keep it")
     read = {name: run.places[name] for name in names_in(expr) if name in run.places}
     result = np.empty((len(run.t), run.settings.paths))
     for k, t in enumerate(run.t):

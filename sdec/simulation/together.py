@@ -15,7 +15,7 @@ from sdec.runtime import native
 from sdec.runtime.job import Ledger, RunHalted, Variants
 from sdec.runtime.threads import run_paths
 from sdec.simulation.cautions import cautions
-from sdec.simulation.jobs import prepare
+from sdec.simulation.jobs import prepare, stacked
 from sdec.simulation.planning import Plan
 from sdec.simulation.problems import ledger_problems
 from sdec.support.deferred import DeferredModule
@@ -57,11 +57,7 @@ def run_together(plan: Plan, changed: Columns, count: int, threads: int) -> Ends
 
 def _stacked(plan: Plan, changed: Columns, quantities: Sequence[Quantity], count: int) -> np.ndarray:
     """A row for each entry, and a column for each point."""
-    rows = [np.empty((0, count))]
-    for quantity in quantities:
-        value = changed.get(quantity.name, plan.instance.values[quantity.name])
-        rows.append(np.broadcast_to(np.reshape(value, (quantity.size, -1)), (quantity.size, count)))
-    return np.vstack(rows)
+    return stacked({**plan.instance.values, **changed}, quantities, count)
 
 
 def _solved(plan: Plan, changed: Columns, starts: np.ndarray) -> Ends:

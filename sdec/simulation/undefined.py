@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from sdec.compiler.codegen.drawing import with_mean_draws
 from sdec.compiler.codegen.emptiness import drained
 from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.expansion import scalar
@@ -93,7 +94,7 @@ def _formulas(system: System) -> Iterator[_Formula]:
     typical = {size.ref: size.value.sample(sp.Rational(1, 2)) for size in system.of_kind("random")}
     for term in system.terms:
         yield _Formula("the term", term.value.xreplace(typical), term.loops, term.span, term.drains)
-    for event in system.events:
+    for event in with_mean_draws(system).events:
         for assignment in event.assignments:
             yield _Formula("the event", assignment.value, assignment.loops, assignment.span)
 

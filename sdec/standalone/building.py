@@ -17,6 +17,7 @@ from sdec.compiler.indexed import names_in
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import System
 from sdec.data.instance import ModelInstance
+from sdec.dsl.diagnostics import Error
 from sdec.simulation.jobs import count_rows, initial_state, prepare, schedule_of
 from sdec.simulation.ode import equations_of, ode_arguments, ode_kernel_for
 from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
@@ -49,6 +50,8 @@ class _Program(NamedTuple):
 
 
 def build(instance: ModelInstance, request: Request) -> str:
+    for quantity in instance.system.drawn:
+        raise Error(f"a standalone simulator cannot draw `{quantity.name}` for each path; give it a value with --set")
     plan = plan_run(instance, request)
     program = _ode_program(plan) if plan.settings.method == "ode" else _stochastic_program(plan)
     imports, sections = {"import functools", "from math import inf"}, []

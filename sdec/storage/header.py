@@ -36,6 +36,7 @@ def header_of(run: RunRecord) -> str:
         "model": run.model._asdict(),
         "t": run.t.tolist(),
         "first_date": run.first_date,
+        "drawn": run.is_drawn,
         "columns": [
             {
                 "name": q.name,
@@ -103,6 +104,7 @@ def run_of(header: Json, paths: np.ndarray | None) -> RunRecord:
         step_check=_step_check(header["step_check"]) if header["step_check"] else None,
         accuracy=_accuracy(header["accuracy"]) if header.get("accuracy") else None,
         first_date=header.get("first_date"),
+        is_drawn=header.get("drawn", False),
     )
 
 

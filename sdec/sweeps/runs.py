@@ -47,7 +47,7 @@ def _alone(instance: ModelInstance, request: Request, how: Execution) -> Finding
 
 def _together(plan: Plan, points: Sequence[Point], request: Request, how: Execution) -> list[Finding | None] | None:
     base, settings = plan.instance, plan.settings
-    if how.check_step or settings.paths > _MOST_PATHS:
+    if how.check_step or settings.paths > _MOST_PATHS or base.system.drawn:
         return None
     many = at_points(base.system, base.values, {name: np.array([p[name] for p in points]) for name in points[0]})
     if many is None or many.doubtful.any() or not _is_one_plan(plan, request, points):

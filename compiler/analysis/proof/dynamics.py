@@ -32,7 +32,15 @@ class Rejected(Unknown):
     """The checker does not accept a claim. That does not make the claim false."""
 
 
+def refuse_drawn(system: System) -> None:
+    for quantity in system.drawn:
+        raise Rejected(f"`{quantity.name}` is drawn for each path, so each has its own answer; set it to one value")
+
+
 def refuse_the_unfamiliar(system: System) -> None:
+    refuse_drawn(system)
+    if any(map(system.draws, system.events)):
+        raise Rejected("no rule covers an event that draws at random")
     strange = {part.name for part in fields(system) if part.name not in _PARTS and getattr(system, part.name)}
     strange |= {quantity.kind for quantity in system.quantities} - _KINDS
     strange |= {event.kind for event in system.events} - _EVENTS
