@@ -14,7 +14,7 @@ from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.indexed import Expr, indices_in, names_in, renamed
 from sdec.compiler.landmarks import landmarks_of
 from sdec.compiler.system import Event, System, T
-from sdec.compiler.values import at_time
+from sdec.compiler.values import at_time, series_of
 from sdec.dsl.diagnostics import Error
 
 MOST_BREAKS = 2_000_000
@@ -36,7 +36,7 @@ def break_times(system: System, values: Values, start: float, end: float, extra:
     switches = _time_switches(system, extra)
     if not switches:
         return np.empty(0)
-    found = [np.empty(0), *(signal.value.times for signal in system.of_kind("input"))]
+    found = [np.empty(0), *(series_of(signal, values).times for signal in system.of_kind("input"))]
     for switch in switches:
         if switch.slope is not None:
             line = number(switch.gap, {**values, T.name: 0.0}), number(switch.slope, values)

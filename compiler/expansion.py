@@ -109,12 +109,13 @@ def _tabulated(expr: Expr, is_in_function: bool = False) -> Expr:
 
 def _quantities(system: System, whole: Quantity) -> Iterator[Quantity]:
     limits = replace(whole.limits, low=scalar(system, whole.limits.low), high=scalar(system, whole.limits.high))
+    lag = None if whole.lag is None else scalar(system, whole.lag)
     for position in whole.positions():
         if whole.kind == "input":
             value = replace(whole.value, values=whole.value.values[(slice(None), *position)])
         else:
             value = None if whole.value is None else scalar(system, whole.at(position))
-        yield replace(whole, name=whole.entry_name(position), dimensions=(), value=value, limits=limits)
+        yield replace(whole, name=whole.entry_name(position), dimensions=(), value=value, limits=limits, lag=lag)
 
 
 def _event(system: System, event: Event, counts: frozenset[str]) -> Event:

@@ -175,6 +175,9 @@ def greek_name(character: str) -> str:
 
 def latex_name(name: str) -> str:
     """`sigma1`, `σ₁`, `w'_p` and `S[young]` as papers would print them."""
+    if name.endswith(")") and (delayed := re.fullmatch(r"([^(\[]+(?:\[.*?\])?)\((t .*)\)", name)):
+        time = re.sub(r"(?<![\d.])[^\W\d][\w']*(\[[^\]]*\])?", lambda word: latex_name(word.group()), delayed[2])
+        return f"{{{latex_name(delayed[1])}({time.replace('*', ' ')})}}"
     stem, _, labels = name.partition("[")
     stem = unicodedata.normalize("NFKC", stem)
     match = re.fullmatch(r"([^\W\d_]+)('*)(\d*)(?:_([^\W_]+))?('*)", stem)

@@ -17,7 +17,19 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler.draws import Drawn
-from sdec.compiler.indexed import Expr, Index, Ref, name_of, names_in, ref, renamed, standard, subscripts_of, symbol
+from sdec.compiler.indexed import (
+    Expr,
+    Index,
+    Ref,
+    name_of,
+    names_in,
+    ref,
+    renamed,
+    rewrite,
+    standard,
+    subscripts_of,
+    symbol,
+)
 from sdec.dsl.source import Source, Span
 
 T = symbol("t")
@@ -88,6 +100,9 @@ class Quantity:
     `value` is a parameter's value, a variable's initial value, a `let`'s expression, a Poisson process's intensity, a
     random size's law or an input's Series. With strata it is one expression in `indices`, or a tuple of expressions
     in row-major order, or an array of numbers from a table.
+
+    One of the kind "delayed" is what the ref in its `value` was a `lag` ago, and an input may have a lag too. Their
+    names are as in `I(t - tau)`.
     """
 
     name: str
@@ -97,6 +112,7 @@ class Quantity:
     limits: Limits = ANY_SIGN
     description: str = ""
     span: Span = NOWHERE
+    lag: Expr | None = None
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -120,7 +136,8 @@ class Quantity:
 
     def entry_name(self, position: tuple[int, ...]) -> str:
         labels = ",".join(dimension.labels[k] for dimension, k in zip(self.dimensions, position, strict=True))
-        return f"{self.name}[{labels}]" if position else self.name
+        stem, bracket, time = self.name.partition("(")
+        return f"{stem}[{labels}]{bracket}{time}" if position else self.name
 
     def entry_names(self) -> list[str]:
         return [self.entry_name(position) for position in self.positions()]
@@ -324,8 +341,17 @@ class System:
 
     @cached_property
     def recorded(self) -> tuple[Quantity, ...]:
-        """What a run records: the variables, and then the parameters that each path has for itself."""
-        return self.variables + self.switched
+        """What a run records: the variables, the parameters that each path has for itself, and the delayed values."""
+        return self.variables + self.switched + self.delayed
+
+    @cached_property
+    def delayed(self) -> tuple[Quantity, ...]:
+        return self.of_kind("delayed")
+
+    @cached_property
+    def lagged(self) -> tuple[Quantity, ...]:
+        """The delayed values, and the inputs that are read at an earlier time."""
+        return tuple(quantity for quantity in self.quantities if quantity.lag is not None)
 
     @cached_property
     def variable_names(self) -> tuple[str, ...]:
@@ -353,6 +379,13 @@ class System:
             yield from ((time, horizon.span) for time in (horizon.start, horizon.end, horizon.step) if time is not None)
         yield from ((time, event.span) for event in self.events for time in event.times)
         yield from ((pair.value, pair.span) for pair in self.correlations)
+        yield from ((quantity.lag, quantity.span) for quantity in self.lagged)
+
+    def without_delays(self) -> "System":
+        """With the present value in place of each delayed one."""
+        names = self.names("delayed")
+        present = self.mapped(lambda expr: rewrite(expr, names, self.definition))
+        return replace(present, quantities=tuple(q for q in present.quantities if q.name not in names))
 
     def with_drift(self, change: Callable[[Expr], Expr]) -> "System":
         """The System with `change` applied to the rate of each flow and the value of each term."""

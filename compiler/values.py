@@ -43,7 +43,7 @@ def reads(quantity: Quantity) -> frozenset[str]:
 
 
 def valued_in_order(system: System) -> list[Quantity]:
-    return in_order(system.named, {q.name: reads(q) for q in system.of_kind("param", *VARIABLE_KINDS)})
+    return in_order(system.named, {q.name: reads(q) for q in system.of_kind("param", *VARIABLE_KINDS, "delayed")})
 
 
 def compute(system: System) -> dict[str, Any]:
@@ -75,10 +75,17 @@ def _with_computed(system: System, known: Values, quantities: Iterable[Quantity]
 
 def at_time(system: System, values: Values, time: float | np.ndarray) -> dict[str, Any]:
     """`values` with `t` and the inputs moved to `time`. With several times, an input has a last axis along them."""
-    inputs = {q.name: _interpolate(q.value, time) for q in system.of_kind("input")}
+    inputs = {q.name: _interpolate(series_of(q, values), time) for q in system.of_kind("input")}
     if np.ndim(time):
         inputs = {name: np.moveaxis(value, 0, -1) for name, value in inputs.items()}
     return {**values, **inputs, T.name: time}
+
+
+def series_of(signal: Quantity, values: Values) -> Series:
+    """An input's data, at the times at which the model sees it."""
+    if signal.lag is None:
+        return signal.value
+    return replace(signal.value, times=signal.value.times + number(signal.lag, values))
 
 
 def _interpolate(series: Series, time: float | np.ndarray) -> np.ndarray:
@@ -159,6 +166,9 @@ def _time_faults(system: System, values: Values) -> Iterator[Fault]:
             yield Fault("E020", horizon.span, "the run must end after it starts")
         if horizon.step is not None and not 0 < number(horizon.step, values) < np.inf:
             yield Fault("E020", horizon.span, "the step must be positive")
+    for quantity in system.lagged:
+        if not 0 <= number(quantity.lag, values) < np.inf:
+            yield Fault("E028", quantity.span, "this delay is negative, so it reads the future")
     for event in system.events:
         if event.kind == "every" and not number(event.triggers[0], values) > 0:
             yield Fault("E020", event.span, "the period must be positive")

@@ -102,6 +102,10 @@ class Builder(Transformer[Token, Any]):
         span = _span(name).to(_span(rest[-1]))
         return s.Call(span, str(name), rest[:-1], depth=_depth(span, rest[:-1]))
 
+    def entry_at(self, name: Token, *rest: Any) -> s.Call:
+        span, subscripts, time = _span(name).to(_span(rest[-1])), rest[1:-3], rest[-2]
+        return s.Call(span, str(name), (time,), subscripts=subscripts, depth=_depth(span, [*subscripts, time]))
+
     def keyword(self, name: s.Expression, value: s.Expression) -> s.Keyword:
         span = name.span.to(value.span)
         return s.Keyword(span, name, value, depth=_depth(span, [name, value]))

@@ -162,6 +162,12 @@ CATALOGUE: dict[str, Entry] = {
         "Failing that, dated tables do, if they all start on the same date.",
         _X + "at 2020-03-23: X = 0",
     ),
+    "E028": Entry(
+        "Bad delay",
+        "A delayed value is written `I(t - tau)`. The delay is made of numbers and parameters, is not negative, and "
+        "stays the same during a run.",
+        _X + "X -> @ X(t - X)",
+    ),
     "W001": Entry(
         "Declared and never used", "Often the sign of a term that was left out.", _X + "param mu = 0.1\nX -> @ X"
     ),

@@ -1,6 +1,7 @@
 """The syntax tree: what a file says, before any name is looked up."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 
 from sdec.dsl.source import Span
 
@@ -78,9 +79,12 @@ class Loop(Node):
 
 @dataclass(frozen=True)
 class Call(Expression):
+    """Or a value at a time, such as `I(t - 2)`, which may have `subscripts`."""
+
     function: str
     arguments: tuple[Expression, ...]
     loops: tuple[Loop, ...] = ()
+    subscripts: tuple[Expression, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -244,3 +248,12 @@ class File:
 
     statements: tuple[Node, ...]
     broken: frozenset[str]
+
+
+def walk(node: object) -> Iterator[Node]:
+    """A node and all that it holds."""
+    if isinstance(node, Node):
+        yield node
+        for child in (getattr(node, part.name) for part in fields(node)[1:]):
+            for item in child if isinstance(child, tuple) else [child]:
+                yield from walk(item)

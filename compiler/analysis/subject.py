@@ -53,6 +53,8 @@ class Subject:
     def system(self) -> System:
         """Without idle guards; and if it `is_flat`, without strata and in its independent parameters."""
         refuse_drawn(self.whole)
+        if self.whole.delayed:
+            raise Unknown("the model has a delay")
         return unguarded(written_out(self.whole) if self.is_flat else self.whole)
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdec.compiler.codegen import events, jumps, strides
+from sdec.compiler.codegen import delays, events, jumps, strides
 from sdec.compiler.codegen.counts import Transfers
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.failures import CAUSE, FAILED_AT
@@ -56,7 +56,7 @@ class Flag:
 class Kernel:
     """Source, and where things are in its work array, in rows.
 
-    `state` holds the variables and then the parameters that events set. `book` holds the time and the cause of a
+    `state` holds what a run records. `book` holds the time and the cause of a
     failure, and then each variable's boundary hits. `last_state` holds a time and the state then, from just before that
     failure. `tracked` holds a time and a height for each tracker. `presets` lists the other rows that do not start at
     0, and `arguments` what goes into `p`.
@@ -85,7 +85,9 @@ def generate(
     timed = system.mapped(lambda expr: stepwise(system, expr))
     if scheme.flows == "drift":
         timed = timed.with_drift(lambda expr: exact_where_undefined(system, expr))
-    watched = [Tracker(stepwise(system, tracker.expr)) for tracker in trackers]
+    if system.delayed:
+        timed = timed.mapped(lambda expr: delays.as_lines(system, expr))
+    watched = [Tracker(delays.as_lines(system, stepwise(system, tracker.expr))) for tracker in trackers]
     return _Generator(scheme.prepare(timed), scheme, watched, coupled, by_lane).kernel()
 
 
@@ -111,7 +113,7 @@ class _Generator:
     def _can_keep_own_pace(self) -> bool:
         """Lanes keep together where something is drawn or checked for all of them once in each step."""
         is_shared = self._step.processes or self._transfers or self._leaping() or self._jumps.follow_time
-        return self._has_jumps and bool(self._moving) and not is_shared
+        return self._has_jumps and bool(self._moving) and not is_shared and not self._system.delayed
 
     def _reserve_shared(self) -> None:
         """The rows that the runtime reads, in the order that `sdec.runtime.lanes` relies on."""
@@ -123,11 +125,12 @@ class _Generator:
         self._book = layout.reserve([FAILED_AT, CAUSE, *(beside("hits", variable) for variable in system.variables)])
         self._last_state = layout.reserve([Array("last_state", shape=(1 + len(self._state),)).ref])
         layout.reserve(array.ref for signal in system.of_kind("input") for array in line_of(signal))
+        delays.reserve_present(system, layout)
         self._tracked = layout.reserve(row for k in range(len(self._trackers)) for row in events.tracked(k))
 
     def kernel(self) -> Kernel:
         system, layout = self._system, self._layout
-        driver = _driver(self._actions(), self._has_own_pace)
+        driver = _driver(self._actions(), self._has_own_pace, bool(system.delayed))
         self._module.entry_point("Takes each block of paths through the schedule.", driver)
         flags = [
             Flag(layout.row(channel.flag(kind)), kind, channel.span)
@@ -187,10 +190,12 @@ class _Generator:
         peek = (
             [*self._interpolate(), self._record(beside("next", first))] if self._moving else [self._record(first.ref)]
         )
+        remember = self._remember()
+        settled = [*settle, *remember] if any(event.kind == "when" for event in system.events) else settle
         return {
             "action == START": wind_clocks() if self._has_jumps else [],
-            "action == SETTLE or more": settle,
-            "action == EVENT": [*copy, *timed, self._admit(), *settle] if timed else [],
+            "action == SETTLE or more": [*remember, *settled],
+            "action == EVENT": [*copy, *timed, self._admit(), *remember, *settled] if timed else [],
             "action == SAVE": [self._record(first.ref)],
             "action == DRAW or more": draw,
             "action >= PEEK": [
@@ -199,6 +204,12 @@ class _Generator:
                 Nested(line("else:"), peek),
             ],
         }
+
+    def _remember(self) -> list[Statement]:
+        if not self._system.delayed:
+            return []
+        body = delays.remembering(self._system)
+        return [self._module.routine("keep_history", "Remembers the state, and reads the delayed values.", body)]
 
     def _finish_step(self) -> list[Statement]:
         admit = self._admit(" + s[LENGTH]")
@@ -229,6 +240,8 @@ class _Generator:
     def _interpolate(self) -> list[Statement]:
         share = (UNTIL - ELAPSED) / (LENGTH - ELAPSED) if self._has_jumps else UNTIL / LENGTH
         statements: list[Statement] = [assign(beside("next", q), q.ref) for q in self._system.switched]
+        for q in self._system.delayed:
+            statements.append(assign(beside("next", q), q.ref + beside("rise", q) * UNTIL))
         for x in self._system.variables:
             later = beside("next", x)
             later = Where(later < FLOOR, 0, later) if x.kind == "compartment" else later
@@ -236,7 +249,7 @@ class _Generator:
         return statements
 
 
-def _driver(actions: _Actions, has_own_pace: bool) -> list[Statement]:
+def _driver(actions: _Actions, has_own_pace: bool, has_history: bool) -> list[Statement]:
     act: list[Statement] = [
         *(Nested(line(f"if {test}:"), body) for test, body in actions.items() if body),
         Nested(line("if cancelled(control):"), [line("return")]),
@@ -249,8 +262,12 @@ def _driver(actions: _Actions, has_own_pace: bool) -> list[Statement]:
         each_step = [Nested(line("if more:"), [following]), *act]
         each_row.append(Nested(line("for more in range(1 + int(s[MORE_STEPS])):"), each_step))
     each_row.append(line("control[PROGRESS] = first * rows + live * (row + 1)"))
+    block = line("w = offset(work, first * WORK_ROWS)")
+    if has_history:
+        block = line("w = offset(work, first * (WORK_ROWS + int(p[{}])))", delays.HISTORY_ROWS)
     each_block: list[Statement] = [
-        line("w, live = offset(work, first * WORK_ROWS), min(LANES, paths - first)"),
+        block,
+        line("live = min(LANES, paths - first)"),
         line("n = whole_vectors(live)"),
         Nested(line("for row in range(rows):"), each_row),
     ]

@@ -34,6 +34,7 @@ VECTOR = Target(
     library={
         "sdec.runtime.elementary": "atan cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
         "unless_empty where whole_vectors",
+        "sdec.runtime.history": "last_before recall remember",
         "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled end_of_busy fill first_busy following_step "
         "keep_last_state offset record",
         "sdec.runtime.linear": "set_identity solve_step",

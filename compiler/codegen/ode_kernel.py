@@ -78,7 +78,7 @@ class _Generator:
         system = without_empty_quotients(given.mapped(lambda expr: stepwise(given, expr)))
         terms = mean_drift_terms(replace(system, flows=()))
         moved = [term.target for term in terms] + [x for flow in system.flows for x, _ in flow.changes]
-        self._moving = frozenset({T.name, *map(name_of, moved)})
+        self._moving = frozenset({T.name, *map(name_of, moved), *system.names("delayed")})
         self._finder = ProbeFinder(system, self._moving)
         self._emptiable: dict[Quantity, Probe] = {}
         self._given = given
@@ -164,7 +164,7 @@ class _Generator:
         return statements
 
     def _jacobian(self) -> list[Loop]:
-        variables, velocity = self._moving - {T.name}, self._entry("velocity")
+        variables, velocity = self._moving - {T.name} - self._system.names("delayed"), self._entry("velocity")
         statements = self._summed("unheld", self._system) if self._held else []
         statements += self._summed("drift", self._system.with_drift(lambda e: derivative(e, variables, velocity)))
         for x, is_held in self._held.items():
@@ -203,11 +203,12 @@ class _Generator:
     def _shared_arrays(self, probes: Sequence[Probe]) -> dict[str, list[Ref]]:
         """By the solver's name for each."""
         system = self._system
-        for_variables = {"slope": "drift", "velocity": "velocity", "rounding": "rounding", "doubt": "doubt"}
+        for_variables = {"slope": "drift", "rounding": "rounding"}
         for_probes = {"level": "switch", "value": "probe", "rate": "trend", "band": "band"}
         return {
             "x": [quantity.ref for quantity in system.recorded],
             **{name: [beside(role, x) for x in system.variables] for name, role in for_variables.items()},
+            **{role: [beside(role, quantity) for quantity in system.recorded] for role in ("velocity", "doubt")},
             **{name: [probe.array(role).ref for probe in probes] for name, role in for_probes.items()},
             "truth": [over("truth", k, ()) for k in range(len(self._conditions))],
             "clipping": [_CLIPPING],

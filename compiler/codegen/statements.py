@@ -61,6 +61,7 @@ TIME, LENGTH, ROOT_LENGTH, INSIDE, UNTIL = (
     Array(column, place=PER_STEP).ref for column in ("TIME", "LENGTH", "ROOT_LENGTH", "INSIDE", "UNTIL")
 )
 GRID_START, GRID_STEP = (Array(role, place=PER_RUN).ref for role in ("grid_start", "grid_step"))
+RESOLUTION = Array("resolution", place=PER_RUN).ref  # times closer than this are one time
 INFINITY = Array("inf", place=PER_RUN).ref  # SymPy would decide `x < oo` for itself
 FLOOR = Array("floor", place=PER_RUN).ref  # 0 where negative compartments are clipped, and otherwise -inf
 ELAPSED = Array("elapsed").ref  # how far into the step a lane is

@@ -1,7 +1,7 @@
 """Gives each declared name its value."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -75,13 +75,10 @@ def _acyclic(quantities: dict[str, Quantity], needs: dict[str, set[str]], report
             left = {name: others for name, others in left.items() if quantities[name].span != fault.span}
 
 
-def _names(node: Any) -> Iterator[str]:
-    if isinstance(node, (syntax.Ref, syntax.Call)):
-        yield node.name if isinstance(node, syntax.Ref) else node.function
-    if isinstance(node, syntax.Node):
-        for child in (getattr(node, field.name) for field in fields(node)[1:]):
-            for item in child if isinstance(child, tuple) else [child]:
-                yield from _names(item)
+def _names(whole: syntax.Expression | None) -> Iterator[str]:
+    for node in syntax.walk(whole):
+        if isinstance(node, (syntax.Ref, syntax.Call)):
+            yield node.name if isinstance(node, syntax.Ref) else node.function
 
 
 def _defined(quantity: Quantity, node: syntax.Declaration, translator: Translator, files: Files) -> Quantity:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdec.compiler import values
 from sdec.compiler.indexed import Ref, name_of
-from sdec.compiler.lowering import dates, declarations, dynamics, indicators, noise, regimes, settings
+from sdec.compiler.lowering import dates, declarations, delays, dynamics, indicators, noise, regimes, settings
 from sdec.compiler.lowering.expressions import CONSTANT, Translator
 from sdec.compiler.lowering.scope import NOUNS, declare, repeated
 from sdec.compiler.lowering.tables.call import Files
@@ -46,7 +46,8 @@ def lower(source: Source, files: Files, changes: Sequence[Assignment] = ()) -> t
     system = stages.switches(system)
     system = stages.annotations(system)
     system = stages.checked_values(system)
-    system = stages.noise(values.assign(system, changes))
+    system = stages.delays(values.assign(system, changes))
+    system = stages.noise(system)
     stages.warn_of_unused()
     if not reporter.failed:
         settings.warn_of_instants(system, reporter)
@@ -189,6 +190,12 @@ class _Lowering:
             for scenario, node in zip(system.scenarios, self._all(syntax.Scenario), strict=True):
                 with self._reporter.guard(node.span):
                     _check_scenario(system, scenario, node)
+        return system
+
+    def delays(self, system: System) -> System:
+        if not self._reporter.failed:
+            with self._reporter.guard(NOWHERE):
+                return delays.resolved(system)
         return system
 
     def noise(self, system: System) -> System:

@@ -22,7 +22,7 @@ from sdec.compiler.indexed import (
     total,
 )
 from sdec.compiler.laws import Law
-from sdec.compiler.lowering import arithmetic, dates, functions, indicators
+from sdec.compiler.lowering import arithmetic, dates, delays, functions, indicators
 from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
 from sdec.compiler.signs import with_firm_numbers
@@ -32,7 +32,7 @@ from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
 
 CONSTANT = frozenset({"param"})
 INITIAL = CONSTANT | {"compartment", "state"}
-ALONG_PATH = INITIAL | {"time", "input"}
+ALONG_PATH = INITIAL | {"time", "input", "delayed"}
 DIFFERENTIAL_FORM = ALONG_PATH | {"random", "differential"}
 IN_EVENT = ALONG_PATH | {"random", "draw", "law"}
 
@@ -217,6 +217,8 @@ class Translator:
 
     def _call(self, node: syntax.Call) -> Expr:
         name, count = node.function, len(node.arguments)
+        if node.subscripts:
+            return self._called_name(node)
         if name == "sum" or node.loops:
             if name != "sum" or not node.loops:
                 raise Fault("E014", node.span, "a sum is written `sum(X[a] for a in index)`")
@@ -251,12 +253,17 @@ class Translator:
         return Drawn(self.law(node, LAWS_OF_EVENTS if "time" in self.allowed else ALL_LAWS), node.span.start)
 
     def _called_name(self, node: syntax.Call) -> Expr:
-        """Papers write I(t) for I. Any other call of a name is a mistake."""
-        name = node.function
-        of_time = [getattr(argument, "name", "") for argument in node.arguments] == ["t"]
-        if name in self.scope.quantities and of_time and self.scope.quantities[name].kind != "param":
-            return self._name(syntax.Ref(node.span, name))
-        raise self.scope.not_a_function(node)
+        """Papers write I(t) for I, and I(t - tau) for its past. Any other call of a name is a mistake."""
+        quantity, name = self.scope.quantities.get(node.function), syntax.Ref(node.span, node.function, node.subscripts)
+        if quantity is None or quantity.kind == "param" or len(node.arguments) != 1:
+            raise self.scope.not_a_function(node)
+        if getattr(node.arguments[0], "name", "") == "t":
+            return self._name(name)
+        if not any(isinstance(part, syntax.Ref) and part.name == "t" for part in syntax.walk(node.arguments[0])):
+            raise self.scope.not_a_function(node)
+        self._permit("time", name, "taken at a time")
+        present = self.reading("a delayed value", ALONG_PATH)
+        return delays.at_time(present.either(name), present.number(node.arguments[0]), node, self.scope)
 
     def _name(self, node: syntax.Ref) -> Expr:
         name, quantities = node.name, self.scope.quantities

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdec.compiler.indexed import Expr, Index, Ref
+from sdec.compiler.lowering.delays import among_known
 from sdec.compiler.lowering.expressions import INITIAL, Translator
 from sdec.compiler.lowering.scope import Scope
 from sdec.compiler.lowering.settings import setting
@@ -32,7 +33,11 @@ def _read(system: System, text: str, name: str, lower: Callable[[Reporter, Trans
 @lru_cache(maxsize=1 << 10)
 def expression(system: System, text: str) -> Expr:
     """A number or a condition."""
-    return _read(system, text, "<expression>", lambda reporter, read: read.either(parse_expression(reporter)))
+
+    def lower(reporter: Reporter, read: Translator) -> Expr:
+        return among_known(system, read.either(parse_expression(reporter)))
+
+    return _read(system, text, "<expression>", lower)
 
 
 @lru_cache(maxsize=1 << 10)

@@ -23,6 +23,7 @@ NOUNS = {
     "count": "a count",
     "let": "a named expression",
     "input": "an input",
+    "delayed": "a delayed value",
     "wiener": "a Wiener process",
     "poisson": "a Poisson process",
     "random": "a random jump size",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
+from sdec.compiler.indexed import names_in
 from sdec.compiler.schemes.implicit import IMPLICIT
 from sdec.compiler.schemes.milstein import count_areas, has_roots
 from sdec.compiler.system import System
@@ -17,6 +18,8 @@ def choose_method(system: System) -> tuple[str, str]:
     if system.driven_by("wiener"):
         if has_roots(system):
             return "euler", "the noise has a root in it, whose slope at 0 Milstein's terms cannot use"
+        if any(system.names("delayed") & names_in(term.value) for term in system.driven_by("wiener")):
+            return "euler", "the noise reads a delayed value, for which Milstein's terms are not enough"
         areas = count_areas(system)
         if areas > _CHEAP_AREAS:
             return "euler", f"the noise does not commute, and Milstein would need {areas:,} Lévy areas"
@@ -32,7 +35,7 @@ def choose_method(system: System) -> tuple[str, str]:
         return "ode", "the model has no noise" + (
             "; `ssa` would fire its flows as random events" if system.flows else ""
         )
-    if system.flows or system.driven_by("time"):
+    if system.flows or system.driven_by("time") or system.delayed:
         return "euler", "the noise is Poisson jumps, which fire at their own times between steps of the drift"
     return "ssa", "the model only jumps, so it can be run exactly"
 

@@ -11,7 +11,7 @@ import sympy as sp
 from sdec.compiler.calculus import drift_terms, mean_drift_terms, variance_rate
 from sdec.compiler.codegen.scheme import Scheme
 from sdec.compiler.derivative import Field, by_entry
-from sdec.compiler.evaluate import Values, evaluate
+from sdec.compiler.evaluate import Values, evaluate, number
 from sdec.compiler.indexed import Expr
 from sdec.compiler.system import System
 from sdec.compiler.values import at_time
@@ -19,6 +19,7 @@ from sdec.compiler.values import at_time
 MOST_STEPS = 10**7
 _FIRST_ORDER, _SECOND_ORDER = (1000, 100), (200, 10)  # the fewest steps in a run, and in a time scale
 _PILOT_STEPS = 400
+_LAGS_IN_TIME_SCALE = 5  # and a short lag makes the step at most so many times shorter
 _CREEPING = 1000  # times shorter than the pilot's longest step so far
 
 
@@ -57,6 +58,11 @@ def fastest_rate(
 
     Each variable is measured by its own largest size, or else all by the largest of them, which gives a shorter step.
     """
+    if system.delayed:
+        present = fastest_rate(system.without_delays(), values, start, end, is_implicit, in_own_units)
+        lags = [number(quantity.lag, values) for quantity in system.delayed]
+        of_lags = max((1 / (_LAGS_IN_TIME_SCALE * lag) for lag in lags if lag > 0), default=0.0)
+        return max(present, min(of_lags, _LAGS_IN_TIME_SCALE * max(present, 10 / (end - start))))
     drift = Field(mean_drift_terms(system))
     slopes = _on_vectors(system, values, [drift(x.ref) for x in system.variables])
     spreads = _on_vectors(system, values, [sp.sqrt(variance_rate(system, x.ref)) for x in system.variables])

@@ -12,6 +12,7 @@ slopes        the slope, also on a boundary
 sliding       the slope along switches that hold the path
 switches      where a switch stands
 points        evaluating the model, the dense output and the tolerances
+past          delayed values, from the dense output of earlier steps
 memory        what the solver remembers
 tables        the coefficients of the two methods
 """

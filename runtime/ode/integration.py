@@ -5,6 +5,7 @@ import math
 from sdec.runtime.ode.explicit import EXPLICIT_ERROR_ORDER, explicit_step
 from sdec.runtime.ode.implicit import implicit_step
 from sdec.runtime.ode.memory import CHATTER, FINISHED, NOT_FINITE, STUCK, TOLERANCE, WANTS_JACOBIAN, WORKING, Solver
+from sdec.runtime.ode.past import begin_past, follow_past, keep_step, read_past
 from sdec.runtime.ode.points import (
     call_model,
     clipped,
@@ -43,6 +44,8 @@ def integrate(s: Solver) -> None:
             s.stop, s.elapsed, s.is_unsettled = s.stop + 1, 0.0, 1
             copy(offset(s.contexts, s.stop * s.width), s.row, s.width)
             s.reached = 1.0
+        if s.status != WORKING:
+            return
         if s.reached > 0 and not s.has_failed:
             _arrive(s)
         if s.has_failed or s.stop == s.stops - 1:
@@ -73,11 +76,16 @@ def _begin(s: Solver) -> None:
     s.elapsed = s.row[LENGTH] = 0.0
     s.next_h = _FIRST_STEP * s.span
     s.time_at_check = s.time_at_trips = s.contexts[TIME]
+    s.next_echo = math.inf
+    if s.delays:
+        begin_past(s)
 
 
 def _attempt_step(s: Solver) -> None:
     """Sets `reached`, which is 0 if the attempt was in vain."""
-    remaining, wanted = s.row[LENGTH] - s.elapsed, s.next_h
+    remaining, wanted = s.row[LENGTH] - s.elapsed, min(s.next_h, s.longest_step)
+    if s.next_echo < s.row[TIME] + s.row[LENGTH] - s.resolution:
+        remaining = s.next_echo - s.row[TIME] - s.elapsed
     s.h = remaining if remaining < 1.01 * wanted else wanted
     s.broken, s.reached = -1, 0.0
     if s.is_stiff:
@@ -115,7 +123,10 @@ def _advance(s: Solver, remaining: float) -> None:
         until -= s.resolution  # an output there holds what follows
     while s.outputs[s.slot] < until:
         interpolate(s, (s.outputs[s.slot] - s.row[TIME] - s.elapsed) / s.h)
+        s.row[UNTIL] = s.outputs[s.slot] - s.row[TIME]
         _record(s)
+    if s.delays:
+        keep_step(s)
     if s.reached < 1:
         interpolate(s, s.reached)
     else:
@@ -126,7 +137,7 @@ def _advance(s: Solver, remaining: float) -> None:
             s.least[i] = s.unrisen
         elif abs(s.x[i]) < s.least[i] <= abs(s.y[i]):
             s.least[i] = abs(s.x[i])
-    s.elapsed = s.row[LENGTH] if length == remaining else s.elapsed + length
+    s.elapsed = s.row[LENGTH] if length == s.row[LENGTH] - s.elapsed else s.elapsed + length
     s.trips += s.is_unsettled
     if length > _LEAST_PROGRESS * s.span:
         s.last_broken = -1
@@ -134,6 +145,8 @@ def _advance(s: Solver, remaining: float) -> None:
 
 
 def _record(s: Solver) -> None:
+    if s.delays:
+        read_past(s)
     out = offset(s.all_outputs, (s.member * s.slots + s.slot) * s.recorded)
     copy(s.x, out, s.recorded)
     for i in range(s.size):
@@ -144,6 +157,10 @@ def _record(s: Solver) -> None:
 def _arrive(s: Solver) -> None:
     """Settles what happens at the new point, and prepares the step from it."""
     s.row[UNTIL] = s.elapsed
+    if s.is_unsettled:
+        s.age = 0
+    if s.delays and (s.elapsed < s.row[LENGTH] or s.elapsed == 0):
+        follow_past(s)
     if s.is_unsettled:
         s.wants_jacobian, s.curve_h = 1, 0.0
         settle(s)

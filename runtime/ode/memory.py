@@ -6,7 +6,7 @@ from sdec.runtime.protocol import Memory
 from sdec.runtime.scalar import with_annotated_fields
 
 # What the compiled loop says when it returns.
-WORKING, FINISHED, WANTS_JACOBIAN = range(3)
+WORKING, FINISHED, WANTS_JACOBIAN, WANTS_MEMORY = range(4)
 
 # Why a solution stopped early. Its culprit is a variable for the first three, an event for the next, and then a probe.
 NOT_FINITE, BELOW_ZERO, STUCK, CASCADE, CHATTER, AMBIGUOUS, POLE = range(7)
@@ -15,6 +15,7 @@ FAILURE_TIME, FAILURE_CAUSE, FAILURE_CULPRIT = range(3)
 TOLERANCE = 1e-10
 ROUNDING = 64 * 2.0**-53  # what rounding can add up to over a step, relative to the numbers that are rounded
 DENSE_TERMS = 7
+PIECE_HEAD = 4  # the numbers before the curves, in a piece of the history
 MOST_SLIDING = 512
 
 
@@ -26,7 +27,7 @@ class Solver(ctypes.Structure):
     model_address: int
     has_jacobian: int
     size: int  # variables
-    recorded: int  # variables, and then the parameters that events set
+    recorded: int  # variables, the parameters that each path has for itself, and delayed values
     probes: int
     switches: int  # the first probes
     events: int
@@ -78,8 +79,8 @@ class Solver(ctypes.Structure):
     row: Memory
     x: Memory
     slope: Memory
-    velocity: Memory
     rounding: Memory
+    velocity: Memory  # these two have an entry for all that is recorded
     doubt: Memory
     clipping: Memory  # these two are one number each
     trace: Memory
@@ -138,6 +139,19 @@ class Solver(ctypes.Structure):
     jacobian: Memory
     factors: Memory
     pivots: Memory
+
+    # Delays: see `past`.
+    delays: int  # the last of what is recorded
+    sources: Memory  # these four have an entry for each; this is the place in `x` of what it delays
+    lags: Memory
+    cursor: Memory
+    next_young: Memory
+    longest_step: float
+    history: Memory
+    history_room: int
+    pieces: int
+    age: int  # of the next piece
+    next_echo: float
 
     # Switches.
     contact: Memory  # for each probe: how far above its surface a switch was found to touch it

@@ -13,6 +13,7 @@ from sdec.runtime.ode.memory import (
     TOLERANCE,
     Solver,
 )
+from sdec.runtime.ode.past import read_past
 from sdec.runtime.protocol import ACTION, CLIP, ERROR, MAGNITUDE, TIME, UNTIL, Memory
 from sdec.runtime.scalar import call_kernel, copy, offset
 
@@ -22,6 +23,8 @@ LEEWAY = 1000.0  # times the allowed error: anything beyond that is the model's 
 
 
 def call_model(s: Solver, action: int) -> None:
+    if s.delays:
+        read_past(s)
     s.row[ACTION] = action
     call_kernel(s.model_address, s.work, s.arguments, s.row)
 

@@ -8,12 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdec.runtime.ode.memory import DENSE_TERMS, FINISHED, MOST_SLIDING, WANTS_JACOBIAN, Solver
+from sdec.runtime.ode.memory import (
+    DENSE_TERMS,
+    FINISHED,
+    MOST_SLIDING,
+    PIECE_HEAD,
+    WANTS_JACOBIAN,
+    WANTS_MEMORY,
+    WORKING,
+    Solver,
+)
 from sdec.runtime.ode.tables import RADAU_SYSTEMS, STAGES, explicit_tables, radau_tables
 from sdec.runtime.protocol import COMPARISON, FLOOR_SWITCH
 from sdec.runtime.schedule import Schedule
 
 _SolverFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)  # which releases the GIL
+
+_FIRST_ROOM = 512  # steps in the history
+_SHORTEST_LAG = 1e-9  # of the run
 
 # What is reported of each solution, in the order in which it lies at the start of the solver's scratch memory.
 _REPORTED = ("failure", "last_state", "hits", "peak_time", "peak_height", "first_true")
@@ -31,7 +43,8 @@ _FRESH_VALUES = {
 @dataclass(frozen=True, eq=False)
 class Equations:
     """What the solver knows of a model's kernel. `shared` gives the place in its work array of each array that both
-    use. `kind`, `guide` and `guarded` have an entry for each probe, as in `Solver`."""
+    use. `kind`, `guide` and `guarded` have an entry for each probe, as in `Solver`, and `sources` for each delayed
+    value."""
 
     rows: int
     shared: Mapping[str, int]
@@ -42,6 +55,7 @@ class Equations:
     guarded: np.ndarray
     events: int
     conditions: int
+    sources: np.ndarray
 
 
 class CompiledModel(NamedTuple):
@@ -67,6 +81,7 @@ def solve(
     arguments: np.ndarray,
     starts: np.ndarray,
     policy: int,
+    lags: np.ndarray,
     tell: Callable[[float], None] | None = None,
 ) -> Solutions:
     """`solver_address` is that of `integration.integrate`, compiled. `arguments` and `starts` have a row for each set
@@ -74,11 +89,15 @@ def solve(
 
     `compile_model` is told whether the Jacobian is needed, which it is only once a solution turns out to be stiff.
     """
-    for with_jacobian in (False, True):
+    with_jacobian, room = False, _FIRST_ROOM
+    while True:
         call = _Call(compile_model(with_jacobian), schedule, arguments, starts, policy)
-        if call.run(_SolverFunction(solver_address), tell) == FINISHED:
-            break
-    return call.solutions()
+        call.keep_history(lags, room)
+        status = call.run(_SolverFunction(solver_address), tell)
+        if status == FINISHED:
+            return call.solutions()
+        with_jacobian |= status == WANTS_JACOBIAN
+        room *= 8 if status == WANTS_MEMORY else 1
 
 
 class _Scratch(NamedTuple):
@@ -107,6 +126,7 @@ def _scratch_for(equations: Equations, width: int, has_jacobian: bool) -> _Scrat
         "was_true": equations.events,
         **dict.fromkeys(("is_below", "damping"), size),
         **dict.fromkeys(("contact", "sliding_level"), probes),
+        **dict.fromkeys(("cursor", "next_young"), len(equations.sources)),
     }
     others = {
         "row": width,
@@ -151,11 +171,12 @@ def _blank_solver(model: CompiledModel) -> Solver:
         switches=_count_switches(equations),
         events=equations.events,
         conditions=equations.conditions,
+        delays=len(equations.sources),
         stop=-1,
     )
     for name, table in (explicit_tables() | radau_tables() if model.has_jacobian else explicit_tables()).items():
         setattr(solver, name, table.ctypes.data)
-    for name in ("floors", "kind", "guide", "guarded"):
+    for name in ("floors", "kind", "guide", "guarded", "sources"):
         setattr(solver, name, getattr(equations, name).ctypes.data)
     return solver
 
@@ -188,11 +209,21 @@ class _Call:
             setattr(s, name, array.ctypes.data)
         np.frombuffer(memoryview(s), np.int64)[scratch.fields] = scratch.offsets + s.scratch
 
+    def keep_history(self, lags: np.ndarray, room: int) -> None:
+        """With room for so many steps. No step is as long as a lag, unless that is too short to tell from 0."""
+        s = self._solver
+        s.longest_step = np.inf
+        if len(lags):
+            self._arrays["lags"] = lags = np.where(lags > _SHORTEST_LAG * s.span + s.resolution, lags, 0.0)
+            self._arrays["history"] = np.empty(room * (PIECE_HEAD + len(lags) * (1 + DENSE_TERMS)))
+            s.lags, s.history = lags.ctypes.data, self._arrays["history"].ctypes.data
+            s.history_room, s.longest_step = room, 0.98 * lags[lags > 0].min(initial=np.inf)
+
     def run(self, integrate: Callable[[int], None], tell: Callable[[float], None] | None) -> int:
         s = self._solver
         while True:
             integrate(ctypes.addressof(s))
-            if s.status in (FINISHED, WANTS_JACOBIAN):
+            if s.status != WORKING:
                 return s.status
             if tell:
                 tell(s.member + (s.slot / s.slots if s.stop >= 0 else 0))

@@ -13,7 +13,7 @@ from sdec.dsl.diagnostics import Error
 
 
 def symbols(system: System) -> dict[str, sp.Symbol]:
-    names = system.entry_names("param", "compartment", "state", "input", "random")
+    names = system.entry_names("param", "compartment", "state", "input", "random", "delayed")
     return {T.name: T} | {name: symbol(name) for name in names}
 
 
@@ -46,7 +46,9 @@ def value_at_start(instance: ModelInstance, given: str | Expr) -> float:
     expr = as_expression(instance.system, given)
     if isinstance(expr, sp.MatrixBase):
         raise Error("`value` takes one expression; apply it to each entry of a matrix")
-    values = entry_values(instance, "param", "compartment", "state", "input") | {T.name: instance.values[T.name]}
+    values = entry_values(instance, "param", "compartment", "state", "input", "delayed") | {
+        T.name: instance.values[T.name]
+    }
     if random := sorted(s.name for s in expr.free_symbols if s.name not in values):
         raise Error(f"`{random[0]}` is random, so this has no single value")
     try:

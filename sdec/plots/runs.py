@@ -40,7 +40,7 @@ def draw_run(
     log: bool = False,
     on_screen: bool = False,
 ) -> Figure:
-    every = [quantity.name for quantity in run.columns]
+    every = [quantity.name for quantity in run.columns if quantity.kind != "delayed"]
     shown = as_list(names or every[:_MOST_PANELS])
     across, down = panel_grid(len(shown))
     figure = new_figure((max(6.4, 3.7 * across), 2.6 * down + 1.2), on_screen)

@@ -32,6 +32,7 @@ def to_sbml(system: System, without_noise: bool = False) -> str:
     """`without_noise` leaves the Wiener noise out, as the method `ode` does, in place of refusing it."""
     problems = [f"the Poisson process `{q.name}`" for q in system.of_kind("poisson")]
     problems += [f"drawing `{q.name}` for each path" for q in system.drawn]
+    problems += [f"the delay in `{q.name}`" for q in system.lagged]
     problems += ["an event that draws at random"] * any(map(system.draws, system.events))
     if not without_noise:
         advice = " (--without-noise leaves it out)"

@@ -9,13 +9,14 @@ from sdec.compiler.indexed import Expr, is_ref, name_of, names_in
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.schemes.steps import outlasted_by
 from sdec.compiler.system import System, T
+from sdec.compiler.values import series_of
 from sdec.simulation.planning import Plan
 
 
 def cautions(plan: Plan) -> Iterator[str]:
     system, method = plan.instance.structure, plan.settings.method
     for signal in system.of_kind("input"):
-        first, last = signal.value.times[[0, -1]]
+        first, last = series_of(signal, plan.instance.values).times[[0, -1]]
         if first < last and (first >= plan.end or last <= plan.start):
             yield f"the input `{signal.name}` is constant, as its times, {first:g} to {last:g}, lie outside the run"
     is_smooth = method not in ("cle", "tau", "ssa") and not system.of_kind("poisson")

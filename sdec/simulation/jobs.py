@@ -1,5 +1,6 @@
 """Joins a compiler's kernel to a Plan's values, as a Job for the runtime."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,9 +13,10 @@ from sdec.compiler.breaks import break_times, event_times
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.kernel import Kernel, generate
 from sdec.compiler.codegen.wiener import area_arguments
-from sdec.compiler.evaluate import Values
+from sdec.compiler.evaluate import Values, number
 from sdec.compiler.schemes.registry import SCHEMES
 from sdec.compiler.system import Quantity, System
+from sdec.compiler.values import series_of
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.job import Job, OwnStarts
 from sdec.runtime.protocol import CLIP, LANES
@@ -73,10 +75,11 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
     """For a stochastic method. The parameters in `by_lane` get rows in the work array, which are left to be filled."""
     structure, is_coupled = plan.instance.structure, refinement is not None
     kernel = kernel_for(structure, plan.settings.method, tuple(plan.trackers.values()), is_coupled, by_lane)
-    check_fits(8 * LANES * kernel.rows, "the working memory of this model")
     refinement = refinement or Refinement()
     schedule = schedule_of(plan, refinement.split)
-    start, state = np.zeros(kernel.rows), initial_state(plan)
+    rows = kernel.rows + _history_rows(plan, schedule)
+    check_fits(8 * LANES * rows, "the working memory of this model")
+    start, state = np.zeros(rows), initial_state(plan)
     start[kernel.state] = 0.0 if structure.drawn else state
     start[[kernel.book[0], kernel.last_state[0], *kernel.tracked[::2]]] = np.inf
     start[kernel.tracked[1::2]] = -np.inf
@@ -84,7 +87,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
         start[row] = value
     return kernel, Job(
         kernel.source,
-        _arguments(plan, kernel, schedule.step, refinement),
+        _arguments(plan, kernel, schedule, refinement),
         start,
         schedule,
         plan.settings.seed,
@@ -100,12 +103,33 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
     )
 
 
+def lags_of(plan: Plan) -> dict[str, float]:
+    return {quantity.name: number(quantity.lag, plan.instance.values) for quantity in plan.instance.structure.delayed}
+
+
+def _history_rows(plan: Plan, schedule: Schedule) -> int:
+    """Room for a moment at each knot and each timed event within the longest lag, and another if a `when` may fire."""
+    delayed = plan.instance.structure.delayed
+    if not delayed:
+        return 0
+    window = min(max(lags_of(plan).values()), plan.end - plan.start) + 2 * schedule.step
+    marks = np.sort(np.concatenate([schedule.stops, schedule.events[:, 0]]))
+    crowd = np.max(np.searchsorted(marks, marks + window, side="right") - np.arange(len(marks)))
+    each = 2 if any(event.kind == "when" for event in plan.instance.structure.events) else 1
+    moments = each * (math.ceil(window / schedule.step) + int(crowd) + 2) * schedule.split
+    return moments * (1 + sum(quantity.size for quantity in delayed))
+
+
 def schedule_of(plan: Plan, split: int = 1) -> Schedule:
     system, values = plan.instance.structure, plan.instance.values
-    series = [signal.value for signal in system.of_kind("input")]
+    series = [series_of(signal, values) for signal in system.of_kind("input")]
     watched = tuple(tracker.expr for tracker in plan.trackers.values())
     breaks = break_times(system, values, plan.start, plan.end, extra=watched)
-    times = (plan.outputs, breaks, event_times(system, values, plan.start, plan.end))
+    events = event_times(system, values, plan.start, plan.end)
+    if system.delayed and plan.settings.method != "ode":  # whose solver finds the echoes of the start and of events
+        echoes = np.add.outer(np.append(events[:, 0], plan.start), list(lags_of(plan).values()))
+        breaks = np.union1d(breaks, echoes)
+    times = (plan.outputs, breaks, events)
     step = plan.settings.dt or plan.end - plan.start
     schedule = _schedule(plan.start, plan.end, step, split, *(np.asarray(t, dtype=float).tobytes() for t in times))
     signals = tuple(Signal(s.times, s.values.reshape(len(s.times), -1), s.linear) for s in series)
@@ -121,8 +145,8 @@ def _schedule(
     return Schedule(start, end, step, np.frombuffer(outputs), np.frombuffer(breaks), event_rows, split=split)
 
 
-def _arguments(plan: Plan, kernel: Kernel, step: float, refinement: Refinement) -> np.ndarray:
-    policy = POLICIES.index(plan.settings.negative)
+def _arguments(plan: Plan, kernel: Kernel, schedule: Schedule, refinement: Refinement) -> np.ndarray:
+    policy, step = POLICIES.index(plan.settings.negative), schedule.step
     own: dict[str, ArrayLike] = {
         "policy": policy,
         "floor": 0.0 if policy == CLIP else -np.inf,
@@ -131,9 +155,13 @@ def _arguments(plan: Plan, kernel: Kernel, step: float, refinement: Refinement) 
         "grid_step": step,
         "pieces": refinement.pieces,
         "max_events": plan.max_events,
+        "resolution": schedule.tolerance,
+        "history_rows": _history_rows(plan, schedule),
         **area_arguments(step / refinement.split / refinement.pieces, kernel.area_processes),
     }
-    parts = [plan.instance.values[array.key] if array.key else own[array.role] for array in kernel.arguments]
+    lags = lags_of(plan)
+    values = {**plan.instance.values, **lags} if lags else plan.instance.values
+    parts = [values[array.key] if array.key else own[array.role] for array in kernel.arguments]
     return flattened([*parts, 0.0])
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.ode_kernel import OdeKernel, generate_ode
+from sdec.compiler.evaluate import evaluate
 from sdec.compiler.system import System
 from sdec.data.run import RunRecord
 from sdec.runtime import protocol
 from sdec.runtime.job import counts_by_interval
 from sdec.runtime.ode.loading import kernel_address, solver_address
 from sdec.runtime.ode.solving import CompiledModel, Equations, Solutions, solve
-from sdec.simulation.jobs import count_rows, flattened, floors, initial_state, schedule_of
+from sdec.simulation.jobs import count_rows, flattened, floors, initial_state, lags_of, schedule_of
 from sdec.simulation.ode_problems import ode_problems
 from sdec.simulation.planning import POLICIES, Plan
 from sdec.simulation.records import record_of_paths
@@ -38,7 +39,23 @@ def equations_of(kernel: OdeKernel, structure: System) -> Equations:
         guarded=np.array(kernel.guarded, dtype=float),
         events=len(structure.events),
         conditions=kernel.conditions,
+        sources=_sources(structure),
     )
+
+
+def _sources(system: System) -> np.ndarray:
+    """For each delayed value, the place of its present value among all that is recorded."""
+    places, end = {}, 0
+    for quantity in system.recorded:
+        places[quantity.name] = np.arange(end, end + quantity.size).reshape(quantity.shape)
+        end += quantity.size
+    return flattened([evaluate(quantity.value, places, quantity.indices) for quantity in system.delayed])
+
+
+def ode_lags(plan: Plan) -> np.ndarray:
+    """One for each delayed value."""
+    sizes = [quantity.size for quantity in plan.instance.structure.delayed]
+    return np.repeat(list(lags_of(plan).values()), sizes)
 
 
 @lru_cache(maxsize=64)
@@ -75,6 +92,7 @@ def solve_many(
         arguments,
         starts,
         POLICIES.index(plan.settings.negative),
+        ode_lags(plan),
         tell,
     )
     out = found.out.transpose(1, 2, 0)

@@ -147,7 +147,8 @@ def _trials(plan: Plan, execute: Execute) -> Iterator[_Trial]:
     assert step is not None
     split, affordable = _split(plan, step), int(_WORK / _work_of_path(plan, step))
     at_once = max(8, _BYTES // (8 * len(plan.outputs) * sum(q.size for q in plan.instance.structure.recorded)))
-    parts, done, is_rough = [], 0, any(event.kind == "when" for event in plan.instance.structure.events)
+    system = plan.instance.structure
+    parts, done, is_rough = [], 0, bool(system.delayed) or any(event.kind == "when" for event in system.events)
     for paths in sorted({min(paths, max(affordable, _FEWEST_PATHS)) for paths in _PATHS}):
         for first in range(done, paths, at_once):
             runs = _paired(plan, range(first, min(first + at_once, paths)), split, execute)

@@ -19,14 +19,25 @@ from sdec.compiler.system import System
 from sdec.data.instance import ModelInstance
 from sdec.dsl.diagnostics import Error
 from sdec.simulation.jobs import count_rows, initial_state, prepare, schedule_of
-from sdec.simulation.ode import equations_of, ode_arguments, ode_kernel_for
+from sdec.simulation.ode import equations_of, ode_arguments, ode_kernel_for, ode_lags
 from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
 
 # The modules that go into the file, each after those that it needs.
-_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes", "linear")
+_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes", "linear", "history")
 _ODE_LIBRARY = ("protocol", "scalar", "translator", "machine", "compiling")
 _JOBS = ("files", "seeds", "schedule", "job")
-_ODE_SOLVER = ("memory", "tables", "points", "switches", "sliding", "slopes", "explicit", "implicit", "scanning")
+_ODE_SOLVER = (
+    "memory",
+    "tables",
+    "past",
+    "points",
+    "switches",
+    "sliding",
+    "slopes",
+    "explicit",
+    "implicit",
+    "scanning",
+)
 
 _OPENING = '''"""A simulator for one model, built by sdec. It needs only NumPy and Numba, and compiles when it is used.
 
@@ -105,6 +116,7 @@ def _ode_program(plan: Plan) -> _Program:
         "arguments": ode_arguments(plan, kernel).tolist(),
         "start": initial_state(plan).tolist(),
         "policy": POLICIES.index(plan.settings.negative),
+        "lags": ode_lags(plan).tolist(),
         "equations": {name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in fields.items()},
     }
     return _Program(sources, data)
@@ -153,13 +165,13 @@ def _leading(system: System) -> frozenset[str]:
     exprs += [expr for expr, _ in system.fixed_parts()]
     exprs += [switch for expr, _ in system.dynamics() for switch in switches_in(system, expr)]
     exprs += [size.value for size in system.of_kind("random")]
-    return frozenset().union(*map(names_in, exprs), *map(values.reads, system.of_kind("param", "compartment", "state")))
+    return frozenset().union(*map(names_in, exprs), *map(values.reads, values.valued_in_order(system)))
 
 
 def _settable(plan: Plan, arguments: Sequence[Array], first_row: int) -> dict[str, tuple[str, int, float, float, bool]]:
     """For each entry: its array and its place there, its range, and whether it must be whole."""
     system, method = plan.instance.system, plan.settings.method
-    fixed = _leading(system) | system.names("count") | system.regimes
+    fixed = _leading(system) | system.names("count", "delayed") | system.regimes
     counted = SCHEMES[method].counted(system) if method in SCHEMES else frozenset()
     places = [("arguments", 0, [(array.key, math.prod(array.shape)) for array in arguments])]
     places.append(("start", first_row, [(quantity.name, quantity.size) for quantity in system.recorded]))

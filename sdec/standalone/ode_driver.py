@@ -44,9 +44,8 @@ def run_model(
         name: np.array(x, dtype=float) if isinstance(x, list) else x for name, x in model["equations"].items()
     }
     compiled = CompiledModel(_address(model_kernel), Equations(**fields), has_jacobian=True)
-    found = solve(
-        _address(integrate), lambda _: compiled, schedule_in(model), arguments[None], start[None], model["policy"]
-    )
+    problem = schedule_in(model), arguments[None], start[None], model["policy"], np.array(model["lags"])
+    found = solve(_address(integrate), lambda _: compiled, *problem)
     if (time := found.reports["failure"][0, FAILURE_TIME]) < np.inf:
         warn_of(f"the solution failed at t = {time:g}, and is NaN from then on; `sdec run` names the cause")
     if found.reports["hits"].any():

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sdec.compiler.system import Quantity
 from sdec.data.outcomes import kept_paths
 from sdec.data.run import RunRecord
 from sdec.runtime.statistics import Estimate, Paths
@@ -27,10 +28,17 @@ def statistics(run: RunRecord) -> dict[str, np.ndarray]:
     return table
 
 
+def array_name(quantity: Quantity) -> str:
+    """In NetCDF and ZIP files, the slash of `I(t - 1/k)` would part a folder from its content."""
+    return quantity.name.replace("/", "\N{DIVISION SLASH}")
+
+
 def arrays(run: RunRecord) -> dict[str, np.ndarray]:
     """Each variable, with axes of path and time and then of its strata."""
     by_path = np.moveaxis(kept_paths(run.series), 2, 0)
-    return {q.name: by_path[:, :, run.places[q.name].rows].reshape(*by_path.shape[:2], *q.shape) for q in run.columns}
+    return {
+        array_name(q): by_path[:, :, run.places[q.name].rows].reshape(*by_path.shape[:2], *q.shape) for q in run.columns
+    }
 
 
 def _times(run: RunRecord) -> dict[str, np.ndarray]:
@@ -87,5 +95,9 @@ def to_xarray(run: RunRecord) -> "xarray.Dataset":
             axes.append(unused(dimension.name, [*axes, *run.places]))
             coordinates[axes[-1]] = [int(label) if dimension.numbered else label for label in dimension.labels]
         values = data[:, :, run.places[quantity.name][0]].reshape(*data.shape[:2], *quantity.shape)
-        variables[quantity.name] = (axes, values, {"long_name": quantity.description} if quantity.description else {})
+        variables[array_name(quantity)] = (
+            axes,
+            values,
+            {"long_name": quantity.description} if quantity.description else {},
+        )
     return need("xarray").Dataset(variables, coordinates, _attributes(run))

@@ -64,7 +64,8 @@ def _from_rows(header: Json, rows: np.ndarray) -> np.ndarray:
 
 
 def _from_arrays(header: Json, arrays: Mapping[str, ArrayLike]) -> np.ndarray:
-    parts = [np.asarray(arrays[q.name]).reshape(header["paths"], len(header["t"]), q.size) for q in columns_of(header)]
+    shape = header["paths"], len(header["t"])
+    parts = [np.asarray(arrays[frames.array_name(q)]).reshape(*shape, q.size) for q in columns_of(header)]
     return np.concatenate([part.transpose(1, 2, 0) for part in parts], axis=1)
 
 

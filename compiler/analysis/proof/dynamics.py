@@ -39,6 +39,8 @@ def refuse_drawn(system: System) -> None:
 
 def refuse_the_unfamiliar(system: System) -> None:
     refuse_drawn(system)
+    if system.lagged:
+        raise Rejected("no rule covers a model with a delay")
     if any(map(system.draws, system.events)):
         raise Rejected("no rule covers an event that draws at random")
     strange = {part.name for part in fields(system) if part.name not in _PARTS and getattr(system, part.name)}
