@@ -12,6 +12,7 @@ import sympy as sp
 from sdec.compiler.draws import Drawn
 from sdec.compiler.indexed import Entry, Expr, IfBelow, Index, Same, Sealed, Total
 from sdec.compiler.laws import Mean
+from sdec.compiler.system import AtTrigger
 from sdec.dsl.diagnostics import Error
 
 Values = Mapping[str, Any]
@@ -59,6 +60,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Not: np.logical_not,
     sp.ITE: np.where,
     Sealed: lambda value: value,
+    AtTrigger: lambda value: value,
     IfBelow: lambda a, b, then, otherwise: np.where(a < b, then, otherwise),
     sp.Piecewise: _piecewise,
     sp.functions.elementary.piecewise.ExprCondPair: lambda *pair: pair,

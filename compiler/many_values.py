@@ -61,7 +61,8 @@ def _checked_whole(system: System) -> list[Expr]:
     """What `values.faults` looks at besides the ranges."""
     laws = [size.value for size in system.of_kind("random", "draw")]
     laws += [a.value for event in filter(system.draws, system.events) for a in event.assignments]
-    return [*(expr for expr, _ in system.fixed_parts()), *laws]
+    delays = [event.delay for event in system.events if event.delay is not None]
+    return [*(expr for expr, _ in system.fixed_parts()), *laws, *delays]
 
 
 def is_in_range(quantity: Quantity, values: Values, has_axis: bool, count: int) -> np.ndarray:

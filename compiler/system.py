@@ -20,6 +20,7 @@ from sdec.compiler.draws import Drawn
 from sdec.compiler.indexed import (
     Expr,
     Index,
+    RealFunction,
     Ref,
     name_of,
     names_in,
@@ -216,10 +217,21 @@ class Assignment:
     span: Span = NOWHERE
 
 
+class AtTrigger(RealFunction):
+    """In what a `when` sets: the value that its argument had as the condition turned true."""
+
+    is_number = False
+
+
 @dataclass(frozen=True)
 class Event:
     """`triggers` holds the times of an `at`, the period of an `every`, or the condition of a `when`. An `every` may
-    have a time at which it fires `first`, and one after which it fires no more, its `last`."""
+    have a time at which it fires `first`, and one after which it fires no more, its `last`.
+
+    A `when` may fire a `delay` after its condition turns true, and if it `must_last`, only if that has held ever since.
+    Of those that are due at once, the highest `priority` goes first. One that fires `initially` takes its condition to
+    have been false before the start.
+    """
 
     kind: str
     triggers: tuple[Expr, ...]
@@ -227,6 +239,16 @@ class Event:
     span: Span = NOWHERE
     first: Expr | None = None
     last: Expr | None = None
+    delay: Expr | None = None
+    must_last: bool = False
+    priority: Expr | None = None
+    initially: bool = False
+
+    @property
+    def is_queued(self) -> bool:
+        """Whether it is a `when` with more to it than a condition and what it sets."""
+        keeps_values = any(assignment.value.has(AtTrigger) for assignment in self.assignments)
+        return self.delay is not None or self.priority is not None or self.initially or keeps_values
 
     @property
     def times(self) -> tuple[Expr, ...]:
@@ -235,7 +257,8 @@ class Event:
 
     def with_timing(self, change: Callable[[Expr], Expr]) -> "Event":
         """With `change` applied to all that says when it fires."""
-        parts = {name: change(part) for name in ("first", "last") if (part := getattr(self, name)) is not None}
+        names = ("first", "last", "delay", "priority")
+        parts = {name: change(part) for name in names if (part := getattr(self, name)) is not None}
         return replace(self, triggers=tuple(map(change, self.triggers)), **parts)
 
     def after(self, expr: Expr) -> Expr:
@@ -334,6 +357,10 @@ class System:
     def drawn(self) -> tuple[Quantity, ...]:
         """The parameters and variables that are drawn for each path."""
         return tuple(q for q in self.of_kind("param", "compartment", "state") if q.is_drawn)
+
+    @cached_property
+    def has_queue(self) -> bool:
+        return any(event.is_queued for event in self.events)
 
     def draws(self, event: Event) -> bool:
         random = self.names("random", "draw")

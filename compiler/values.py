@@ -172,6 +172,9 @@ def _time_faults(system: System, values: Values) -> Iterator[Fault]:
     for event in system.events:
         if event.kind == "every" and not number(event.triggers[0], values) > 0:
             yield Fault("E020", event.span, "the period must be positive")
+        elif event.delay is not None and names_in(event.delay) <= system.names("param"):
+            if not number(event.delay, values) >= 0:
+                yield Fault("E028", event.span, "the delay of this event is negative")
         elif any(np.isnan(number(time, values)) for time in event.times):
             yield Fault("E021", event.span, "the time of this event is not a real number")
 

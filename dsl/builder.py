@@ -223,5 +223,8 @@ class Builder(Transformer[Token, Any]):
     def every(self, period: s.Expression, first: s.Expression | None, last: s.Expression | None, *rest: Any) -> s.Event:
         return s.Event(_NOWHERE, "every", (period,), rest[0], first, last)
 
-    def when(self, condition: s.Expression, assignments: tuple[s.Assignment, ...]) -> s.Event:
-        return s.Event(_NOWHERE, "when", (condition,), assignments)
+    def when(self, condition: s.Expression, *rest: Any) -> s.Event:
+        return s.Event(_NOWHERE, "when", (condition,), rest[-1], options=rest[:-1])
+
+    def option(self, word: Token, value: s.Expression | None = None) -> s.Option:
+        return s.Option(_span(word), str(word), value)

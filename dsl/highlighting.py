@@ -12,7 +12,7 @@ from sdec.dsl.statements import KEYWORDS
 
 _FUNCTIONS = (
     "exp expm1 log ln log1p log10 log2 logit logistic sqrt pow abs sign min max floor ceil round mod "
-    "sin cos tan asin acos atan sinh cosh tanh if sum table"
+    "sin cos tan asin acos atan sinh cosh tanh if sum table at_trigger"
 )
 
 # In order of precedence: a pattern that both engines read alike, Pygments' token, and TextMate's scope.
@@ -21,7 +21,7 @@ _RULES = (
     (r'"(?:\\.|[^"\\\n])*"', String.Double, "string.quoted.double"),
     (rf"^[ \t]*(?:{'|'.join(KEYWORDS)})\b(?![ \t]*(?:->|:))", Keyword.Declaration, "keyword.control"),
     (r"^[ \t]*[^\W\d][\w']*(?=[ \t]*:)", Name.Label, "entity.name.tag"),
-    (r"\b(?:for|in|to|step|by|and|or|not)\b", Keyword, "keyword.other"),
+    (r"\b(?:for|in|from|to|step|by|and|or|not|after|lasting|priority|initially)\b", Keyword, "keyword.other"),
     (rf"\b(?:{'|'.join(_FUNCTIONS.split())})(?=\()", Name.Builtin, "support.function"),
     (r"\bd?t\b(?!')", Name.Builtin.Pseudo, "constant.language"),
     (r"[^\W\d][\w']*", Name, "variable.other"),

@@ -232,6 +232,14 @@ class Scenario(Node):
 
 
 @dataclass(frozen=True)
+class Option(Node):
+    """`after`, `lasting`, `priority` or `initially`, in a `when`. The last has no value."""
+
+    word: str
+    value: Expression | None
+
+
+@dataclass(frozen=True)
 class Event(Node):
     """An `at`, `every` or `when` statement. `triggers` holds its times, its period or its condition."""
 
@@ -240,6 +248,7 @@ class Event(Node):
     assignments: tuple[Assignment, ...]
     first: Expression | None = None
     last: Expression | None = None
+    options: tuple[Option, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,21 @@ from sdec.runtime.protocol import (
     TIME,
     UNTIL,
 )
-from sdec.runtime.simd import POINTER, REAL, TRUTH, WHOLE, WIDTH, Shared, Slot, Value, counting, inline, vectors
+from sdec.runtime.queues import dequeue, enqueue
+from sdec.runtime.simd import (
+    POINTER,
+    REAL,
+    TRUTH,
+    WHOLE,
+    WIDTH,
+    Shared,
+    Slot,
+    Value,
+    counting,
+    inline,
+    routine,
+    vectors,
+)
 
 offset = inline(POINTER, POINTER, WHOLE)(Value.shifted)
 
@@ -150,3 +164,6 @@ def record(w: Value, row: Value, count: Value, out: Value, stride: Value, live: 
     """Copies `count` rows from `row` on to the output, for the first `live` lanes."""
     for k in counting(count):
         cgutils.raw_memcpy(w.builder, out.shifted(k * stride).ir, w.shifted(row + k * LANES).ir, live.ir, 8)
+
+
+enqueue_lanes, dequeue_lanes = routine(enqueue), routine(dequeue)

@@ -32,6 +32,7 @@ MAGNITUDE = 9  # what the rounding in each slope is relative to
 PROBE = 10  # each probe's value, and its rate along `velocity`
 BAND = 11  # what the error in each probe is relative to, if those in the variables are relative to `doubt`
 CONDITIONS = 12  # whether each event's condition holds, and each that is tracked
+QUEUE = 13  # queue the events whose conditions have turned true, and choose one that is due
 
 # A probe is an expression that `ode` follows along each step. The first two kinds are the gaps of switches.
 COMPARISON = 0
@@ -43,6 +44,9 @@ PEAK = 5
 
 MOST_CASCADES = 100  # of events that set each other off at one time
 
+# The `phase` of a kernel whose events have priorities. At a knot it reads conditions on `t` twice, around the outputs.
+BETWEEN_KNOTS, AT_INSTANT, JUST_AFTER = range(3)
+
 # The entries of `control`. The kernel writes PROGRESS, and stops when it sees CANCEL. From OWN_ROW on it has room for a
 # row that it makes itself.
 PATHS, SCHEDULE_ROWS, SCHEDULE_WIDTH, OUTPUT_STRIDE, PROGRESS, CANCEL, OWN_ROW = range(7)
@@ -51,5 +55,5 @@ PATHS, SCHEDULE_ROWS, SCHEDULE_WIDTH, OUTPUT_STRIDE, PROGRESS, CANCEL, OWN_ROW =
 POLICIES = CLIP, ALLOW, ERROR = range(3)
 
 # Why a path failed. From 0 up, the number of the variable that is not finite; from NEGATIVE down, one that is negative.
-BAD_RATE, ENDLESS_EVENTS, NEGATIVE = -1, -2, -4
+BAD_RATE, ENDLESS_EVENTS, TOO_MANY_WAITING, NEGATIVE = -1, -2, -3, -4
 TOO_MANY_EVENTS, BROKEN_BOUND = -(2**30), -(2**30) - 1  # these two end the whole run

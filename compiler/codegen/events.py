@@ -25,7 +25,7 @@ from sdec.compiler.codegen.streams import draw_uniform
 from sdec.compiler.indexed import Expr, Ref, name_of
 from sdec.compiler.system import Event, System, T
 
-_ANY, _FIRING = Array("any_event").ref, Array("event_fires").ref
+ANY, _FIRING = Array("any_event").ref, Array("event_fires").ref
 
 
 class Tracker(NamedTuple):
@@ -79,10 +79,10 @@ def effect(
     ]
 
 
-def _fraction_for(events: Iterable[Event], counted: Set[str]) -> list[Statement]:
+def fraction_for(events: Iterable[Event], counted: Set[str]) -> list[Statement]:
     """Draws what rounding needs, in the lanes where an event fires."""
     if any(name_of(assignment.target) in counted for event in events for assignment in event.assignments):
-        return [draw_uniform(FRACTION, _ANY)]
+        return [draw_uniform(FRACTION, ANY)]
     return []
 
 
@@ -90,8 +90,8 @@ def timed(system: System, place: Callable[[Expr], Expr], counted: Set[str]) -> l
     """The `at` or `every` event that the schedule names."""
     events = [(k, event) for k, event in enumerate(system.events) if event.kind != "when"]
     branches = [Nested(line(f"if s[ARGUMENT] == {k}:"), effect(system, k, place, counted=counted)) for k, _ in events]
-    if draw := _fraction_for((event for _, event in events), counted):
-        return [assign(_ANY, 1), *draw, *branches]
+    if draw := fraction_for((event for _, event in events), counted):
+        return [assign(ANY, 1), *draw, *branches]
     return list(branches)
 
 
@@ -102,12 +102,12 @@ def triggered(
     events = [(k, event) for k, event in enumerate(system.events) if event.kind == "when"]
     if not events:
         return []
-    detect, apply = [], [*_fraction_for((event for _, event in events), counted), *before]
+    detect, apply = [], [*fraction_for((event for _, event in events), counted), *before]
     for k, event in events:
         now, turned = indicator(event.triggers[0]), over("turned", k, ())
         detect += [assign(turned, indicator(now > was_true(k))), assign(was_true(k), now)]
         apply += effect(system, k, place, turned > 0, counted)
-    detect.append(assign(_ANY, sp.Add(*(over("turned", k, ()) for k, _ in events))))
-    quiet = Nested(line("if not any_lane(w, {}, n):", _ANY), [line("break")])
+    detect.append(assign(ANY, sp.Add(*(over("turned", k, ()) for k, _ in events))))
+    quiet = Nested(line("if not any_lane(w, {}, n):", ANY), [line("break")])
     cascade = Nested(line("for _ in range(MOST_CASCADES):"), [*detect, quiet, *apply, after])
-    return [cascade, Nested(line("else:"), fail_where(_ANY > 0, EndlessEvents()))]
+    return [cascade, Nested(line("else:"), fail_where(ANY > 0, EndlessEvents()))]

@@ -22,6 +22,10 @@ class TooManyEvents(Call):
     template = "float(TOO_MANY_EVENTS)"
 
 
+class TooManyWaiting(Call):
+    template = "float(TOO_MANY_WAITING)"
+
+
 class BrokenBound(Call):
     template = "float(BROKEN_BOUND)"
 

@@ -15,7 +15,8 @@ import sympy as sp
 from sdec.compiler.calculus import column
 from sdec.compiler.codegen.counts import rounded_jump
 from sdec.compiler.codegen.emptiness import guarded_term
-from sdec.compiler.codegen.failures import BadRate, BrokenBound, TooManyEvents, fail_where, halt_where
+from sdec.compiler.codegen.failures import FAILED_AT, BadRate, BrokenBound, TooManyEvents, fail_where, halt_where
+from sdec.compiler.codegen.queues import NEXT_DUE, TOLERANCE
 from sdec.compiler.codegen.statements import (
     ELAPSED,
     FLOOR,
@@ -44,6 +45,7 @@ from sdec.dsl.source import Span
 
 CLOCK, NEW_CLOCK, PICK, FIRING, WAIT = (Array(role).ref for role in ("clock", "new_clock", "pick", "firing", "wait"))
 _SPEED, _LATER_SPEED, _LOWER, _UPPER = (Array(role).ref for role in ("speed", "later_speed", "lower", "upper"))
+_IS_ALARM = Array("is_alarm").ref
 _FIRED, _MAX_EVENTS = Array("fired_so_far").ref, Array("max_events", place=PER_RUN).ref
 
 
@@ -110,6 +112,18 @@ def _exceeds_bound(rate: Expr) -> Expr:
     return (rate - _SPEED) * LENGTH > (1 + _SPEED * LENGTH) / 10**9
 
 
+def _until_alarm(wait: Expr) -> list[Loop]:
+    """A lane also stops where an event that waits is due within the step. No channel fires there, and since a clock has
+    no memory, it may be wound afresh."""
+    alarm = positive_part(NEXT_DUE - T - TOLERANCE / 2)
+    is_sooner = sp.And(NEXT_DUE < TIME + LENGTH - TOLERANCE, FAILED_AT >= INFINITY, indicator(alarm >= WAIT) < 1)
+    return [
+        assign(WAIT, wait),
+        assign(_IS_ALARM, indicator(is_sooner)),
+        assign(WAIT, Where(_IS_ALARM > 0, alarm, WAIT)),
+    ]
+
+
 def variate(size: Quantity) -> Ref:
     """The standard normal or uniform number behind a random jump size."""
     return beside("variate", size)
@@ -155,6 +169,9 @@ class Jumps:
             later = [rewrite(self._rate(c, True), self._moving, self._at_end) for c in self.channels]
             statements += self._sum(_LATER_SPEED, later)
             wait = 2 * CLOCK / (_SPEED + sp.sqrt(_SPEED**2 + 2 * CLOCK * (_LATER_SPEED - _SPEED) / (LENGTH - ELAPSED)))
+        if self._system.has_queue:
+            statements += _until_alarm(wait)
+            wait = WAIT
         due = sp.And(ELAPSED + WAIT <= UNTIL, self._mean_speed < INFINITY, _FIRED < _MAX_EVENTS)
         return [*statements, assign(WAIT, wait), assign(FIRING, indicator(due))]
 
@@ -170,7 +187,8 @@ class Jumps:
     def fire(self, role: str) -> list[Loop]:
         """Chooses a channel in each lane that is FIRING, and writes the new state to `role`, or in place."""
         statements = self._rates(bounded=True) if self.follow_motion else []
-        statements.append(assign(PICK, Where(FIRING > 0, PICK * _SPEED, -1)))
+        is_jump = sp.And(FIRING > 0, _IS_ALARM < 1) if self._system.has_queue else FIRING > 0
+        statements.append(assign(PICK, Where(is_jump, PICK * _SPEED, -1)))
         statements.append(assign(ELAPSED, Where(FIRING > 0, ELAPSED + WAIT, ELAPSED)))
         statements.append(assign(CLOCK, Where(FIRING > 0, NEW_CLOCK, CLOCK)))
         statements.append(assign(_FIRED, _FIRED + FIRING))

@@ -35,12 +35,12 @@ VECTOR = Target(
         "sdec.runtime.elementary": "atan cos exp expm1 fails floor log maximum minimum power real sin sqrt tanh "
         "unless_empty where whole_vectors",
         "sdec.runtime.history": "last_before recall remember",
-        "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled end_of_busy fill first_busy following_step "
-        "keep_last_state offset record",
+        "sdec.runtime.lanes": "admit any_lane busy_lanes cancelled dequeue_lanes end_of_busy enqueue_lanes fill "
+        "first_busy following_step keep_last_state offset record",
         "sdec.runtime.linear": "set_identity solve_step",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAD_RATE BROKEN_BOUND CANCEL DRAW ENDLESS_EVENTS EVENT INPUTS INSIDE "
         "LANES LENGTH MORE_STEPS MOST_CASCADES OUTPUT_STRIDE OWN_ROW PATHS PEEK PROGRESS ROOT_LENGTH SAVE "
-        "SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME TOO_MANY_EVENTS UNTIL",
+        "SCHEDULE_ROWS SCHEDULE_WIDTH SETTLE START STEP TIME TOO_MANY_EVENTS TOO_MANY_WAITING UNTIL",
         "sdec.runtime.samplers": "binomial poisson",
         "sdec.runtime.simd": "counting entry_point routine vectorised vectors",
         "sdec.runtime.streams": "clock_and_pick normals normals_where uniform",
@@ -56,7 +56,8 @@ SCALAR = Target(
     library={
         "math": "atan cos exp log sin sqrt tanh",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAND CONDITIONS DERIVATIVE EVENT INPUTS INSIDE JACOBIAN MAGNITUDE "
-        "PROBE TIME UNTIL Memory",
+        "PROBE QUEUE TIME UNTIL Memory",
+        "sdec.runtime.queues": "dequeue enqueue",
         "sdec.runtime.scalar": "floor maximum minimum unless_empty where",
     },
 )

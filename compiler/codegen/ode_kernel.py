@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 
 from sdec.compiler.calculus import mean_drift_terms
-from sdec.compiler.codegen import events
+from sdec.compiler.codegen import events, queues
 from sdec.compiler.codegen.drawing import with_mean_draws
 from sdec.compiler.codegen.emptiness import (
     drained,
@@ -75,7 +76,7 @@ def generate_ode(system: System, trackers: Sequence[Tracker] = (), with_jacobian
 
 class _Generator:
     def __init__(self, given: System, trackers: Sequence[Tracker]) -> None:
-        system = without_empty_quotients(given.mapped(lambda expr: stepwise(given, expr)))
+        system = without_empty_quotients(queues.with_instants(given).mapped(lambda expr: stepwise(given, expr)))
         terms = mean_drift_terms(replace(system, flows=()))
         moved = [term.target for term in terms] + [x for flow in system.flows for x, _ in flow.changes]
         self._moving = frozenset({T.name, *map(name_of, moved), *system.names("delayed")})
@@ -91,6 +92,7 @@ class _Generator:
         )
         self._held = {x: self._is_stopped(x.ref, x.span) for x in self._clipped_compartments()}
         self._conditions = [lock(e.triggers[0], e.span) if e.kind == "when" else sp.false for e in system.events]
+        self._queues = queues.Queues(self._system, list(self._conditions), False) if system.has_queue else None
         self._tracked = [self._track(Tracker(stepwise(given, tracker.expr))) for tracker in trackers]
         self._guides = self._find_guides()
 
@@ -193,10 +195,9 @@ class _Generator:
         return [assign(over("truth", k, ()), indicator(condition)) for k, condition in enumerate(self._conditions)]
 
     def _events(self) -> list[Statement]:
-        return [
-            Nested(line(f"if s[ARGUMENT] == {k}:"), events.effect(self._system, k, lambda expr: expr))
-            for k in range(len(self._system.events))
-        ]
+        fire = self._queues.firing if self._queues else partial(events.effect, self._system)
+        count = len(self._system.events)
+        return [Nested(line(f"if s[ARGUMENT] == {k}:"), fire(k, lambda expr: expr)) for k in range(count)]
 
     # The module.
 
@@ -213,6 +214,11 @@ class _Generator:
             "truth": [over("truth", k, ()) for k in range(len(self._conditions))],
             "clipping": [_CLIPPING],
             "trace": [TRACE],
+            "phase": [queues.PHASE],
+            "tolerance": [queues.TOLERANCE],
+            "chosen": [queues.CHOSEN],
+            "next_due": [queues.NEXT_DUE],
+            "crowded": [queues.CROWDED],
         }
 
     def kernel(self, with_jacobian: bool) -> OdeKernel:
@@ -233,6 +239,9 @@ class _Generator:
             ("CONDITIONS", "model_conditions", "Whether each condition holds.", self._truths()),
             ("EVENT", "model_event", "Applies one event.", self._events()),
         ]
+        if self._queues:
+            module.keep(*self._queues.reserve(layout))
+            actions.append(("QUEUE", "model_queue", "Queues events, and chooses one.", self._queues.turn()))
         if with_jacobian:
             actions.append(("JACOBIAN", "model_jacobian", "The Jacobian times the velocity.", self._jacobian()))
         dispatch: list[Statement] = [

@@ -26,7 +26,7 @@ from sdec.compiler.lowering import arithmetic, dates, delays, functions, indicat
 from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.lowering.scope import HAS_DIFFERENTIAL, MOST_ENTRIES, NOUNS, Scope
 from sdec.compiler.signs import with_firm_numbers
-from sdec.compiler.system import Dimension, Quantity, T, exact
+from sdec.compiler.system import AtTrigger, Dimension, Quantity, T, exact
 from sdec.dsl import cells, syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
 
@@ -223,9 +223,13 @@ class Translator:
             if name != "sum" or not node.loops:
                 raise Fault("E014", node.span, "a sum is written `sum(X[a] for a in index)`")
             inner, indices = self.within(node.loops, _fresh_indices)
-            return total(inner.reading(self.role, self.allowed - {"law"}).number(node.arguments[0]), *indices)
+            return total(
+                inner.reading(self.role, self.allowed - {"law", "trigger"}).number(node.arguments[0]), *indices
+            )
         if name in ALL_LAWS and (name not in self.scope.quantities or count > 1):
             return self._drawn(node)
+        if name == "at_trigger" and name not in self.scope.quantities:
+            return self._at_trigger(node)
         if name == "if":
             functions.check_count(name, count, node.span, 3, 3)
             then, otherwise = self._each(self.number, node.arguments[1:])
@@ -234,6 +238,12 @@ class Translator:
             return self._called_name(node)
         functions.check_count(name, count, node.span, FUNCTIONS[name].fewest, FUNCTIONS[name].most)
         return functions.applied(name, self._each(self.number, node.arguments), node.span)
+
+    def _at_trigger(self, node: syntax.Call) -> Expr:
+        if "trigger" not in self.allowed:
+            raise Fault("E013", node.span, "`at_trigger` belongs in what a `when` sets, outside any sum")
+        functions.check_count(node.function, len(node.arguments), node.span, 1, 1)
+        return AtTrigger(self.reading("`at_trigger`", ALONG_PATH).number(node.arguments[0]))
 
     def law(self, node: syntax.Expression, known: Mapping[str, type[Law]]) -> Expr:
         if not isinstance(node, syntax.Call) or node.function not in known:

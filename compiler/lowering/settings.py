@@ -1,9 +1,11 @@
 """Lowers the statements that set values: scenarios and events."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from sdec.compiler.derivative import names_outside_steps
-from sdec.compiler.indexed import names_in
+from sdec.compiler.indexed import Expr, names_in
 from sdec.compiler.lowering import regimes
 from sdec.compiler.lowering.declarations import READING, value_from
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, IN_EVENT, INITIAL, Translator
@@ -57,16 +59,29 @@ def event(node: syntax.Event, translator: Translator) -> Event:
     first, last = (None if end is None else time(end) for end in (node.first, node.last))
     if first is not None and last is not None and (last - first).is_negative:
         raise Fault("E020", node.span, "this event ends before it starts")
+    setter = translator.reading("an event", IN_EVENT | {"trigger"} if node.kind == "when" else IN_EVENT)
     assignments: list[Assignment] = []
     for part in node.assignments:
-        assignments.append(_distinct(_assignment(part, translator.reading("an event", IN_EVENT), None), assignments))
-    return Event(node.kind, triggers, tuple(assignments), node.span, first, last)
+        assignments.append(_distinct(_assignment(part, setter, None), assignments))
+    return _with_options(Event(node.kind, triggers, tuple(assignments), node.span, first, last), node, translator)
+
+
+def _with_options(event: Event, node: syntax.Event, translator: Translator) -> Event:
+    given: dict[str, Expr] = {}
+    for option in node.options:
+        part = "delay" if option.word in ("after", "lasting") else option.word
+        if part in given:
+            raise Fault("E009", option.span, f"this event has its `{part}` already")
+        read = translator.reading(f"an event's {part}", ALONG_PATH).number
+        given[part] = True if option.value is None else read(option.value)
+    return replace(event, **given, must_last=any(option.word == "lasting" for option in node.options))
 
 
 def warn_of_instants(system: System, reporter: Reporter) -> None:
     """`t == 10` holds for no length of time. `floor(t) == 10` holds for a day."""
+    exact = {event.span for event in system.events if event.priority is not None}
     for expr, span in system.dynamics():
-        for condition in expr.atoms(sp.Eq, sp.Ne) if T.name in names_in(expr) else ():
+        for condition in expr.atoms(sp.Eq, sp.Ne) if T.name in names_in(expr) and span not in exact else ():
             if T.name in names_outside_steps(condition):
                 reporter.add("W004", span, "time has this value for an instant only", "for a sudden change, use `at`")
 

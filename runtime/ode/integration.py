@@ -18,7 +18,7 @@ from sdec.runtime.ode.scanning import note_peaks, scan
 from sdec.runtime.ode.settling import note_hits, settle
 from sdec.runtime.ode.slopes import slope_at
 from sdec.runtime.ode.tables import RADAU_STAGES
-from sdec.runtime.protocol import CLIP, LENGTH, PROBE, TIME, UNTIL
+from sdec.runtime.protocol import AT_INSTANT, BETWEEN_KNOTS, CLIP, JUST_AFTER, LENGTH, PROBE, TIME, UNTIL
 from sdec.runtime.scalar import copy, offset
 
 _WORK_PER_CALL = 100_000  # steps times variables, after which Python gets to see Ctrl-C
@@ -76,7 +76,8 @@ def _begin(s: Solver) -> None:
     s.elapsed = s.row[LENGTH] = 0.0
     s.next_h = _FIRST_STEP * s.span
     s.time_at_check = s.time_at_trips = s.contexts[TIME]
-    s.next_echo = math.inf
+    s.next_echo = s.next_due[0] = math.inf
+    s.tolerance[0] = s.resolution
     if s.delays:
         begin_past(s)
 
@@ -84,8 +85,9 @@ def _begin(s: Solver) -> None:
 def _attempt_step(s: Solver) -> None:
     """Sets `reached`, which is 0 if the attempt was in vain."""
     remaining, wanted = s.row[LENGTH] - s.elapsed, min(s.next_h, s.longest_step)
-    if s.next_echo < s.row[TIME] + s.row[LENGTH] - s.resolution:
-        remaining = s.next_echo - s.row[TIME] - s.elapsed
+    alarm = min(s.next_echo, s.next_due[0])
+    if alarm < s.row[TIME] + s.row[LENGTH] - s.resolution:
+        remaining = alarm - s.row[TIME] - s.elapsed
     s.h = remaining if remaining < 1.01 * wanted else wanted
     s.broken, s.reached = -1, 0.0
     if s.is_stiff:
@@ -157,19 +159,17 @@ def _record(s: Solver) -> None:
 def _arrive(s: Solver) -> None:
     """Settles what happens at the new point, and prepares the step from it."""
     s.row[UNTIL] = s.elapsed
+    is_before_stop = s.elapsed < s.row[LENGTH] or s.elapsed == 0  # otherwise the stop itself comes next
+    if is_before_stop and s.next_due[0] <= s.row[TIME] + s.elapsed + s.resolution:
+        s.is_unsettled = 1
     if s.is_unsettled:
         s.age = 0
-    if s.delays and (s.elapsed < s.row[LENGTH] or s.elapsed == 0):
+    if is_before_stop and s.delays:
         follow_past(s)
     if s.is_unsettled:
-        s.wants_jacobian, s.curve_h = 1, 0.0
-        settle(s)
+        _settle_and_record(s)
         if s.has_failed:
             return
-        if s.row[LENGTH] - s.elapsed > s.resolution or s.elapsed == 0:
-            while s.outputs[s.slot] <= s.row[TIME] + s.elapsed + s.resolution:
-                _record(s)
-        s.is_unsettled = 0
     if s.probes:
         call_model(s, PROBE)
         note_peaks(s, 0.0)
@@ -182,6 +182,18 @@ def _arrive(s: Solver) -> None:
             fail(s, NOT_FINITE, s.broken)
     if s.votes > _VOTES:
         _change_method(s)
+
+
+def _settle_and_record(s: Solver) -> None:
+    s.wants_jacobian, s.curve_h, s.is_unsettled = 1, 0.0, 0
+    s.phase[0] = AT_INSTANT if s.elapsed == 0 else BETWEEN_KNOTS
+    settle(s)
+    if not s.has_failed and (s.row[LENGTH] - s.elapsed > s.resolution or s.elapsed == 0):
+        while s.outputs[s.slot] <= s.row[TIME] + s.elapsed + s.resolution:
+            _record(s)
+    if s.has_queue and s.elapsed == 0 < s.row[LENGTH]:
+        s.phase[0] = JUST_AFTER
+        settle(s)
 
 
 def _change_method(s: Solver) -> None:

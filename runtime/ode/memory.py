@@ -8,8 +8,8 @@ from sdec.runtime.scalar import with_annotated_fields
 # What the compiled loop says when it returns.
 WORKING, FINISHED, WANTS_JACOBIAN, WANTS_MEMORY = range(4)
 
-# Why a solution stopped early. Its culprit is a variable for the first three, an event for the next, and then a probe.
-NOT_FINITE, BELOW_ZERO, STUCK, CASCADE, CHATTER, AMBIGUOUS, POLE = range(7)
+# Why a solution stopped early. Its culprit is a variable for the first three, an event for two, and then a probe.
+NOT_FINITE, BELOW_ZERO, STUCK, CASCADE, CROWDED, CHATTER, AMBIGUOUS, POLE = range(8)
 FAILURE_TIME, FAILURE_CAUSE, FAILURE_CULPRIT = range(3)
 
 TOLERANCE = 1e-10
@@ -32,6 +32,7 @@ class Solver(ctypes.Structure):
     switches: int  # the first probes
     events: int
     conditions: int  # the events', and then those whose first passage is tracked
+    has_queue: int  # whether the kernel itself chooses which `when` fires
     policy: int
     floors: Memory
     kind: Memory  # of each probe
@@ -89,6 +90,11 @@ class Solver(ctypes.Structure):
     rate: Memory
     band: Memory
     truth: Memory  # of each condition
+    phase: Memory  # these five are one number each, for a kernel with a queue
+    tolerance: Memory
+    chosen: Memory
+    next_due: Memory
+    crowded: Memory
 
     # What is reported.
     failure: Memory

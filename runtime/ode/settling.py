@@ -2,7 +2,7 @@
 
 import math
 
-from sdec.runtime.ode.memory import AMBIGUOUS, CASCADE, CHATTER, MOST_SLIDING, ROUNDING, TOLERANCE, Solver
+from sdec.runtime.ode.memory import AMBIGUOUS, CASCADE, CHATTER, CROWDED, MOST_SLIDING, ROUNDING, TOLERANCE, Solver
 from sdec.runtime.ode.points import call_model, fail, note_hit, take_state
 from sdec.runtime.ode.scanning import note_peaks
 from sdec.runtime.ode.sliding import MOST_ENTANGLED, effects_add_up, follow_slope
@@ -31,6 +31,7 @@ from sdec.runtime.protocol import (
     MAGNITUDE,
     MOST_CASCADES,
     PROBE,
+    QUEUE,
     TIME,
     UNTIL,
 )
@@ -53,7 +54,7 @@ def settle(s: Solver) -> None:
             has_fired = _fire_triggered(s)
         if has_fired:
             cascades += 1
-            if cascades > MOST_CASCADES:
+            if cascades > MOST_CASCADES * (s.events if s.has_queue else 1):
                 fail(s, CASCADE, int(s.row[ARGUMENT]))
         elif s.timed_events[2 * s.next_event] == s.stop:
             _fire(s, int(s.timed_events[2 * s.next_event + 1]))
@@ -85,6 +86,8 @@ def _fire_triggered(s: Solver) -> bool:
     for c in range(s.events, s.conditions):
         if s.truth[c] and s.first_true[c] == math.inf:
             s.first_true[c] = s.row[TIME] + s.elapsed
+    if s.has_queue:
+        return _fire_queued(s)
     has_fired = False
     for event in range(s.events):
         if s.truth[event] > s.was_true[event]:
@@ -92,6 +95,15 @@ def _fire_triggered(s: Solver) -> bool:
             has_fired = True
         s.was_true[event] = s.truth[event]
     return has_fired
+
+
+def _fire_queued(s: Solver) -> bool:
+    call_model(s, QUEUE)
+    if s.crowded[0] >= 0:
+        fail(s, CROWDED, int(s.crowded[0]))
+    if s.chosen[0] >= 0:
+        _fire(s, int(s.chosen[0]))
+    return s.chosen[0] >= 0
 
 
 def _fire(s: Solver, event: int) -> None:

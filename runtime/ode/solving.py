@@ -56,6 +56,7 @@ class Equations:
     events: int
     conditions: int
     sources: np.ndarray
+    has_queue: bool
 
 
 class CompiledModel(NamedTuple):
@@ -172,6 +173,7 @@ def _blank_solver(model: CompiledModel) -> Solver:
         events=equations.events,
         conditions=equations.conditions,
         delays=len(equations.sources),
+        has_queue=equations.has_queue,
         stop=-1,
     )
     for name, table in (explicit_tables() | radau_tables() if model.has_jacobian else explicit_tables()).items():

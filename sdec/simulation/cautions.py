@@ -40,8 +40,9 @@ def _conditions(plan: Plan) -> dict[str, Expr]:
     """Those of trackers and of `when` events, each under the words that name it."""
     system = plan.instance.structure
     conditions = {f"`{text}`": tracker.expr for (_, text), tracker in plan.trackers.items() if not tracker.is_peak}
+    clocks = system.names("param") | {T.name}
     for event in system.events:
-        if event.kind == "when":
+        if event.kind == "when" and (event.priority is None or names_in(event.triggers[0]) - clocks):
             conditions[f"the condition on line {system.source.position(event.span.start)[0]}"] = event.triggers[0]
     return conditions
 

@@ -108,14 +108,14 @@ def lags_of(plan: Plan) -> dict[str, float]:
 
 
 def _history_rows(plan: Plan, schedule: Schedule) -> int:
-    """Room for a moment at each knot and each timed event within the longest lag, and another if a `when` may fire."""
+    """Room for a moment at each knot and each timed event within the longest lag, and more if a `when` may fire."""
     delayed = plan.instance.structure.delayed
     if not delayed:
         return 0
     window = min(max(lags_of(plan).values()), plan.end - plan.start) + 2 * schedule.step
     marks = np.sort(np.concatenate([schedule.stops, schedule.events[:, 0]]))
     crowd = np.max(np.searchsorted(marks, marks + window, side="right") - np.arange(len(marks)))
-    each = 2 if any(event.kind == "when" for event in plan.instance.structure.events) else 1
+    each = 3 if any(event.kind == "when" for event in plan.instance.structure.events) else 1
     moments = each * (math.ceil(window / schedule.step) + int(crowd) + 2) * schedule.split
     return moments * (1 + sum(quantity.size for quantity in delayed))
 

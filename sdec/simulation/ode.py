@@ -40,6 +40,7 @@ def equations_of(kernel: OdeKernel, structure: System) -> Equations:
         events=len(structure.events),
         conditions=kernel.conditions,
         sources=_sources(structure),
+        has_queue=structure.has_queue,
     )
 
 

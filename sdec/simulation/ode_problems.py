@@ -8,10 +8,10 @@ from sdec.compiler.codegen.ode_kernel import OdeKernel
 from sdec.compiler.indexed import names_in, renamed
 from sdec.compiler.system import NOWHERE, System, T
 from sdec.data.run import Failure
-from sdec.runtime.ode.memory import AMBIGUOUS, BELOW_ZERO, CASCADE, CHATTER, NOT_FINITE, POLE
+from sdec.runtime.ode.memory import AMBIGUOUS, BELOW_ZERO, CASCADE, CHATTER, CROWDED, NOT_FINITE, POLE
 from sdec.runtime.ode.solving import Solutions
 from sdec.simulation.planning import Plan
-from sdec.simulation.problems import Problems, not_finite, problems_from, went_negative
+from sdec.simulation.problems import Problems, not_finite, problems_from, too_many_waiting, went_negative
 from sdec.simulation.undefined import find_undefined, quoted
 
 _ABOUT_PROBES = {
@@ -36,8 +36,10 @@ def _failure(plan: Plan, kernel: OdeKernel, time: float, cause: int, culprit: in
     system = plan.instance.system
     if cause in _ABOUT_PROBES:
         return Failure(0, time, None, _ABOUT_PROBES[cause].format(_probe_name(system, kernel, culprit)))
-    if cause == CASCADE:
+    if cause in (CASCADE, CROWDED):
         line = system.source.position(system.events[culprit].span.start)[0]
+        if cause == CROWDED:
+            return Failure(0, time, None, too_many_waiting(f"the event on line {line}"))
         advice = "if two of them switch at one threshold, give each its own"
         return Failure(0, time, None, f"events set each other off without end, such as that on line {line}; {advice}")
     name = system.variable_names[culprit]

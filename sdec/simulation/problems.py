@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdec.compiler.codegen.kernel import Kernel
+from sdec.compiler.codegen.queues import MOST_WAITING
 from sdec.data.run import Failure, RunRecord
 from sdec.dsl.diagnostics import Error
 from sdec.runtime.job import Ledger, RunHalted
-from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, TOO_MANY_EVENTS
+from sdec.runtime.protocol import BAD_RATE, ENDLESS_EVENTS, NEGATIVE, TOO_MANY_EVENTS, TOO_MANY_WAITING
 from sdec.simulation.cautions import cautions
 from sdec.simulation.planning import Plan
 from sdec.simulation.undefined import find_undefined
@@ -34,6 +35,10 @@ class Problems(NamedTuple):
 
 def went_negative(name: str) -> str:
     return f"`{name}` {_WENT_NEGATIVE}"
+
+
+def too_many_waiting(event: str) -> str:
+    return f"{event} was set off more often than can wait, which is {MOST_WAITING:,} times; `lasting` waits only once"
 
 
 def not_finite(name: str, reason: str) -> str:
@@ -71,6 +76,8 @@ def _failures(plan: Plan, ledger: Ledger) -> Iterator[Failure]:
     for (path, time, code), reason in zip(ledger.failures.tolist(), reasons, strict=True):
         if code == BAD_RATE and not reason and plan.settings.method == "ssa" and plan.settings.dt:
             yield Failure(int(path), time, None, _UNBOUNDED)
+        elif code == TOO_MANY_WAITING:
+            yield Failure(int(path), time, None, too_many_waiting("an event"))
         elif code in _CAUSES:
             yield Failure(int(path), time, None, _because(_CAUSES[code], reason))
         elif code >= 0:

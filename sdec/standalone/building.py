@@ -23,8 +23,8 @@ from sdec.simulation.ode import equations_of, ode_arguments, ode_kernel_for, ode
 from sdec.simulation.planning import POLICIES, Plan, Request, plan_run
 
 # The modules that go into the file, each after those that it needs.
-_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "lanes", "linear", "history")
-_ODE_LIBRARY = ("protocol", "scalar", "translator", "machine", "compiling")
+_STOCHASTIC_LIBRARY = ("protocol", "simd", "elementary", "streams", "samplers", "queues", "lanes", "linear", "history")
+_ODE_LIBRARY = ("protocol", "scalar", "queues", "translator", "machine", "compiling")
 _JOBS = ("files", "seeds", "schedule", "job")
 _ODE_SOLVER = (
     "memory",

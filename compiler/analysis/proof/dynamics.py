@@ -39,6 +39,8 @@ def refuse_drawn(system: System) -> None:
 
 def refuse_the_unfamiliar(system: System) -> None:
     refuse_drawn(system)
+    if system.has_queue:
+        raise Rejected("no rule covers a `when` with `after`, `lasting`, `priority`, `initially` or `at_trigger`")
     if system.lagged:
         raise Rejected("no rule covers a model with a delay")
     if any(map(system.draws, system.events)):
