@@ -134,7 +134,9 @@ def _flows(system: System, flow: Flow, counts: frozenset[str]) -> Iterator[Flow]
     for rate, *targets in _each(flow.loops, system, flow.rate, *(target for target, _ in (*flow.sources, *sinks))):
         parts = tuple(zip(targets, numbers, strict=True))
         if rate != 0:
-            yield Flow(flow.label, (), parts[: len(flow.sources)], parts[len(flow.sources) :], rate, flow.span)
+            yield replace(
+                flow, loops=(), sources=parts[: len(flow.sources)], sinks=parts[len(flow.sources) :], rate=rate
+            )
 
 
 def derived(system: System, keep: frozenset[str] = frozenset()) -> dict[sp.Symbol, Expr]:

@@ -174,6 +174,7 @@ class Flow:
     sinks: tuple[tuple[Ref, Expr], ...]
     rate: Expr
     span: Span = NOWHERE
+    description: str = ""
 
     @cached_property
     def changes(self) -> tuple[tuple[Ref, Expr], ...]:

@@ -160,9 +160,9 @@ class Builder(Transformer[Token, Any]):
         sinks: tuple[s.Part, ...],
         rate: s.Expression,
         loops: tuple[s.Loop, ...],
-        _: str,
+        text: str,
     ) -> s.Flow:
-        return s.Flow(_NOWHERE, None if label is None else _name(label), sources, sinks, rate, loops)
+        return s.Flow(_NOWHERE, None if label is None else _name(label), sources, sinks, rate, loops, text)
 
     def equation(
         self, target: s.Ref, slash: Token | None, per: Token | None, sign: Token | None, *rest: Any

@@ -168,6 +168,7 @@ class Flow(Node):
     sinks: tuple[Part, ...]
     rate: Expression
     loops: tuple[Loop, ...]
+    description: str
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ def flow(node: syntax.Flow, translator: Translator, reporter: Reporter) -> Flow 
     rate = inner.number(node.rate)
     if len(sides[0]) + len(sides[1]) < len(node.sources) + len(node.sinks):
         return None
-    return Flow(node.label.name if node.label else "", loops, tuple(sides[0]), tuple(sides[1]), rate, node.span)
+    label = node.label.name if node.label else ""
+    return Flow(label, loops, tuple(sides[0]), tuple(sides[1]), rate, node.span, node.description)
 
 
 def equation(node: syntax.Equation, translator: Translator) -> list[Term]:

@@ -132,6 +132,8 @@ class _Exporter:
 
     def _reaction(self, flow: Flow) -> None:
         reaction = _made(self._model.createReaction(), Id=self._new_id(flow.label or "flow"), Reversible=False)
+        if flow.description:
+            reaction.setName(printable(flow.description))
         self._labels.setdefault(flow.label, []).append(reaction.getId())
         for create, side in ((reaction.createReactant, flow.sources), (reaction.createProduct, flow.sinks)):
             for target, number in side:
