@@ -323,6 +323,7 @@ class System:
     scenarios: tuple[Scenario, ...] = ()
     calendar: Calendar | None = None
     readings: tuple[TableReading, ...] = ()
+    recorded_lets: tuple[str, ...] = ()
 
     @cached_property
     def named(self) -> Mapping[str, Quantity]:

@@ -185,6 +185,9 @@ class Builder(Transformer[Token, Any]):
     def infections(self, *names: s.Ref) -> s.Names:
         return s.Names(_NOWHERE, "infections", names)
 
+    def record(self, *names: s.Ref) -> s.Names:
+        return s.Names(_NOWHERE, "record", names)
+
     def assume(self, value: s.Expression, loops: tuple[s.Loop, ...]) -> s.Claim:
         return s.Claim(_NOWHERE, "assume", value, loops)
 

@@ -40,6 +40,7 @@ _FORMS = {
     "calculus": "calculus stratonovich",
     "infected": "infected E, I",
     "infections": "infections bite, contact",
+    "record": "record N, force",
     "assume": "assume S + I <= N",
     "lyapunov": "lyapunov 1/I + 1/(N - I)",
     "time": "time 0 to 100 step 0.01",

@@ -10,7 +10,12 @@ _PLAIN_KEYWORDS = (
     *("calculus", "infected", "infections", "assume", "lyapunov", "time", "scenario", "index", "input"),
     *("at", "every", "when", "count"),
 )
-KEYWORDS = (*_PLAIN_KEYWORDS, "regime", "switch")  # these two start a statement only where more of its form follows
+KEYWORDS = (
+    *_PLAIN_KEYWORDS,
+    "regime",
+    "switch",
+    "record",
+)  # these start a statement only where more of its form follows
 
 STRING = re.compile(r'"(?:\\[^\n]|[^"\\\n])*"')
 ARROW = re.compile("->|→")

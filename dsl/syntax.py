@@ -203,7 +203,7 @@ class Correlate(Node):
 
 @dataclass(frozen=True)
 class Names(Node):
-    """A `calculus`, `infected` or `infections` statement."""
+    """A `calculus`, `infected`, `infections` or `record` statement."""
 
     kind: str
     names: tuple[Ref, ...]

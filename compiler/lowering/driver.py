@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from sdec.compiler import values
-from sdec.compiler.indexed import Ref, name_of
+from sdec.compiler.indexed import Ref, name_of, names_in
 from sdec.compiler.lowering import dates, declarations, delays, dynamics, indicators, noise, regimes, settings
 from sdec.compiler.lowering.expressions import CONSTANT, Translator
 from sdec.compiler.lowering.scope import NOUNS, declare, repeated
@@ -23,6 +23,7 @@ from sdec.compiler.system import (
     Quantity,
     Scenario,
     System,
+    T,
     exact,
 )
 from sdec.dsl import syntax
@@ -144,6 +145,7 @@ class _Lowering:
             lambda n: frozenset((n.first.name, n.second.name)),
         )
         infections = [name for node in self._all(syntax.Names, "infections") for name in node.names]
+        recorded = [name for node in self._all(syntax.Names, "record") for name in node.names]
         return replace(
             system,
             correlations=tuple(self._each(pairs, lambda node: noise.correlation(node, read))),
@@ -157,6 +159,7 @@ class _Lowering:
             horizon=self._single(syntax.Time, "time", self._horizon),
             scenarios=tuple(self._each(scenarios, lambda node: settings.scenario(node, read, files, reporter))),
             calendar=self._scope.calendar,
+            recorded_lets=tuple(dict.fromkeys(self._each(recorded, self._recorded_let))),
             readings=tuple(sorted(self._scope.readings, key=lambda reading: reading.span)),
         )
 
@@ -164,6 +167,16 @@ class _Lowering:
         """One entry, or all entries of a stratified name."""
         quantity = self._scope.find(node, "compartment", "state", role="only a variable can be infected")
         return self._read.target(node, role="") if node.subscripts else quantity.ref
+
+    def _recorded_let(self, node: syntax.Ref) -> str:
+        let = self._scope.find(node, "let", role="only a `let` needs to be named for a run to record it")
+        if node.subscripts:
+            raise Fault("E022", node.span, "a run records all the entries", f"write `record {node.name}`")
+        if let.value is not None and any(
+            self._scope.quantities[x].kind in ("random", "draw") for x in names_in(let.value) - {T.name}
+        ):
+            raise Fault("E013", node.span, f"`{node.name}` is drawn afresh each time, so it has no value along a path")
+        return let.name
 
     def _assumption(self, node: syntax.Claim) -> Assumption:
         inner, loops = self._read.within(node.loops)

@@ -22,6 +22,7 @@ from sdec.dsl.diagnostics import Diagnostic
 from sdec.loading import expressions, instances
 from sdec.simulation.execution import Execution, simulate
 from sdec.simulation.planning import Request
+from sdec.simulation.series import with_recorded_lets
 from sdec.support.dates import Moment
 from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike
@@ -230,7 +231,7 @@ class Model:
         request = Request(t_end, dt, every, paths, seed, method, first_path, negative, *tracked, max_events, tolerance)
         record = simulate(self._instance, request, Execution(threads, check_step, progress, summary, chunks, client))
         _warn(record.warnings)
-        return Run(record, self._instance, Model)
+        return Run(with_recorded_lets(record, self._instance), self._instance, Model)
 
     def sweep(
         self,

@@ -1,5 +1,6 @@
 """The series that can be read from a finished run: what it recorded, and any expression of that."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sdec.compiler.evaluate import evaluate
 from sdec.compiler.indexed import Expr, names_in
 from sdec.compiler.lowering import fragments
+from sdec.compiler.system import Quantity
 from sdec.compiler.values import as_it_varies, at_time
 from sdec.data.instance import ModelInstance
 from sdec.data.outcomes import kept_paths
@@ -65,3 +67,16 @@ def final_statistics(run: RunRecord) -> dict[str, dict[str, Estimate]]:
     table = {"mean": last.mean(), "sd": last.sd()}
     table |= {f"q{round(100 * level):02}": last.quantile(level) for level in (0.05, 0.5, 0.95)}
     return {name: {key: column[0, k] for key, column in table.items()} for k, name in enumerate(run.names)}
+
+
+def with_recorded_lets(run: RunRecord, instance: ModelInstance) -> RunRecord:
+    """With a column for each `let` that the model asks to `record`, unless only summaries were kept."""
+    lets = [instance.system.named[name] for name in instance.system.recorded_lets]
+    if not lets or not isinstance(run.series, Paths):
+        return run
+    kept = run.series.array if run.is_ensemble else run.series.array[:, :, :1]
+    distinct = replace(run, series=Paths(kept), settings=replace(run.settings, paths=kept.shape[2]))
+    array = np.concatenate([kept, *(kept_paths(find(distinct, instance, let.name).samples) for let in lets)], axis=1)
+    columns = (Quantity(let.name, let.kind, let.dimensions, description=let.description) for let in lets)
+    series = Paths(np.broadcast_to(array, (*array.shape[:2], run.settings.paths)))
+    return replace(run, columns=(*run.columns, *columns), series=series)

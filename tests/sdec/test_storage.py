@@ -64,3 +64,14 @@ def test_a_folder_begun_with_other_streams_is_not_continued(tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(manifest | {"streams": manifest["streams"] + 1}))
     with pytest.raises(sdec.Error, match="was begun with generation"):
         m.simulate(1, paths=4, seed=1, chunks=tmp_path)
+
+
+@pytest.mark.parametrize("method", ["ode", "ssa"])
+def test_a_recorded_let_is_a_column(tmp_path, method):
+    m = sdec.parse(
+        "index g = a, b\ncompartment X[g] = 9\nX[k] -> @ X[k] for k in g\nlet twice[g] = 2*X[g]\nrecord twice"
+    )
+    m.simulate(1, paths=3, method=method).save(tmp_path / "run.csv")
+    assert (tmp_path / "run.csv").read_text().startswith("path,t,X[a],X[b],twice[a],twice[b]\n")
+    back = sdec.load_run(tmp_path / "run.csv")
+    assert (back["twice"] == 2 * back["X"]).all()

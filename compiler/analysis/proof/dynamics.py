@@ -22,7 +22,7 @@ from sdec.compiler.values import reads, valued_in_order
 # All that the rules were proved for. A System that holds anything else is refused, until they are proved for that too.
 _PARTS = {"source", "name", "title", "dimensions", "quantities", "flows", "terms", "events", "correlations"}
 _PARTS |= {"stratonovich", "perturbed", "followers", "infected", "infections", "assumptions", "lyapunov"}
-_PARTS |= {"horizon", "scenarios", "calendar", "readings"}
+_PARTS |= {"horizon", "scenarios", "calendar", "readings", "recorded_lets"}
 _KINDS = {"param", "compartment", "state", "count", "let", "input", "wiener", "poisson", "random"}
 _EVENTS = {"at", "every", "when"}
 _EVENT_PARTS = {"kind", "triggers", "assignments", "span", "first", "last"}  # an `every` is taken to fire at any time
