@@ -32,7 +32,7 @@ def from_file(model: PathLike) -> ModelInstance:
     """A `.sde` or SBML file, or else the bundled model of that name."""
     path, source = _find(model)
     if is_sbml(path) or source.text.lstrip().startswith("<"):
-        instance = from_source(importing.to_sde(source), path.parent)
+        instance = from_source(importing.to_sde(source, path), path.parent)
         return replace(instance, path=path, warnings=tuple(w for w in instance.warnings if w.code != "W001"))
     return replace(from_source(source, path.parent), path=path)
 

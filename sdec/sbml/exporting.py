@@ -11,14 +11,15 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler import values
+from sdec.compiler.codegen.queues import has_priorities
 from sdec.compiler.derivative import Field
 from sdec.compiler.expansion import expand
-from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.indexed import Expr, names_in, symbol
 from sdec.compiler.notation import greek_name, to_text
-from sdec.compiler.system import Event, Flow, Limits, Quantity, Series, System, T, exact
+from sdec.compiler.system import AtTrigger, Event, Flow, Limits, Quantity, Series, System, T, exact
 from sdec.dsl.diagnostics import Error, printable
 from sdec.sbml import NAMESPACE
-from sdec.sbml.mathml import Unsupported, as_number, to_tree
+from sdec.sbml.mathml import Earlier, Unsupported, as_number, to_tree
 from sdec.support.extras import need
 from sdec.support.names import unused
 
@@ -28,11 +29,13 @@ else:
     libsbml = need("libsbml")
 
 
+_TIE_BREAK = sp.Rational(1, 10**9)  # SBML leaves the order of equal priorities to chance
+
+
 def to_sbml(system: System, without_noise: bool = False) -> str:
     """`without_noise` leaves the Wiener noise out, as the method `ode` does, in place of refusing it."""
     problems = [f"the Poisson process `{q.name}`" for q in system.of_kind("poisson")]
     problems += [f"drawing `{q.name}` for each path" for q in system.drawn]
-    problems += [f"the delay in `{q.name}`" for q in system.lagged]
     problems += ["an event that draws at random"] * any(map(system.draws, system.events))
     if not without_noise:
         advice = " (--without-noise leaves it out)"
@@ -66,6 +69,12 @@ def _curve(series: Series) -> Expr:
     return heights[0] + sp.Add(*(b * sp.Max(T - at, 0, evaluate=False) for b, at in zip(bends, times, strict=True)))
 
 
+def _rule(q: Quantity) -> Expr:
+    if q.kind == "input":
+        return _curve(q.value).xreplace({T: T - (q.lag or 0)})
+    return Earlier(q.value, q.lag) if q.kind == "delayed" else as_number(q.value)
+
+
 class _Exporter:
     def __init__(self, whole: System) -> None:
         self._whole, self._system = whole, _flat(whole)
@@ -95,8 +104,8 @@ class _Exporter:
         model.setId(self._new_id(system.name or "model"))
         model.setName(printable(system.title))
         self._place = _made(model.createCompartment(), Id=self._new_id("population"), Size=1, Constant=True).getId()
-        for quantity in system.of_kind("param", "compartment", "state", "input", "let"):
-            if not (quantity.kind == "let" and quantity.value.has(*(q.ref for q in system.of_kind("random")))):
+        for quantity in system.of_kind("param", "compartment", "state", "input", "delayed", "let"):
+            if not (quantity.kind == "let" and quantity.value.has(*(q.ref for q in system.of_kind("random", "draw")))):
                 self._declare(quantity)
         for flow in system.flows:
             self._reaction(flow)
@@ -107,7 +116,7 @@ class _Exporter:
             else:
                 self._set(_made(model.createRateRule(), Variable=self._id(x.ref)), drift(x.ref))
         for rank, event in enumerate(system.events):
-            self._event(event, -rank)
+            self._event(event, -rank if not has_priorities(system) else (event.priority or 0) - rank * _TIE_BREAK)
         model.setAnnotation(f'<sdec xmlns="{NAMESPACE}">{"".join(self._annotations())}</sdec>')
         return str(libsbml.writeSBMLToString(self._document))
 
@@ -122,9 +131,8 @@ class _Exporter:
             )
         if label := q.description or (q.name if q.name != name else ""):
             element.setName(printable(label))
-        if q.kind in ("let", "input"):
-            rule = _made(model.createAssignmentRule(), Variable=name)
-            self._set(rule, _curve(q.value) if q.kind == "input" else as_number(q.value))
+        if q.kind in ("let", "input", "delayed"):
+            self._set(_made(model.createAssignmentRule(), Variable=name), _rule(q))
         elif q.value.is_Rational and exact(float(f"{float(q.value):.15g}")) == q.value:
             (element.setInitialAmount if is_species else element.setValue)(float(q.value))
         else:
@@ -144,8 +152,8 @@ class _Exporter:
                 _made(reaction.createModifier(), Species=self._id(x))
         self._set(reaction.createKineticLaw(), flow.rate)
 
-    def _event(self, event: Event, priority: int) -> None:
-        settings = [(self._id(a.target), a.value) for a in event.assignments]
+    def _event(self, event: Event, priority: Expr) -> None:
+        settings = [(self._id(a.target), a.value.replace(AtTrigger, lambda x: x)) for a in event.assignments]
         conditions = event.triggers if event.kind == "when" else [time <= T for time in event.triggers]
         if event.kind == "every":
             due = _made(self._model.createParameter(), Id=self._new_id("next_time"), Constant=False).getId()
@@ -159,11 +167,22 @@ class _Exporter:
             is_on = sp.true if event.last is None else symbol(due) <= event.last + period / 10**9
             conditions, settings = [sp.And(symbol(due) <= T, is_on)], [*settings, (due, symbol(due) + period)]
         for condition in conditions:
-            made = _made(self._model.createEvent(), UseValuesFromTriggerTime=False)
-            self._set(_made(made.createTrigger(), InitialValue=event.kind == "when", Persistent=True), condition)
+            made = _made(self._model.createEvent(), UseValuesFromTriggerTime=self._keeps_values(event))
+            flags = {"InitialValue": event.kind == "when" and not event.initially, "Persistent": not event.must_last}
+            self._set(_made(made.createTrigger(), **flags), condition)
+            if event.delay is not None:
+                self._set(made.createDelay(), event.delay)
             self._set(made.createPriority(), sp.S(priority))
             for name, value in settings:
                 self._set(_made(made.createEventAssignment(), Variable=name), value)
+
+    def _keeps_values(self, event: Event) -> bool:
+        values = sp.Tuple(*(assignment.value for assignment in event.assignments))
+        constants = self._system.names("param") - {parameter.name for parameter in self._system.switched}
+        rest = names_in(values.xreplace({kept: sp.Dummy("#") for kept in values.atoms(AtTrigger)})) - {"#"}
+        if values.has(AtTrigger) and not rest <= constants:
+            raise Unsupported("an event that takes some values from the time of its trigger, and others from later")
+        return bool(values.has(AtTrigger))
 
     def _text(self, expr: Expr) -> str:
         return to_text(expr.xreplace(self._ids))
@@ -178,7 +197,8 @@ class _Exporter:
     def _statements(self) -> Iterator[str]:
         system = self._system
         if h := system.horizon:
-            yield f"time 0 to {self._text(h.end)}" + ("" if h.step is None else f" step {self._text(h.step)}")
+            start = system.calendar.first.date() if system.calendar and system.calendar.is_declared else 0
+            yield f"time {start} to {self._text(h.end)}" + ("" if h.step is None else f" step {self._text(h.step)}")
         if system.infected:
             yield f"infected {', '.join(map(self._id, system.infected))}"
         if labels := [name for label in system.infections for name in self._labels.get(label, ())]:

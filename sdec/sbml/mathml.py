@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from sdec.compiler.indexed import Expr
-from sdec.compiler.lowering import arithmetic
-from sdec.compiler.system import NOWHERE, T, exact
+from sdec.compiler.indexed import Expr, RealFunction
+from sdec.compiler.lowering import functions
+from sdec.compiler.notation import to_text
+from sdec.compiler.system import T, exact
 from sdec.support.extras import need
 
 if TYPE_CHECKING:
     import libsbml
 else:
     libsbml = need("libsbml")
+
+_NAMED_ALIKE = "exp ln abs floor min max sin cos tan sinh cosh tanh"
+_LARGEST_FACTORIAL = 170
 
 RateOf = sp.Function("rateOf", real=True)
 
@@ -23,12 +27,38 @@ class Unsupported(Exception):
     """Its message names what cannot be carried over."""
 
 
-def _power(base: Expr, exponent: Expr) -> Expr:
-    return arithmetic.power(base, exponent, NOWHERE)
+class Earlier(RealFunction):
+    """Earlier(value, lag), which is SBML's `delay`."""
+
+    def _sympystr(self, printer: sp.StrPrinter) -> str:
+        return f"{printer._print(self.args[0])}({printer._print(T - self.args[1])})"
 
 
-def _exp(x: Expr) -> Expr:
-    return arithmetic.exponential(x, NOWHERE)
+def _function(name: str) -> Callable[..., Expr]:
+    """As the language has it."""
+    return lambda *arguments: functions.applied(name, list(arguments))
+
+
+def _of_inverse(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+    return lambda x: function(1 / x)
+
+
+def _asinh(x: Expr) -> Expr:
+    return sp.log(x + sp.sqrt(x**2 + 1))
+
+
+def _acosh(x: Expr) -> Expr:
+    return sp.log(x + sp.sqrt(x**2 - 1))
+
+
+def _atanh(x: Expr) -> Expr:
+    return sp.log((1 + x) / (1 - x)) / 2
+
+
+def _factorial(n: Expr) -> Expr:
+    if not (n.is_Integer and 0 <= n <= _LARGEST_FACTORIAL):
+        raise Unsupported("the factorial of anything but a plain whole number")
+    return sp.factorial(n)
 
 
 def _truncated(x: Expr) -> Expr:
@@ -44,35 +74,33 @@ _OF_NUMBERS: dict[str, Callable[..., Expr]] = {
     "TIMES": sp.Mul,
     "MINUS": lambda a, b=None: -a if b is None else a - b,
     "DIVIDE": lambda a, b: a / b,
-    "POWER": _power,
-    "FUNCTION_POWER": _power,
-    "FUNCTION_ROOT": lambda degree, x: _power(x, 1 / degree),
-    "FUNCTION_EXP": _exp,
-    "FUNCTION_LN": sp.log,
+    "POWER": _function("pow"),
+    "FUNCTION_POWER": _function("pow"),
+    "FUNCTION_ROOT": lambda degree, x: _function("pow")(x, 1 / degree),
     "FUNCTION_LOG": lambda base, x: sp.log(x) / sp.log(base),
-    "FUNCTION_ABS": arithmetic.absolute,
-    "FUNCTION_FLOOR": sp.floor,
-    "FUNCTION_CEILING": lambda x: -sp.floor(-x),
+    **{f"FUNCTION_{name.upper()}": _function(name) for name in _NAMED_ALIKE.split()},
+    **{f"FUNCTION_ARC{name.upper()}": _function(f"a{name}") for name in ("sin", "cos", "tan")},
+    "FUNCTION_CEILING": _function("ceil"),
+    "FUNCTION_FACTORIAL": _factorial,
     "FUNCTION_QUOTIENT": lambda a, b: _truncated(a / b),
     "FUNCTION_REM": lambda a, b: a - b * _truncated(a / b),
-    "FUNCTION_MIN": sp.Min,
-    "FUNCTION_MAX": sp.Max,
-    "FUNCTION_SIN": sp.sin,
-    "FUNCTION_COS": sp.cos,
-    "FUNCTION_TANH": sp.tanh,
-    "FUNCTION_TAN": lambda x: sp.sin(x) / sp.cos(x),
     "FUNCTION_COT": lambda x: sp.cos(x) / sp.sin(x),
     "FUNCTION_SEC": lambda x: 1 / sp.cos(x),
     "FUNCTION_CSC": lambda x: 1 / sp.sin(x),
     "FUNCTION_COTH": lambda x: 1 / sp.tanh(x),
-    "FUNCTION_SINH": lambda x: (_exp(x) - _exp(-x)) / 2,
-    "FUNCTION_COSH": lambda x: (_exp(x) + _exp(-x)) / 2,
-    "FUNCTION_SECH": lambda x: 2 / (_exp(x) + _exp(-x)),
-    "FUNCTION_CSCH": lambda x: 2 / (_exp(x) - _exp(-x)),
-    "FUNCTION_ARCSINH": lambda x: sp.log(x + sp.sqrt(x**2 + 1)),
-    "FUNCTION_ARCCOSH": lambda x: sp.log(x + sp.sqrt(x**2 - 1)),
-    "FUNCTION_ARCTANH": lambda x: sp.log((1 + x) / (1 - x)) / 2,
+    "FUNCTION_SECH": lambda x: 1 / _function("cosh")(x),
+    "FUNCTION_CSCH": lambda x: 1 / _function("sinh")(x),
+    "FUNCTION_ARCSINH": _asinh,
+    "FUNCTION_ARCCOSH": _acosh,
+    "FUNCTION_ARCTANH": _atanh,
+    "FUNCTION_ARCSEC": _of_inverse(_function("acos")),
+    "FUNCTION_ARCCSC": _of_inverse(_function("asin")),
+    "FUNCTION_ARCCOT": lambda x: sp.Piecewise((-sp.pi / 2, x < 0), (sp.pi / 2, True)) - _function("atan")(x),
+    "FUNCTION_ARCSECH": _of_inverse(_acosh),
+    "FUNCTION_ARCCSCH": _of_inverse(_asinh),
+    "FUNCTION_ARCCOTH": _of_inverse(_atanh),
     "FUNCTION_RATE_OF": RateOf,
+    "FUNCTION_DELAY": Earlier,
     "RELATIONAL_EQ": _chained(sp.Eq),
     "RELATIONAL_NEQ": _chained(sp.Ne),
     "RELATIONAL_LT": _chained(sp.Lt),
@@ -102,6 +130,11 @@ def as_number(value: Expr) -> Expr:
 
 def as_condition(value: Expr) -> Expr:
     return sp.Ne(value, 0) if isinstance(value, sp.Expr) else value
+
+
+def as_text(expr: Expr) -> str:
+    """With pi as a number, since a model may have a `pi` of its own."""
+    return to_text(expr.xreplace({sp.pi: exact(math.pi)}))
 
 
 def to_sympy(node: libsbml.ASTNode, meanings: Mapping[str, Expr], model: libsbml.Model) -> Expr:
@@ -154,6 +187,7 @@ _NODES = {
     **{f: f"FUNCTION_{f.__name__.upper()}" for f in (sp.Abs, sp.floor, sp.Min, sp.Max, sp.sin, sp.cos, sp.tanh)},
     **{sp.Eq: "RELATIONAL_EQ", sp.Ne: "RELATIONAL_NEQ", sp.Lt: "RELATIONAL_LT", sp.Le: "RELATIONAL_LEQ"},
     **{sp.Gt: "RELATIONAL_GT", sp.Ge: "RELATIONAL_GEQ", sp.And: "LOGICAL_AND", sp.Or: "LOGICAL_OR"},
+    **{sp.atan: "FUNCTION_ARCTAN", Earlier: "FUNCTION_DELAY"},
     **{sp.Not: "LOGICAL_NOT", type(sp.true): "CONSTANT_TRUE", type(sp.false): "CONSTANT_FALSE"},
     **{type(sp.pi): "CONSTANT_PI", type(sp.E): "CONSTANT_E"},
 }
@@ -187,6 +221,5 @@ def to_tree(expr: Expr) -> libsbml.ASTNode:
         return _node("DIVIDE", to_tree(sp.Mul(*above)), to_tree(sp.Mul(*below)))
     if expr.func not in _NODES:
         raise Unsupported(f"`{expr.func.__name__}`")
-    return _node(
-        _NODES[expr.func], *map(to_tree, expr.args if expr.is_Pow or expr.is_Relational else sp.ordered(expr.args))
-    )
+    is_in_order = expr.is_Pow or expr.is_Relational or isinstance(expr, Earlier)
+    return _node(_NODES[expr.func], *map(to_tree, expr.args if is_in_order else sp.ordered(expr.args)))

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import sympy as sp
@@ -12,7 +12,7 @@ import sympy as sp
 from sdec.compiler.indexed import Expr, symbol
 from sdec.compiler.system import exact
 from sdec.dsl.diagnostics import Fault
-from sdec.sbml.mathml import RateOf, Unsupported, as_condition, as_number, to_sympy
+from sdec.sbml.mathml import Earlier, RateOf, Unsupported, as_condition, as_number, to_sympy
 from sdec.support.extras import need
 from sdec.support.names import unused
 
@@ -38,21 +38,40 @@ class Item:
 
 @dataclass(frozen=True)
 class Reaction:
+    """A number on either side may be a formula."""
+
     name: str
     description: str
     sources: Mapping[str, Expr]
     sinks: Mapping[str, Expr]
     rate: Expr
 
+    @property
+    def is_flow(self) -> bool:
+        numbers = [*self.sources.values(), *self.sinks.values()]
+        return bool(numbers) and all(number.is_Rational for number in numbers)
+
 
 @dataclass(frozen=True)
 class Trigger:
-    """An event. Unless `armed`, it does not fire if its condition holds at the start."""
+    """An event. It sets each name to its value times its scale, which is a compartment's size for a concentration.
+    Unless it `is_armed`, it does not fire if its condition holds at the start. If it `keeps_values`, they are those of
+    the time at which it was triggered."""
 
     name: str
     condition: Expr
-    armed: bool
-    assignments: Mapping[str, Expr]
+    values: Mapping[str, Expr]
+    scales: Mapping[str, Expr]
+    delay: Expr | None
+    priority: Expr | None
+    is_armed: bool
+    is_persistent: bool
+    keeps_values: bool
+
+    @property
+    def formulas(self) -> list[Expr]:
+        parts = (self.condition, *self.values.values(), *self.scales.values(), self.delay, self.priority)
+        return [part for part in parts if part is not None]
 
 
 class Network:
@@ -63,18 +82,27 @@ class Network:
         self.problems: list[str] = []
         self.remarks: list[str] = []
         self.items: dict[str, Item] = {}
-        self._rules = {rule.getVariable(): rule for rule in model.getListOfRules() if not rule.isAlgebraic()}
-        self._set = {a.getVariable() for event in model.getListOfEvents() for a in event.getListOfEventAssignments()}
+        rules = list(filter(_has_math, model.getListOfRules()))
+        self.problems += ["an algebraic rule" for rule in rules if rule.isAlgebraic()]
+        self._rules = {rule.getVariable(): rule for rule in rules if not rule.isAlgebraic()}
+        self._set = {a.getVariable() for event in model.getListOfEvents() for a in _assignments(event)}
+        self._starts = {a.getSymbol(): a for a in filter(_has_math, model.getListOfInitialAssignments())}
+        targets = {*self._rules, *self._set, *self._starts}
+        self._stoichiometries = {r.getId(): r for r in _references(model) if r.getId() in targets}
         self._names = self._chosen_names()
         self._sizes = {c.getId(): self._size(c) for c in model.getListOfCompartments()}
         self._meanings = self._all_meanings()
-        self._refuse_structure()
-        for element in (*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()):
+        others = sorted(x for x in targets if x not in self._names or model.getReaction(x))
+        self.problems += [f"an assignment to `{x}`, which is no species, compartment or parameter" for x in others]
+        declared = (*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters())
+        for element in (*declared, *self._stoichiometries.values()):
             with self._reading(element):
                 self._declare(element)
         self.reactions = self._each(model.getListOfReactions(), self._reaction)
-        self.events = self._each(self._in_order_of_priority(), self._event)
-        self.constraints = self._each(model.getListOfConstraints(), lambda c: [as_condition(self._math(c))])
+        self.events = self._each(model.getListOfEvents(), self._event)
+        self.constraints = self._each(
+            filter(_has_math, model.getListOfConstraints()), lambda c: [as_condition(self._math(c))]
+        )
 
     @contextmanager
     def _reading(self, element: libsbml.SBase) -> Iterator[None]:
@@ -95,7 +123,7 @@ class Network:
         """Each id as it is, unless the language reserves it or would read it as a differential."""
         m = self._model
         groups = (m.getListOfSpecies(), m.getListOfCompartments(), m.getListOfParameters(), m.getListOfReactions())
-        ids = [element.getId() for group in groups for element in group]
+        ids = [element.getId() for group in groups for element in group] + list(self._stoichiometries)
         clashes = {"t", "dt"} | {f"d{x}" for x in ids if m.getSpecies(x) or x in self._rules}
         self._reserved = clashes | set(ids)
         names = {x: self.new_name(f"{x}_") if x in clashes else x for x in ids}
@@ -110,7 +138,7 @@ class Network:
     def _size(self, compartment: libsbml.Compartment) -> Expr:
         """A compartment that always has size 1, or that has no size, is left out of the formulas."""
         name = compartment.getId()
-        is_fixed = name not in self._rules and name not in self._set and not self._model.getInitialAssignment(name)
+        is_fixed = name not in self._rules and name not in self._set and name not in self._starts
         if is_fixed and (not compartment.isSetSize() or compartment.getSize() == 1):
             self.remarks.append(f"The compartment `{name}` has size 1, so its amounts are also concentrations.")
             return sp.S.One
@@ -123,14 +151,8 @@ class Network:
         return sp.S.One if is_amount else self._sizes.get(species.getCompartment(), sp.S.One)
 
     def _all_meanings(self) -> dict[str, Expr]:
-        references = (
-            r for x in self._model.getListOfReactions() for r in (*x.getListOfReactants(), *x.getListOfProducts())
-        )
-        numbers = {
-            r.getId(): exact(r.getStoichiometry())
-            for r in references
-            if r.getId() and abs(r.getStoichiometry()) < 1e300
-        }
+        given = {r.getId(): _finite(r.getStoichiometry()) for r in _references(self._model) if r.getId()}
+        numbers = {name: number for name, number in given.items() if number is not None}
         rates = {r.getId(): symbol(f"#{r.getId()}") for r in self._model.getListOfReactions()}
         return numbers | {x: symbol(name) / self._scale(x) for x, name in self._names.items()} | self._sizes | rates
 
@@ -143,6 +165,8 @@ class Network:
         return expr
 
     def _rate_of(self, expr: Expr) -> Expr:
+        if expr.has(Earlier):
+            raise Unsupported("the rate of change of a delayed value")
         ids = {name: x for x, name in self._names.items()}
         return sp.Add(*(expr.diff(x) * self._slope(ids[x.name]) for x in expr.free_symbols if x.name in ids))
 
@@ -160,25 +184,13 @@ class Network:
         )
         return sp.Add(*(number * self._rate(reaction) for number, reaction in changes if number))
 
-    def _refuse_structure(self) -> None:
-        m = self._model
-        self.problems += ["an algebraic rule" for rule in m.getListOfRules() if rule.isAlgebraic()]
-        if m.isSetConversionFactor() or any(s.isSetConversionFactor() for s in m.getListOfSpecies()):
-            self.problems.append("a conversion factor")
-        targets = [*self._rules, *self._set, *(a.getSymbol() for a in m.getListOfInitialAssignments())]
-        others = sorted(x for x in set(targets) if x not in self._names or m.getReaction(x))
-        self.problems += [f"an assignment to `{x}`, which is no species, compartment or parameter" for x in others]
-
     def _declare(self, element: libsbml.SBase) -> None:
         name, rule = element.getId(), self._rules.get(element.getId())
         if self._sizes.get(name) == 1:
             return
         is_species, size = bool(self._model.getSpecies(name)), self._scale(name)
-        if (
-            is_species
-            and element.getConstant()
-            and any(x.name in (*self._rules, *self._set) for x in size.free_symbols)
-        ):
+        is_resized = any(x.name in (*self._rules, *self._set) for x in size.free_symbols)
+        if is_species and element.getConstant() and is_resized:
             raise Unsupported("a constant concentration in a compartment whose size changes")
         value = size * as_number(self._math(rule)) if rule and not rule.isRate() else None
         start = self._start(element) if value is None else None
@@ -187,10 +199,12 @@ class Network:
         self.items[self._names[name]] = Item(self._names[name], description, is_species, start, value, slope)
 
     def _start(self, element: libsbml.SBase) -> Expr | None:
-        if assignment := self._model.getInitialAssignment(element.getId()):
+        if assignment := self._starts.get(element.getId()):
             return self._scale(element.getId()) * as_number(self._math(assignment))
         if element.getId() in self._sizes:
             return _finite(element.getSize())
+        if element.getId() in self._stoichiometries:
+            return _finite(element.getStoichiometry())
         if not self._model.getSpecies(element.getId()):
             return _finite(element.getValue() if element.isSetValue() else None)
         if element.isSetInitialConcentration() and (value := _finite(element.getInitialConcentration())) is not None:
@@ -204,13 +218,28 @@ class Network:
             for reference in references:
                 if (species := self._model.getSpecies(reference.getSpecies())) is None:
                     raise Unsupported(f"the undefined species `{reference.getSpecies()}`")
-                formula = reference.getStoichiometryMath()
-                number = self._math(formula) if formula else _finite(reference.getStoichiometry())
-                if number is None or not number.is_Rational:
-                    raise Unsupported(f"a stoichiometry of `{species.getId()}` that is not a fixed number")
-                if number and not species.getBoundaryCondition():
-                    sides[side ^ bool(number < 0)][self._names[species.getId()]] += abs(number)
+                if species.getBoundaryCondition():
+                    continue
+                if (number := self._stoichiometry(reference) * self._factor(species)) != 0:
+                    is_negative = bool(number.is_negative)
+                    sides[side ^ is_negative][self._names[species.getId()]] += -number if is_negative else number
         return dict(sides[0]), dict(sides[1])
+
+    def _stoichiometry(self, reference: libsbml.SpeciesReference) -> Expr:
+        if reference.getId() in self._stoichiometries:
+            return self._meanings[reference.getId()]
+        if _has_math(formula := reference.getStoichiometryMath()):
+            return as_number(self._math(formula))
+        if (number := _finite(reference.getStoichiometry())) is None:
+            raise Unsupported(f"a stoichiometry of `{reference.getSpecies()}` that has no value")
+        return number / reference.getDenominator()
+
+    def _factor(self, species: libsbml.Species) -> Expr:
+        """What a unit of a reaction's extent is in units of this species."""
+        name = species.getConversionFactor() or self._model.getConversionFactor()
+        if name and name not in self._meanings:
+            raise Unsupported(f"the undefined conversion factor `{name}`")
+        return self._meanings[name] if name else sp.S.One
 
     def _rate(self, reaction: libsbml.Reaction) -> Expr:
         if (law := reaction.getKineticLaw()) is None:
@@ -227,56 +256,59 @@ class Network:
         return as_number(self._math(law, local))
 
     def _reaction(self, reaction: libsbml.Reaction) -> list[Reaction]:
-        """A reversible reaction whose law is a difference becomes two flows, so that each can fire as an event."""
+        """A reversible reaction whose law is a difference becomes two flows, so that each can fire as an event.
+        The rate of one that is not just one flow is kept as a rule."""
         if reaction.getFast():
             raise Unsupported("a fast reaction")
         name, (sources, sinks), rate = self._names[reaction.getId()], self._sides(reaction), self._rate(reaction)
         description = reaction.getName() if reaction.getName() != name else ""
-        if not sources and not sinks:
-            self.remarks.append(f"The reaction `{name}` changes no species, and is left out.")
-            return []
-        if reaction.getReversible() and (both := _directions(rate)):
-            back = Reaction(self.new_name(f"{name}_reverse"), "", sinks, sources, both[1])
-            return [Reaction(name, description, sources, sinks, both[0]), back]
-        return [Reaction(name, description, sources, sinks, rate)]
-
-    def _in_order_of_priority(self) -> list[libsbml.Event]:
-        def rank(event: libsbml.Event) -> float:
-            with self._reading(event):
-                if not (
-                    priority := self._math(event.getPriority()) if event.isSetPriority() else sp.S.Zero
-                ).is_Rational:
-                    raise Unsupported("a priority that is not a fixed number")
-                return -float(priority)
-            return 0.0
-
-        return sorted(self._model.getListOfEvents(), key=rank)
+        whole = Reaction(name, description, sources, sinks, rate)
+        both = _directions(rate) if whole.is_flow and reaction.getReversible() else None
+        if whole.is_flow and not both:
+            return [whole]
+        self.items[name] = Item(name, "" if both else description, False, None, rule=rate)
+        if both:
+            return [
+                replace(whole, rate=both[0]),
+                Reaction(self.new_name(f"{name}_reverse"), "", sinks, sources, both[1]),
+            ]
+        return [replace(whole, rate=symbol(name))] if sources or sinks else []
 
     def _event(self, event: libsbml.Event) -> list[Trigger]:
-        if event.isSetDelay() and self._math(event.getDelay()) != 0:
-            raise Unsupported("a delay")
-        targets = {a.getVariable(): a for a in event.getListOfEventAssignments() if a.getVariable() in self._names}
+        """One with no trigger never fires."""
+        if not _has_math(event.getTrigger()):
+            return []
+        targets = {a.getVariable(): a for a in _assignments(event) if a.getVariable() in self._names}
         if any(self._scale(x).has(*(symbol(self._names[y]) for y in targets)) for x in targets):
             raise Unsupported("setting a concentration together with its compartment's size")
-        values = {self._names[x]: self._scale(x) * as_number(self._math(a)) for x, a in targets.items()}
-        condition = as_condition(self._math(event.getTrigger()))
-        self._check_independent(event, values)
-        name = re.sub(r"\s+", " ", event.getName() or event.getId())
-        return [Trigger(name, condition, not event.getTrigger().getInitialValue(), values)] if values else []
-
-    def _check_independent(self, event: libsbml.Event, values: Mapping[str, Expr]) -> None:
-        """Events that fire together see one another's effects here, which SBML allows only if they ask for it."""
-        read = {x.name for value in values.values() for x in value.free_symbols}
-        twins = (
-            other
-            for other in self._model.getListOfEvents()
-            if other != event
-            and other.getTrigger()
-            and self._math(other.getTrigger()) == self._math(event.getTrigger())
+        delay, priority = (
+            as_number(self._math(part)) if _has_math(part) else None for part in (event.getDelay(), event.getPriority())
         )
-        written = {self._names.get(a.getVariable()) for other in twins for a in other.getListOfEventAssignments()}
-        if event.getUseValuesFromTriggerTime() and read & written:
-            raise Unsupported("values from the trigger time, which another event with the same trigger changes")
+        trigger = Trigger(
+            name=re.sub(r"\s+", " ", event.getName() or event.getId()),
+            condition=as_condition(self._math(event.getTrigger())),
+            values={self._names[x]: as_number(self._math(a)) for x, a in targets.items()},
+            scales={self._names[x]: self._scale(x) for x in targets},
+            delay=None if delay == 0 else delay,
+            priority=priority,
+            is_armed=not event.getTrigger().getInitialValue(),
+            is_persistent=event.getTrigger().getPersistent(),
+            keeps_values=event.getUseValuesFromTriggerTime(),
+        )
+        return [trigger] if targets else []
+
+
+def _has_math(holder: libsbml.SBase | None) -> bool:
+    """From Level 3 Version 2 on a formula may be left out, and its rule or assignment then does nothing."""
+    return holder is not None and holder.isSetMath()
+
+
+def _assignments(event: libsbml.Event) -> list[libsbml.EventAssignment]:
+    return list(filter(_has_math, event.getListOfEventAssignments()))
+
+
+def _references(model: libsbml.Model) -> list[libsbml.SpeciesReference]:
+    return [r for x in model.getListOfReactions() for r in (*x.getListOfReactants(), *x.getListOfProducts())]
 
 
 def _finite(value: float | None) -> Expr | None:

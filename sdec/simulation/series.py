@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdec.compiler.evaluate import evaluate
-from sdec.compiler.indexed import Expr, names_in
+from sdec.compiler.indexed import Expr, names_in, total
 from sdec.compiler.lowering import fragments
 from sdec.compiler.system import Quantity
 from sdec.compiler.values import as_it_varies, at_time
@@ -31,13 +31,16 @@ def recorded(run: RunRecord, name: str) -> Series:
 
 
 def find(run: RunRecord, instance: ModelInstance, name: str) -> Series:
-    """`name` is a variable, an entry, a `let` or any model text."""
+    """`name` is a variable, an entry, a `let`, the label of a flow or any model text."""
     if name in run.places:
         return recorded(run, name)
     let = instance.system.named.get(name)
     if let and let.kind == "let" and let.shape:
         entries = [_computed(run, instance, let.at(position)) for position in let.positions()]
         return Series(Paths(np.stack(entries, axis=1)), let.shape)
+    if not let and (flows := [flow for flow in instance.system.flows if name and flow.label == name]):
+        rate = sum(total(flow.rate, *flow.loops) for flow in flows)
+        return Series(Paths(_computed(run, instance, rate)[:, None]), ())
     try:
         expr = fragments.expression(instance.system, name)
     except ModelError as error:

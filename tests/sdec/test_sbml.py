@@ -1,6 +1,7 @@
 """SBML, against libRoadRunner and the SBML Test Suite's exact moments."""
 
 import csv
+import os
 
 import libsbml
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from pytest import approx
 
 import sdec
+from sdec.dsl.source import Source
+from sdec.sbml.documents import read_document
 from sdec.sbml.exporting import to_sbml
 
 
@@ -102,16 +105,16 @@ def test_sizes_rules_and_events_agree_with_roadrunner(tmp_path):
 
 
 def test_a_trigger_that_turns_true_just_after_the_start_fires(tmp_path):
-    assert sdec.load(sbml(tmp_path)).simulate(1)["C"][0, 0] == 0
+    start, soon = sdec.load(sbml(tmp_path)).simulate(1e-6, every=1e-6)["C"][0]
+    assert start == 1.5 and soon == approx(0, abs=1e-5)
 
 
 def test_all_that_cannot_be_imported_is_named(tmp_path):
     def edit(model):
         model.createAlgebraicRule().setMath(libsbml.parseL3Formula("k - 1"))
-        model.getEvent(0).createDelay().setMath(libsbml.parseL3Formula("2"))
-        model.getReaction("swap").getKineticLaw().setMath(libsbml.parseL3Formula("delay(A, 1)"))
+        model.getReaction("swap").getKineticLaw().setMath(libsbml.parseL3Formula("factorial(A)"))
 
-    with pytest.raises(sdec.Error, match="(?s)algebraic rule.*reaction `swap`: the function `delay`.*event: a delay"):
+    with pytest.raises(sdec.Error, match="(?s)algebraic rule.*reaction `swap`: the factorial"):
         sdec.load(sbml(tmp_path, edit))
 
 
@@ -160,3 +163,60 @@ def test_convert_refuses_noise_unless_told(cli, tmp_path):
     cli("convert", "sir", "sir.xml", "--without-noise")
     cli("convert", "sir.xml", "sir.sde")
     assert "infection: S -> I @ beta*I*S/N" in (tmp_path / "sir.sde").read_text()
+
+
+def test_the_semantic_suite(reference):
+    """Each case passes or is refused. Every third is run, unless SDEC_TRIALS is set."""
+    cases = sorted((reference / "semantic").glob("*/*-settings.txt"))[:: 1 if os.environ.get("SDEC_TRIALS") else 3]
+    passed = 0
+    for case in cases:
+        settings = {
+            key: text.strip() for key, _, text in (line.partition(":") for line in case.read_text().splitlines())
+        }
+        path = max(case.parent.glob("*-sbml-*.xml"))
+        try:
+            m = sdec.load(path)
+        except sdec.Error as error:
+            assert str(error).startswith("cannot import"), path
+            continue
+        run = m.simulate(float(settings["duration"]), every=float(settings["duration"]) / int(settings["steps"]))
+        header, *rows = csv.reader(next(case.parent.glob("*results.csv")).read_text().split())
+        document = read_document(Source("", path.read_text()), path)
+        for name, wanted in zip(header[1:], np.array(rows, dtype=float).T[1:], strict=True):
+            species = document.getModel().getSpecies(name)
+            size = species.getCompartment() if species and name in settings["concentration"].split(", ") else "1"
+            found = run["/".join("1" if f"compartment `{x}` has size 1" in m.text else x for x in (name, size))][0]
+            allowed = float(settings["absolute"]) + float(settings["relative"]) * abs(wanted)
+            assert (abs(found - wanted) <= allowed).all(), (path.name, name)
+        passed += 1
+    assert passed >= 0.8 * len(cases)
+
+
+def test_formulas_for_numbers_and_rules_that_are_constant(tmp_path):
+    def edit(model):
+        model.removeEvent(3)
+        model.getSpecies("B").setConversionFactor("dA")
+        model.getReaction("eat").getProduct(0).setId("yield")
+        model.createParameter().setId("double")
+        model.getParameter("double").setConstant(False)
+        for name, formula in {"yield": "double + time/5", "double": "2*dA"}.items():
+            rule = model.createAssignmentRule()
+            rule.setVariable(name)
+            rule.setMath(libsbml.parseL3Formula(formula))
+
+    m = sdec.load(sbml(tmp_path, edit))
+    assert m.parameters["double"] == 0.8 and "Sum" in m.simulate(1).to_pandas()
+    run = m.with_values(k_swap=0, dA_=0, A=0).simulate(0.01, every=0.01)
+    assert run["A"][0, -1] == approx(2.5 * 0.4 * 0.01**2 / 10, rel=0.01)
+
+
+def test_delays_and_waiting_events_come_back_from_an_export(tmp_path):
+    m = sdec.parse(
+        'param k = 1\ncompartment X = 1, Y = 0\nout: X -> Y @ k*X(t - 0.5)/3 "discharged"\n'
+        "when Y > 0.3 after 1: k = at_trigger(X)\nwhen X < 2 initially lasting 0.25: Y = Y + 0.1\n"
+        "every 1 from 0.5 to 2: X = X + 0.2\ntime 2020-03-01 to 2020-03-05"
+    )
+    (tmp_path / "m.xml").write_text(to_sbml(m._system), encoding="utf-8")
+    back = sdec.load(tmp_path / "m.xml")
+    assert '"discharged"' in back.text and str(back.simulate().dates[-1])[:10] == "2020-03-05"
+    assert back.simulate(every=0.4)["Y"] == approx(m.simulate(every=0.4)["Y"])
