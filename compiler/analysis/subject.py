@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.budget import Unknown, if_known
 from sdec.compiler.analysis.periods import Season, season_of
 from sdec.compiler.analysis.proof.dynamics import dynamics, refuse_drawn
 from sdec.compiler.analysis.proof.polynomials import above_zero
@@ -50,12 +50,19 @@ class Subject:
             raise Unknown(f"the model, with {self.size:,} variables, is too large: this works for up to {limits}")
 
     @cached_property
-    def system(self) -> System:
+    def with_delays(self) -> System:
         """Without idle guards; and if it `is_flat`, without strata and in its independent parameters."""
         refuse_drawn(self.whole)
-        if self.whole.delayed:
-            raise Unknown("the model has a delay")
         return unguarded(written_out(self.whole) if self.is_flat else self.whole)
+
+    @cached_property
+    def system(self) -> System:
+        """The same with the present in place of the past. `structure.delays` says where that will do."""
+        return self.with_delays.without_delays() if self.whole.delayed else self.with_delays
+
+    def need_no_delay(self, what: str) -> None:
+        if self.whole.delayed:
+            raise Unknown(f"the model has a delay, and {what} only without one")
 
     @cached_property
     def states(self) -> tuple[Quantity, ...]:
@@ -89,9 +96,9 @@ class Subject:
 
     def is_nonnegative(self, expr: Expr) -> bool:
         """For all values of the parameters in their ranges, as far as the shape of `expr` shows."""
-        if not self.is_flat:
+        model = if_known(lambda: dynamics(self.whole, True)) if self.is_flat else None
+        if model is None:
             return is_nonnegative(sp.S(expr), self.system)
-        model = dynamics(self.whole, True)
         return Region(model, tuple(map(above_zero, model.symbols("compartment")))).general.sign(sp.S(expr)) is not None
 
     def measure(self, expr: Expr) -> Measure:
@@ -105,7 +112,7 @@ class Subject:
     @cached_property
     def season(self) -> Season | None:
         """None unless the model repeats in time, and no time to hold it at was asked for."""
-        if self.time is not None or not self.varies or not self.is_flat:
+        if self.time is not None or not self.varies or not self.is_flat or self.whole.delayed:
             return None
         return season_of(self.system, self.values)
 

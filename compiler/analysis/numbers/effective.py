@@ -30,6 +30,7 @@ class Effective:
     def __init__(self, subject: Subject, paths: int) -> None:
         self._subject = running = _Running(subject.whole, subject.given)
         try:
+            subject.need_no_delay("it is defined")
             chosen = split(running)
         except Unknown as reason:
             raise Unknown(f"R_t is unknown, because {reason}") from None

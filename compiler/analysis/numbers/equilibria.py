@@ -14,6 +14,7 @@ from sdec.compiler.algebra import expand, length, vanishes
 from sdec.compiler.analysis.budget import TooMuchWork, Unknown, attempt
 from sdec.compiler.analysis.numbers import rest_points
 from sdec.compiler.analysis.structure.allowance import Allowance, factored_if_short
+from sdec.compiler.analysis.structure.delays import slopes_at
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports, while_zero
 from sdec.compiler.analysis.structure.elimination import conserved, eliminate_rates, substituted
 from sdec.compiler.analysis.structure.infected import find
@@ -24,9 +25,10 @@ from sdec.compiler.analysis.structure.spectral import matrix_blocks
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.analysis.wording import listed, paragraphs, unknown_because
 from sdec.compiler.calculus import mean_drift_terms
+from sdec.compiler.derivative import Field
 from sdec.compiler.document import Document, Heading, Presentable, say, show
 from sdec.compiler.evaluate import evaluate
-from sdec.compiler.indexed import Expr, symbol
+from sdec.compiler.indexed import Expr, names_in, symbol
 
 _LONGEST_SHOWN = 80
 _FOR_STABILITY = 2500  # units of work: conditions that take more are too long to show
@@ -111,6 +113,8 @@ def equilibria(subject: Subject) -> Equilibria:
     found, notes = [*flow.disease_free(), *flow.others()], [*subject.drift_notes]
     if flow.tallies and len(found) > 1:
         notes.append(f"Left out, because they only accumulate: {', '.join(flow.tallies)}.")
+    if subject.whole.delayed:
+        notes.append("A delay does not move an equilibrium. Where it may change the stability, that is left open.")
     if all(equilibrium.kind == "disease-free" for equilibrium in found):
         none = "no other" if found else "none"
         notes.append(f"A search from many starts found {none}. That does not prove that there is none.")
@@ -159,9 +163,18 @@ class _Flow:
             Jacobian(mean_drift_terms(subject.held), self._variables),
         )
         self._weights = conserved([[row.xreplace(subject.zeros)] for row in self._jacobian.rows]) if self._xs else []
+        if subject.whole.delayed:
+            self._need_same_totals()
         self._totals = [
             sp.Add(*(w * (x - subject.initial[x]) for w, x in zip(ws, self._xs, strict=True))) for ws in self._weights
         ]
+
+    def _need_same_totals(self) -> None:
+        drift = Field(mean_drift_terms(self._subject.with_delays))
+        for weights in self._weights:
+            change = sp.Add(*(w * drift(x) for w, x in zip(weights, self._xs, strict=True)))
+            if names_in(expand(change)) & self._subject.with_delays.names("delayed"):
+                raise Unknown("those who wait out a delay are part of a total, so the equilibria depend on the past")
 
     @cached_property
     def _strains(self) -> list[frozenset[str]]:
@@ -224,7 +237,12 @@ class _Flow:
         basis = scipy.linalg.null_space(np.array(self._weights, dtype=float)) if self._weights else np.eye(len(slopes))
         roots = sorted(map(complex, np.linalg.eigvals(basis.T @ slopes @ basis)), key=lambda root: -root.real)
         top, noise = roots[0].real if roots else 0.0, 1e-12 * np.abs(np.linalg.eigvals(slopes)).max()
-        return Equilibrium(kind, values, {}, None if abs(top) <= noise else top < 0, tuple(roots))
+        stable = None if abs(top) <= noise else top < 0
+        rest = {**self._subject.values, **values}
+        if self._subject.whole.delayed and (loops := list(slopes_at(self._subject, rest).delayed_loops())):
+            keeps_sign = all(loop.is_cooperative for loop in loops)  # though the roots move
+            return Equilibrium(kind, values, {}, stable if keeps_sign else None, ())
+        return Equilibrium(kind, values, {}, stable, tuple(roots))
 
     def with_formulas(self, equilibrium: Equilibrium) -> Equilibrium:
         chain, subject = equilibrium._chain, self._subject
@@ -266,6 +284,7 @@ class _Flow:
         """Routh and Hurwitz's conditions, where the Jacobian falls into blocks of three rows at most."""
         if (
             equilibrium.stable is None
+            or self._subject.whole.delayed
             or not all(x.name in equilibrium.state for x in self._xs)
             or len(self._weights) > 1
         ):

@@ -101,6 +101,7 @@ def _checked_frequencies(frequencies: ArrayLike) -> np.ndarray:
 
 
 def fluctuations(subject: Subject, equilibria: Equilibria, demographic: bool) -> Fluctuations:
+    subject.need_no_delay("fluctuations are derived")
     held_notes = need_steady(subject)
     equilibrium, choice_notes = _chosen(subject, equilibria)
     noise_notes = tuple(_about_noise(subject, demographic))

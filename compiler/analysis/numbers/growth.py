@@ -12,6 +12,7 @@ from sdec.compiler.algebra import expand, factored, greatest, tidy, vanishes
 from sdec.compiler.analysis.budget import Unknown, attempt, if_known
 from sdec.compiler.analysis.numbers import floquet
 from sdec.compiler.analysis.numbers.averages import Average, average
+from sdec.compiler.analysis.numbers.delayed_growth import delayed_rate
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
 from sdec.compiler.analysis.numbers.moments import while_positive
 from sdec.compiler.analysis.numbers.next_generation import radius, split
@@ -20,8 +21,9 @@ from sdec.compiler.analysis.numbers.period_means import mean_without_noise, seas
 from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0
 from sdec.compiler.analysis.numbers.reproduction import formula_conditions, matrices, reproduction
 from sdec.compiler.analysis.numbers.short_run import check
-from sdec.compiler.analysis.structure import spectral
+from sdec.compiler.analysis.structure import delays, spectral
 from sdec.compiler.analysis.structure.disease_free import disease_free, imports, while_zero
+from sdec.compiler.analysis.structure.infected import find
 from sdec.compiler.analysis.structure.linearised import Linear, linearise
 from sdec.compiler.analysis.structure.seasons import through_seasons
 from sdec.compiler.analysis.subject import Subject
@@ -46,7 +48,12 @@ class Growth:
 @lru_cache(maxsize=16)
 def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     """Without a simulator, a rate that would need one is None, and no average is checked against a run."""
-    found = _with_noise(through_seasons(subject), simulate) if subject.is_flat else _without_noise(subject)
+    if subject.whole.delayed:
+        delays.need_prompt_hosts(subject, find(subject).names)
+    if subject.whole.delayed and delays.reaches(subject, find(subject).names):
+        found = Growth(Measure(None, delayed_rate(subject)), _r0(subject))
+    else:
+        found = _with_noise(through_seasons(subject), simulate) if subject.is_flat else _without_noise(subject)
     if subject.season:
         note = f"The model repeats every {subject.season.period:g}. The growth rate is over whole periods."
         found = replace(found, notes=(note, *found.notes))

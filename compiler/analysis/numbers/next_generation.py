@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.structure import delays
 from sdec.compiler.analysis.structure.disease_free import DiseaseFree, disease_free
 from sdec.compiler.analysis.structure.infected import Infection, Kind, find, on_face
 from sdec.compiler.analysis.structure.jacobian import Jacobian
@@ -59,12 +60,26 @@ def split(subject: Subject) -> Split:
         raise Unknown(f"{count:,} infected variables are too many: matrices are formed for up to {_MOST_INFECTED:,}")
     if _switches_with_infection(disease_free(subject)):
         raise Unknown("a rate switches just where the infection is 0, so it has no one slope there")
+    if subject.whole.delayed:
+        infected_slopes(subject)
     for candidate in _candidates(subject, infection):
         if candidate.new and _ends(candidate.matrices(disease_free(subject).values)[1]):
             return candidate
     if not infection.kinds():
         raise Unknown("nothing brings new infections into the infected variables")
     raise Unknown("a small infection does not end at a positive rate, even with no new infections: V has no inverse")
+
+
+def infected_slopes(subject: Subject) -> delays.Slopes:
+    """For a model with delays. Raises Unknown unless they only put gains off, and so leave the threshold as it is."""
+    names = find(subject).names
+    delays.need_prompt_hosts(subject, names)
+    if problem := disease_free(subject).unsettled:
+        raise Unknown(problem)
+    slopes = delays.slopes_at(subject, disease_free(subject).values).among(delays.entries_of(subject, names))
+    if not slopes.is_cooperative:
+        raise Unknown("the infected lose at a delayed rate, so the next generation is not that of the rates alone")
+    return slopes
 
 
 def _switches_with_infection(state: DiseaseFree) -> bool:

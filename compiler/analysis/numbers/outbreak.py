@@ -59,6 +59,7 @@ class Outbreak(Presentable):
 
 
 def outbreak(subject: Subject) -> Outbreak:
+    subject.need_no_delay("outbreaks are derived")
     held_notes, state = need_steady(subject), disease_free(subject)
     moves = transitions(state)
     if outside := imports(state):

@@ -107,7 +107,13 @@ def r0_value(subject: Subject) -> float:
 def carried_over(base: Subject, given: Values) -> tuple[DiseaseFree, float] | None:
     """The disease-free state and R0 at other values, by the structure of `base`, which saves finding it afresh. None if
     that may not hold there, as where something is on that `base` has switched off."""
-    if base.varies or split(base).is_fallback or disease_free(base).problem or _jumping_nonlinearly(base):
+    if (
+        base.varies
+        or base.whole.delayed
+        or split(base).is_fallback
+        or disease_free(base).problem
+        or _jumping_nonlinearly(base)
+    ):
         return None
     values = base.spread(given)
     if any(np.asarray(values[name])[is_off].any() for name, is_off in _switched_off(base).items()):

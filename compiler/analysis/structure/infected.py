@@ -4,7 +4,7 @@ The infected are a smallest set that stays at 0 once it is 0, and that multiplie
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
 
@@ -13,6 +13,7 @@ import sympy as sp
 from scipy.sparse.csgraph import connected_components
 
 from sdec.compiler.analysis.budget import Unknown
+from sdec.compiler.analysis.structure.delays import waiting_rooms
 from sdec.compiler.analysis.structure.pieces import Piece, cut
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.evaluate import evaluate
@@ -73,8 +74,17 @@ def find(subject: Subject) -> Infection:
     if any(not isinstance(k, Index) for target in declared for k in subscripts_of(target)):
         subject.need_flat()
     names = frozenset(map(name_of, declared)) or _inferred(subject, pieces)
+    if subject.whole.delayed:
+        names -= frozenset() if declared else waiting_rooms(subject, names)
+        pieces = [_from_hosts(piece, names) for piece in pieces]
     infected = tuple(x for x in subject.states if x.name in names)
     return Infection(infected, tuple(x for x in subject.states if x.name not in names), tuple(pieces), bool(declared))
+
+
+def _from_hosts(piece: Piece, infected: Names) -> Piece:
+    """Those who arrive after a delay came from the hosts in the rate, and not from where they waited."""
+    has_waited = piece.target in infected and piece.sources and piece.sources.isdisjoint(piece.reads | infected)
+    return replace(piece, sources=frozenset(), donors=piece.reads - infected) if has_waited else piece
 
 
 def _inferred(subject: Subject, pieces: Sequence[Piece]) -> Names:

@@ -245,6 +245,8 @@ def _local_verdict(result: Extinction) -> str:
 
 def _with_one_dimension(subject: Subject, result: Extinction) -> Extinction:
     infected = find(subject).infected
+    if subject.whole.delayed:
+        return result
     if result.verdict != "invades" or not subject.is_flat or len(infected) > 1 or infected[0].kind != "compartment":
         return result
     line = if_known(lambda: _line(subject, infected[0].ref))
