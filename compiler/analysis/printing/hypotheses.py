@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from sdec.compiler.algebra import length
+from sdec.compiler.analysis.printing import delays
 from sdec.compiler.analysis.printing.lines import Line, joined, relation
 from sdec.compiler.analysis.proof.checker import Theorem
 from sdec.compiler.analysis.proof.claims import (
@@ -60,6 +61,8 @@ def _conditions(theorem: Theorem) -> Iterator[Line]:
         is_about_a_setting = fact.has(*model.switched) and fact not in in_range
         if is_about_a_setting or not is_orthant(theorem, fact) and _start_may_miss(theorem.parameters.general, fact):
             yield Line("It needs {} at the start, as at the current values.", relation(fact))
+    for start in delays.starts(theorem):
+        yield Line("It needs {} at the start, as at the current values.", start)
     signs = [above_zero(x, strictly) for x in model.symbols("compartment") for strictly in (False, True)]
     for fact in domain.assumed:
         if not is_orthant(theorem, fact) and (isinstance(claim, Invariance) or fact not in signs):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from sdec.compiler.algebra import tidy
-from sdec.compiler.analysis.printing import boundaries, comparison, persistence
+from sdec.compiler.analysis.printing import boundaries, comparison, delays, persistence
 from sdec.compiler.analysis.printing.inequalities import derived, readable
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, joined
 from sdec.compiler.analysis.printing.names import domain_letter, letter
@@ -36,7 +36,9 @@ def proof(theorem: Theorem) -> Iterator[Line]:
     elif isinstance(claim, GrowthBounds):
         yield from _growth(theorem)
     else:
+        yield from delays.opening(theorem)
         yield from boundaries.invariance(theorem)
+        yield from delays.steps(theorem)
     if isinstance(claim, LyapunovBound):
         yield from _lyapunov(theorem, claim)
     if isinstance(claim, ExtinctionBound):

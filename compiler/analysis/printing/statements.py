@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from sdec.compiler.algebra import factored, length, tidy, vanishes
-from sdec.compiler.analysis.printing import comparison, persistence
+from sdec.compiler.analysis.printing import comparison, delays, persistence
 from sdec.compiler.analysis.printing.hypotheses import domain_of, is_orthant, needs_of, shown_facts
 from sdec.compiler.analysis.printing.lines import NOTHING, Line, in_a_row, joined, relation
 from sdec.compiler.analysis.printing.names import domain_letter, letter
@@ -75,6 +75,7 @@ def _hypotheses(theorem: Theorem) -> Line:
         lines = [Line("Theorem. Let the parameters be in their ranges{}.", also)]
     if any(event.kind == "when" for event in theorem.system.events):
         lines.append(Line("Let events fire finitely often in a finite time."))
+    lines += delays.hypotheses(theorem)
     horizon = theorem.system.horizon
     if horizon is not None and horizon.start != 0 and _reads_the_time(theorem):
         lines.append(Line("Let ${} >= {}$.", T, horizon.start))

@@ -22,6 +22,7 @@ from sdec.compiler.analysis.proof.claims import (
     Shape,
 )
 from sdec.compiler.analysis.proof.comparison import comparison
+from sdec.compiler.analysis.proof.delays import require_claim_despite_delays
 from sdec.compiler.analysis.proof.dynamics import Dynamics, Rejected, dynamics
 from sdec.compiler.analysis.proof.extinction import extinction
 from sdec.compiler.analysis.proof.growth import growth
@@ -100,6 +101,8 @@ def _run(check: Check, system: System, claim: Claim) -> None:
         as_written = replace(check, model=_dynamics_for(system, replace(claim, with_numbers=False)), findings=[])
         invariance(as_written, Domain(assumed=claim.domain.facts), may_be_signed=True)
     _RULES[type(claim)](check, claim)
+    if system.delayed:
+        require_claim_despite_delays(check, claim)
 
 
 def _dynamics_for(system: System, claim: Claim) -> Dynamics:

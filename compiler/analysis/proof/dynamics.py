@@ -8,9 +8,10 @@ import sympy as sp
 
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.proof.enclosure import is_above_zero
-from sdec.compiler.analysis.proof.polynomials import above_zero
+from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, is_zero
 from sdec.compiler.analysis.proof.substitution import filled
-from sdec.compiler.calculus import Coefficients, Jump, coefficients
+from sdec.compiler.calculus import Coefficients, Jump, along, coefficients
+from sdec.compiler.derivative import partial
 from sdec.compiler.expansion import switched_entries, written_out
 from sdec.compiler.guards import unguarded
 from sdec.compiler.indexed import Expr
@@ -23,7 +24,7 @@ from sdec.compiler.values import reads, valued_in_order
 _PARTS = {"source", "name", "title", "dimensions", "quantities", "flows", "terms", "events", "correlations"}
 _PARTS |= {"stratonovich", "perturbed", "followers", "infected", "infections", "assumptions", "lyapunov"}
 _PARTS |= {"horizon", "scenarios", "calendar", "readings", "recorded_lets"}
-_KINDS = {"param", "compartment", "state", "count", "let", "input", "wiener", "poisson", "random"}
+_KINDS = {"param", "compartment", "state", "count", "let", "input", "wiener", "poisson", "random", "delayed"}
 _EVENTS = {"at", "every", "when"}
 _EVENT_PARTS = {"kind", "triggers", "assignments", "span", "first", "last"}  # an `every` is taken to fire at any time
 
@@ -41,8 +42,8 @@ def refuse_the_unfamiliar(system: System) -> None:
     refuse_drawn(system)
     if system.has_queue:
         raise Rejected("no rule covers a `when` with `after`, `lasting`, `priority`, `initially` or `at_trigger`")
-    if system.lagged:
-        raise Rejected("no rule covers a model with a delay")
+    if system.lagged != system.delayed:
+        raise Rejected("no rule covers an input with a delay")
     if any(map(system.draws, system.events)):
         raise Rejected("no rule covers an event that draws at random")
     strange = {part.name for part in fields(system) if part.name not in _PARTS and getattr(system, part.name)}
@@ -59,16 +60,52 @@ def dynamics(system: System, nonnegative: bool) -> "Dynamics":
     """Guards such as max(I, 0) are left out only if the compartments are to be `nonnegative`."""
     refuse_the_unfamiliar(system)
     flat = written_out(system)
-    return Dynamics(unguarded(flat) if nonnegative else flat, switched_entries(system))
+    flat = unguarded(flat) if nonnegative else flat
+    if not flat.delayed:
+        return Dynamics(flat, switched_entries(system))
+    present = Dynamics(flat.without_delays(), switched_entries(system))
+    return replace(present, delays=tuple(_delays(flat, present)))
+
+
+@dataclass(frozen=True)
+class Delay:
+    """The drift of each variable in `column` has that constant times `past`, which is `source` a `lag` ago."""
+
+    past: sp.Symbol
+    source: sp.Symbol
+    lag: Expr
+    column: Mapping[sp.Symbol, Expr]
+
+    def slope(self, function: Expr) -> Expr:
+        """The coefficient of `past` in the drift of a function."""
+        return expanded(along(self.column, function))
+
+
+def _delays(system: System, present: "Dynamics") -> Iterator[Delay]:
+    c, pasts = coefficients(system), [quantity.ref for quantity in system.delayed]
+    others = [*(g for column in c.columns.values() for g in column.values()), *(size.value for size in c.sizes)]
+    others += [part for jump in c.jumps for part in (jump.intensity, *jump.sizes.values())]
+    if system.events or any(formula.has(*pasts) for formula in [*others, *(a.condition for a in system.assumptions)]):
+        raise Rejected("no rule covers a delay beside events, or in the noise")
+    for quantity in system.delayed:
+        column = {x: partial(drift, quantity.ref) for x, drift in c.drift.items() if drift.has(quantity.ref)}
+        rest = (expanded(c.drift[x] - slope * quantity.ref) for x, slope in column.items())
+        if not all(map(present.is_fixed, column.values())) or any(part.has(quantity.ref) for part in rest):
+            raise Rejected(f"no rule covers `{quantity.name}` in a term that is not a constant multiple of it")
+        if quantity.value not in present.symbols("compartment"):
+            raise Rejected(f"no rule covers `{quantity.name}`, which is not the past of a compartment")
+        yield Delay(quantity.ref, quantity.value, present.written_out(quantity.lag), column)
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """`system` has no strata and no derived parameters, and has `numbers` in place of those parameters."""
+    """`system` has no strata and no derived parameters, and has `numbers` in place of those parameters. It has the
+    present in place of each of the `delays`, and `proof.delays` checks that a claim survives that."""
 
     system: System
     switched_names: frozenset[str]
     numbers: Mapping[sp.Symbol, Expr] = field(default_factory=dict)
+    delays: tuple[Delay, ...] = ()
 
     def symbols(self, *kinds: str) -> tuple[sp.Symbol, ...]:
         return tuple(quantity.ref for quantity in self.system.of_kind(*kinds))
@@ -118,7 +155,16 @@ class Dynamics:
     def with_numbers(self) -> "Dynamics":
         """With the current values in place of the fixed parameters."""
         numbers = self.values
-        return replace(self, system=self.system.mapped(lambda formula: filled(formula, numbers)), numbers=numbers)
+        delays = tuple(
+            replace(d, lag=filled(d.lag, numbers), column={x: filled(c, numbers) for x, c in d.column.items()})
+            for d in self.delays
+        )
+        system = self.system.mapped(lambda formula: filled(formula, numbers))
+        return replace(self, system=system, numbers=numbers, delays=delays)
+
+    def feels_delay(self, function: Expr) -> bool:
+        """Whether a delayed value is in the drift of this function."""
+        return any(not is_zero(delay.slope(function)) for delay in self.delays)
 
     def is_true_now(self, gap: Expr, strictly: bool) -> bool:
         """Whether a fixed `gap` is above zero at the current values."""

@@ -138,7 +138,7 @@ def noises(model: Dynamics, function: Expr) -> dict[str, Expr]:
 
 def only_leaps(model: Dynamics, x: sp.Symbol) -> bool:
     """Whether it has no drift and no noise, and so stands still between jumps and events."""
-    return model.coefficients.drift[x] == 0 and not noises(model, x)
+    return model.coefficients.drift[x] == 0 and not noises(model, x) and not model.feels_delay(x)
 
 
 def change(region: Region, jump: Jump, function: Expr) -> Expr:

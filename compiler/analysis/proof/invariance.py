@@ -12,6 +12,7 @@ import sympy as sp
 
 from sdec.compiler.analysis.proof.check import Check, Goal
 from sdec.compiler.analysis.proof.claims import Domain
+from sdec.compiler.analysis.proof.delays import require_kept_despite_delays
 from sdec.compiler.analysis.proof.enclosure import is_above_zero
 from sdec.compiler.analysis.proof.generator import firing, noises, occasions, only_leaps, require_defined
 from sdec.compiler.analysis.proof.polynomials import above_zero, expanded, gaps, is_zero, whole
@@ -82,6 +83,7 @@ def require_kept(check: Check, region: Region, fact: Expr) -> None:
             require_positive(check, region, gap)
         else:
             _close(check, fact, (*_at_the_face(check, region, gap, False), *leaps(region, gap, False)))
+        require_kept_despite_delays(check, region, gap, strictly)
 
 
 def require_positive(check: Check, region: Region, gap: Expr) -> None:
@@ -229,7 +231,11 @@ def _require_whole(check: Check, region: Region, x: sp.Symbol) -> None:
     """It starts whole, and only ever jumps by whole numbers."""
     model = check.model
     check.require(x in model.states and model.start[x].is_Integer, x, "starts whole")
-    check.require(is_zero(model.coefficients.drift[x]) and not noises(model, x), x, "moves only by jumps")
+    check.require(
+        is_zero(model.coefficients.drift[x]) and not noises(model, x) and not model.feels_delay(x),
+        x,
+        "moves only by jumps",
+    )
     others = filter(None, map(whole_variable, region.facts))
     integers = {y: sp.Symbol(y.name, integer=True) for y in others}
     check.require(all(leap.after(x).xreplace(integers).is_integer for leap in model.leaps), x, "stays whole")

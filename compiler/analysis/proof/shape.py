@@ -19,6 +19,8 @@ from sdec.compiler.system import System
 def shape(whole: System) -> Iterator[Finding]:
     """It finds the divisors that move, which the theorem assumes do not vanish."""
     refuse_the_unfamiliar(whole)
+    if whole.delayed:
+        raise Rejected("the rule of signs does not cover a model with a delay")
     system = unguarded(whole)
     assignments = [assignment for event in system.events for assignment in event.assignments]
     for assignment in assignments:

@@ -195,7 +195,7 @@ def moments_for(region: Region, corrector: Expr) -> Balance | None:
     groups = [weights for weights in totals.candidates(extent) if members & weights.keys()]
     together = {x: sp.S.One for weights in groups for x in weights}
     for weights in (dict.fromkeys(sp.ordered(members), sp.S.One), *groups, together, totals.with_reservoirs(extent)):
-        if members <= weights.keys():
+        if members <= weights.keys() and not region.model.feels_delay(weighted_sum(weights)):
             slope = expanded(generator(region, weighted_sum(weights)))
             rule = totals.balance(extent, weights, slope) or totals.crowded_balance(extent, weights, slope)
             if rule is not None and rule.decay != 0:

@@ -85,6 +85,7 @@ class Lyapunov(Provable):
 
 def lyapunov(subject: Subject, v: Expr | None, constant: Expr | None, rate: Expr | None) -> Lyapunov:
     """With a constant or a rate, checks that claim, in which the other is 0 unless given. With neither, searches."""
+    subject.need_no_delay("a bound on LV is derived")
     facts = territory(subject).facts
     model = facts.model
     v, constant, rate = (None if given is None else model.written_out(given) for given in (v, constant, rate))

@@ -100,6 +100,8 @@ def positivity(subject: Subject) -> Positivity:
         except Unknown as reason:
             raise Unknown(f"the model is too large for a search, and {reason}") from None
     found = territory(subject)
+    if found.doubtful and subject.whole.delayed:
+        raise Unknown(f"{found.doubtful[0]} was not shown to keep its sign, with the model's delays and its start")
     result = Positivity(_invariance(subject, found))
     if not found.doubtful:
         return result

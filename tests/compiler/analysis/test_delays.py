@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same, model_of
+from helpers import assert_mean, assert_same, model_of
 from pytest import approx
 
 RATES = "param L = 1, mu = 0.1, b = 0.05, g = 0.2, tau = 3; "
@@ -39,3 +39,38 @@ def test_a_delayed_loss_or_a_delay_among_the_hosts_leaves_the_threshold_unknown(
 def test_noise_on_a_delayed_infection_leaves_the_growth_rate_unknown():
     m = model_of(HOSTS + "S -> I @ b*S*I(t - tau); wiener B; dI += I*dB/2")
     assert m.r0().value == approx(5 / 3) and m.extinction().growth_rate is None
+
+
+IMMUNITY = (
+    "param L = 2, mu = 0.25, g = 0.5, b = 0.2, s = 0.3, tau = 1; compartment S = 6, I = 1, R = 0.5; -> S @ L; "
+    "S -> I @ b*S*I; I -> R @ g*I; S -> @ mu*S; I -> @ mu*I; R -> @ mu*R; R -> S @ g*exp(-mu*tau)*I(t - tau); "
+    "wiener B; dI += s*I*dB"
+)
+
+
+def test_theorems_where_immunity_lasts_a_fixed_time():
+    m = model_of(IMMUNITY)
+    ending = m.with_values(b=0.09).extinction()
+    assert ending.verdict == "extinct" and ending.bound.value == approx(0.09 * 8 - 0.75 - 0.045)
+    assert "constant before its start" in str(ending)
+    lasting = m.persistence()
+    assert m.verify(lasting.certificate).status == "proved" and lasting.stationary == "unknown"
+    run = m.simulate(600, dt=0.02, every=1, paths=64, seed=1, method="weak2")
+    for name in "SIR":
+        assert_mean(run[name][:, 50:].mean(axis=1), lasting.means[name].value, bias=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        IMMUNITY.replace("R = 0.5", "R = 0.3"),  # too few for those who are about to leave
+        IMMUNITY.replace("g*exp(-mu*tau)*I(t", "0.9*g*I(t"),  # more leave than have survived
+        IMMUNITY + "; dS += s*I(t - tau)*dB",
+        IMMUNITY.replace("I(t - tau)", "I(t - tau)*S/10"),
+    ],
+)
+def test_a_certificate_for_the_present_does_not_hold_for_the_past(text):
+    present = model_of(text.replace("; dS += s*I(t - tau)*dB", "").replace("(t - tau)", "").replace("*S/10", ""))
+    m = model_of(text)
+    assert m.verify(present.positivity().certificate).status == "unknown" and m.positivity().status == "unknown"
+    assert m.with_values(b=0.09).extinction().verdict != "extinct"
