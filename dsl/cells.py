@@ -3,24 +3,54 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _NUMBER = re.compile(r"([-+]?) ?(\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d[.,]?)([eE][-+]?\d+)?( ?%)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "..", "-"})
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}(?!\d)")
+_MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "..", "...", "-", "--", ":"])
 _OTHER = {".": ",", ",": "."}
-_DATE = re.compile(
-    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(\b|T)|\d{1,2}[- ][A-Za-z]{3,9}[- ,]+\d\d|[A-Za-z]{3,9} \d{1,2},? \d{4}"
-    r"|\d{1,2}[A-Za-z]{3}\d{4}$|\d{4}-W\d\d|(19|20)\d\d-(0[1-9]|1[0-2])$"
+
+ORDERS = ("day_first", "month_first", "year_first")
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_MONTH_NAMED = {name[:length]: k for k, name in enumerate(_MONTHS, 1) for length in (3, 4, 9)}
+_MONTH = f"(?:{'|'.join(_MONTH_NAMED)})"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_CLOCK = (
+    r"(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?:z|utc|gmt|(?P<offset>[-+]\d\d(?::?\d\d)?))?)?"
 )
-_DAY_FORMATS = (
-    *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d%b%Y", "%Y-%m"),
-    *(f"{a}{s}{b}{s}{year}" for a, b in (("%d", "%m"), ("%m", "%d")) for s in "/-" for year in ("%Y", "%y")),
-    *(f"%d{s}{month}{s}{year}" for month in ("%b", "%B") for s in " -" for year in ("%Y", "%y")),
-    *(f"{month} %d{comma} %Y" for month in ("%b", "%B") for comma in (",", "")),
+_DATE_FORMS = tuple(
+    re.compile(_WEEKDAY + form + _CLOCK)
+    for form in (
+        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<middle>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
+        rf"{_DAY}\.?[-/ ]*(?P<month>{_MONTH})\.?[-/, ]*(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<month>{_MONTH})\.?[-/ ]+{_DAY}[-/, ]+(?P<year>\d{{4}})",
+        rf"(?P<year>\d{{4}})[-/ ](?P<month>{_MONTH})[-/ ]{_DAY}",
+        r"(?P<year>\d{4})[- ]?w(?P<week>\d\d?)(?:-(?P<weekday>\d))?",
+        r"(?P<year>(?:19|20)\d\d)[-m](?P<month>0[1-9]|1[0-2])",
+        rf"(?P<month>{_MONTH})[- ](?P<year>\d{{4}})",
+    )
 )
-_CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_LAST_SHORT_YEAR = 68  # of this century, as in POSIX
 
 
 class BadDate(ValueError):
@@ -28,11 +58,15 @@ class BadDate(ValueError):
 
 
 def is_number(text: str) -> bool:
-    return bool(_PLAIN.fullmatch(text) or (len(text) < 400 and (match := _NUMBER.fullmatch(text)) and _marks(match[2])))
+    if _PLAIN.fullmatch(text):
+        return True
+    match = _NUMBER.fullmatch(text) if len(text) < 400 else None
+    return match is not None and bool(_marks(match[2]))
 
 
 def is_date(text: str) -> bool:
-    return bool(_DATE.match(text)) and not is_number(text)
+    """By its form: `2020-02-30` is one."""
+    return _date_parts(text) is not None or (text[4:5] == "-" and _iso_moment(text) is not None)
 
 
 def is_value(text: str) -> bool:
@@ -41,6 +75,10 @@ def is_value(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
+
+
+def is_word(text: str) -> bool:
+    return not is_missing(text) and not is_value(text)
 
 
 def numbers_in(text: str) -> list[int]:
@@ -73,6 +111,13 @@ def decimal_marks(texts: Iterable[str]) -> frozenset[str]:
     return frozenset(found)
 
 
+def plain_number(text: str) -> float | None:
+    """The number, if it is written as a program would write it, and is the same under either decimal mark."""
+    if not _PLAIN.fullmatch(text) or _MAY_BE_THOUSANDS.match(text):
+        return None
+    return _finite(float(text), text)
+
+
 def number(text: str, known_marks: frozenset[str], delimiter: str) -> float:
     """Raises ValueError with the cause. `1,234` and `1.234` are read as the rest of their table shows."""
     if not text:
@@ -102,34 +147,102 @@ def days(first: datetime, moment: datetime) -> float:
     return (moment - first).total_seconds() / 86400
 
 
-def moments(texts: Sequence[str], words: Collection[str] = ()) -> tuple[datetime, ...]:
-    """Dates in one format. Among the `words` may be "day_first" or "month_first"."""
-    barred = tuple(start for word, start in (("day_first", "%m"), ("month_first", "%d")) if word in words)
-    allowed = [day for day in _DAY_FORMATS if not day.startswith(barred) or "%m" not in day]
-    formats = ["iso", *(day + clock for day in allowed for clock in _CLOCK_FORMATS)]
-    readings = [_read_all(texts, form) for form in formats if _read(texts[0], form)]
-    whole = {tuple(reading) for reading in readings if len(reading) == len(texts)}
+def moments(texts: Sequence[str], words: Collection[str] = (), others: Iterable[str] = ()) -> tuple[datetime, ...]:
+    """Dates of one form. The `words` may include one of ORDERS. If not, `others` from the same column may settle it.
+
+    Times with a zone are all put on the clock of the earliest, so that its midnight stays midnight.
+    """
+    told = [order for order in ORDERS if order in words]
+    parts = _date_parts(texts[0])
+    has_order = parts is not None and "first" in parts.re.groupindex
+    orders = told or list(ORDERS[: 2 if has_order else 1])
+    readings = {order: _read_all(texts, order) for order in orders}
+    whole = [order for order in orders if len(readings[order]) == len(texts)]
     if not whole:
-        at = max(map(len, readings), default=0)
-        raise BadDate(f"`{texts[at][:40]}` is neither a number nor a date like those above it", at)
-    if len(whole) > 1:
-        advice = "add `day_first` or `month_first` to `table(...)`"
-        raise BadDate(f"dates like `{texts[0]}` could have the day or the month first; {advice}", 0)
-    return whole.pop()
+        at = max(map(len, readings.values()))
+        like = "a date like those above it" if at else "a date such as 2020-12-31"
+        raise BadDate(f"`{texts[at][:40]}` is neither a number nor {like}", at)
+    if parts and readings[whole[0]] != readings[whole[-1]] and parts["mark"] != ".":
+        dated = [text for text in others if _form(text) == _form(texts[0])]
+        whole = [order for order in whole if all(_moment(text, order) for text in dated)]
+        if len(whole) != 1:
+            advice = "add `day_first` or `month_first` to `table(...)`"
+            raise BadDate(f"dates like `{texts[0]}` could have the day or the month first; {advice}", 0)
+    found = readings[whole[0]]
+    offset = min(found).utcoffset() or timedelta()
+    try:
+        return tuple(moment.replace(tzinfo=UTC) + (offset - (moment.utcoffset() or timedelta())) for moment in found)
+    except OverflowError:
+        raise BadDate(f"the dates from `{texts[0]}` on are out of range", 0) from None
 
 
-def _read_all(texts: Sequence[str], form: str) -> list[datetime]:
-    found = []
+def has_short_year(text: str) -> bool:
+    parts = _date_parts(text)
+    return parts is not None and len(parts["year"]) == 2
+
+
+@lru_cache(maxsize=1 << 12)
+def _date_parts(text: str) -> re.Match[str] | None:
+    if not 6 <= len(text) <= 60:
+        return None
+    lowered = text.lower()
+    return next(filter(None, (form.fullmatch(lowered) for form in _DATE_FORMS)), None)
+
+
+def _form(text: str) -> tuple[re.Pattern[str], str | None] | None:
+    parts = _date_parts(text)
+    return (parts.re, parts.groupdict().get("mark")) if parts else None
+
+
+def _read_all(texts: Sequence[str], order: str) -> list[datetime]:
+    """Up to the first that is no date, or has another form. A spreadsheet that takes some dates with the day and the
+    month swapped, and leaves the rest as text, gives itself away by such a mixture."""
+    found, form = [], _form(texts[0])
+    starts_as_iso = _iso_moment(texts[0]) is not None
     for text in texts:
-        if (moment := _read(text, form)) is None:
+        moment = _iso_moment(text) if starts_as_iso else None
+        if moment is None and _form(text) == form:
+            moment = _moment(text, order)
+        if moment is None:
             break
         found.append(moment)
     return found
 
 
-def _read(text: str, form: str) -> datetime | None:
+def _iso_moment(text: str) -> datetime | None:
     try:
-        moment = datetime.fromisoformat(text) if form == "iso" else datetime.strptime(text, form)
+        moment = datetime.fromisoformat(text)
     except ValueError:
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _moment(text: str, order: str) -> datetime | None:
+    if match := _date_parts(text):
+        parts = {name: part for name, part in match.groupdict().items() if part}
+        with suppress(ValueError, OverflowError):
+            return datetime.combine(_day(parts, order), _time_of_day(parts))
+    return None
+
+
+def _day(parts: dict[str, str], order: str) -> date:
+    year, month, day = parts["year"], parts.get("month", ""), parts.get("day", "1")
+    if "week" in parts:
+        return date.fromisocalendar(int(year), int(parts["week"]), int(parts.get("weekday", 1)))
+    if "first" in parts:
+        day, month = parts["first"], parts["middle"]
+        if order == "month_first":
+            day, month = month, day
+        elif order == "year_first":
+            day, year = year, day
+    century = 0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR else 1900
+    return date(century + int(year), _MONTH_NAMED.get(month) or int(month), int(day))
+
+
+def _time_of_day(parts: dict[str, str]) -> time:
+    hour = int(parts.get("hour", 0))
+    if "half" in parts:
+        hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
+    second, microsecond = divmod(round(float(parts.get("second", 0)) * 1e6), 1_000_000)
+    zone = time.fromisoformat("00:00" + parts.get("offset", "Z")).tzinfo
+    return time(hour, int(parts.get("minute", 0)), second, microsecond, zone)

@@ -5,20 +5,23 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, printable, suggest
-from sdec.dsl.labels import key
+from sdec.dsl.labels import key, listed
 from sdec.dsl.source import LOOKALIKES, Source
 
 _DELIMITERS = "\t;,| "
 _SAMPLE, _SAMPLED_TEXT = 200, 500_000  # rows or cells, and characters, from which a kind is judged
-_UNNAMED = ("", "unnamed:_0", "...1", "index")
+_MOST_CELLS = 100_000_000
+_UNNAMED = re.compile(r"|unnamed:_\d+(\.\d+)?|\.\.\.\d+|index|#")
+_LOOKALIKE = re.compile(f"[{''.join(map(chr, LOOKALIKES))}]")
+_NOTE = re.compile(r"[^\W\d][\w ]*:|[*†]")  # `Source: ...`, or a footnote
 
 
 class TableError(Error):
@@ -30,13 +33,22 @@ class Row(NamedTuple):
     cells: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """The rows of a file, all of one width, without its titles, notes and empty rows or columns."""
+    """The rows of a file, all of one width, without its titles, notes and empty rows or columns.
+
+    `above` holds the rows and comments over it that are wide enough to be its header, nearest first. `overlong` holds
+    the lines with a number beyond the header's end. If it was made from another table, `whole` is that of the file.
+    """
 
     name: str
     rows: tuple[Row, ...]
     delimiter: str
+    has_header: bool
+    above: tuple[Row, ...] = ()
+    overlong: frozenset[int] = frozenset()
+    whole: "Table | None" = None
+    _texts: dict[int, tuple[str, ...]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def width(self) -> int:
@@ -45,22 +57,48 @@ class Table:
     def error(self, message: str, row: Row | None = None) -> TableError:
         return TableError(printable(f"{self.name}{f', line {row.line}' if row else ''}: {message}"))
 
-    @cached_property
-    def has_header(self) -> bool:
-        first = self.rows[0].cells
-        has_words = any(not cells.is_value(cell) and not cells.is_missing(cell) for cell in first[self.width > 1 :])
-        return has_words or not any(map(cells.is_value, first))
-
     @property
+    def headings(self) -> tuple[str, ...]:
+        return self.rows[0].cells if self.has_header else ("",) * self.width
+
+    @cached_property
     def body(self) -> tuple[Row, ...]:
         return self.rows[self.has_header :]
 
-    def find(self, *headings: str, ignore: str = "") -> int | None:
-        """The column with the first of `headings` that is present. An exact match wins: `s` is not `S`."""
-        header = self.rows[0].cells if self.has_header else ()
+    def with_rows(self, rows: Iterable[Row]) -> "Table":
+        return replace(self, rows=tuple(rows), whole=self.whole or self)
+
+    def with_body(self, rows: Iterable[Row]) -> "Table":
+        return self.with_rows((*self.rows[: self.has_header], *rows))
+
+    def with_header(self, header: Row | None = None) -> "Table":
+        """With this header, or else with its first row as one."""
+        return replace(self, rows=(header, *self.body) if header else self.rows, has_header=True)
+
+    def headed_by(self, headings: Collection[str]) -> "Table":
+        """A header that is all numbers, is in a comment, or has units below it, is known by what is asked of it."""
+        wanted = set(map(key, headings))
+        for row in (self.rows[0], *self.above) if wanted else ():
+            if wanted <= set(map(key, row.cells)):
+                return self.with_header(None if row is self.rows[0] else row)
+        return self
+
+    @cached_property
+    def _columns_by_key(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for k, heading in enumerate(self.headings if self.has_header else ()):
+            found.setdefault(key(heading), []).append(k)
+        return found
+
+    def all_headed(self, heading: str) -> list[int]:
+        """An exact match wins: `s` is not `S`."""
+        alike = self._columns_by_key.get(key(heading), [])
+        return [k for k in alike if self.headings[k] == heading] or alike
+
+    def find(self, *headings: str) -> int | None:
+        """The column with the first of `headings` that is present."""
         for heading in headings:
-            found = [k for k, cell in enumerate(header) if cell == heading]
-            found = found or [k for k, cell in enumerate(header) if key(cell) == key(heading) and cell != ignore]
+            found = self.all_headed(heading)
             if len(found) > 1:
                 raise self.error(f"two columns are headed `{heading}`", self.rows[0])
             if found:
@@ -69,37 +107,44 @@ class Table:
 
     def column(self, heading: str) -> int:
         if (found := self.find(heading)) is None:
-            hint = suggest(heading, self.rows[0].cells)
-            raise self.error(f"no column is headed `{heading}`{hint and '; ' + hint}", self.rows[0])
+            hint = suggest(heading, self.headings) or f"the first row has {listed(self.rows[0].cells, 8)}"
+            raise self.error(f"no column is headed `{heading}`; {hint}", self.rows[0])
         return found
 
     @cached_property
-    def _decimal_marks(self) -> frozenset[str]:
-        return cells.decimal_marks(cell for row in self.rows for cell in row.cells)
+    def decimal_marks(self) -> frozenset[str]:
+        if self.whole:
+            return self.whole.decimal_marks
+        return cells.decimal_marks(set(chain.from_iterable(row.cells for row in self.rows)))
 
     def numbers(self, rows: Sequence[Row], columns: Sequence[int], may_lack: bool = False) -> list[list[float]]:
         """If they `may_lack` values, a blank cell or one such as `NA` is NaN."""
         return [[self._number(row, k, may_lack) for k in columns] for row in rows]
 
     def _number(self, row: Row, column: int, may_lack: bool) -> float:
-        if may_lack and cells.is_missing(row.cells[column]):
+        text = row.cells[column]
+        if may_lack and cells.is_missing(text):
             return math.nan
         try:
-            return cells.number(row.cells[column], self._decimal_marks, self.delimiter)
+            plain = cells.plain_number(text)
+            return cells.number(text, self.decimal_marks, self.delimiter) if plain is None else plain
         except ValueError as problem:
             raise self.error(f"{problem}, in {self.title(column)}", row) from None
 
     def title(self, column: int) -> str:
-        heading = self.rows[0].cells[column] if self.has_header else ""
+        heading = self.headings[column]
         return f"the column `{heading[:40]}`" if heading else f"column {column + 1}"
-
-    @cached_property
-    def _texts(self) -> list[tuple[str, ...]]:
-        return [tuple(dict.fromkeys(row.cells[k] for row in self.body)) for k in range(self.width)]
 
     def texts(self, column: int) -> tuple[str, ...]:
         """What the cells below the header hold, each once."""
+        if column not in self._texts:
+            self._texts[column] = tuple(dict.fromkeys([row.cells[column] for row in self.body]))
         return self._texts[column]
+
+    def texts_in_file(self, column: int) -> tuple[str, ...]:
+        """With those of the rows that were not chosen."""
+        has_same_columns = self.whole is not None and self.whole.headings == self.headings
+        return (self.whole if self.whole and has_same_columns else self).texts(column)
 
     def is_numeric(self, column: int) -> bool:
         return self._is_mostly(cells.is_number, column)
@@ -109,91 +154,217 @@ class Table:
 
     def _is_mostly(self, kind: Callable[[str], bool], column: int) -> bool:
         """So that a column with one bad cell is still taken for what it is, and the cell gets its own error."""
-        sample = list(islice((text for text in self.texts(column) if not cells.is_missing(text)), _SAMPLE))
+        sample = _present(self.texts(column)) or _present(self.texts_in_file(column))
         return 2 * sum(map(kind, sample)) > len(sample)
 
     @cached_property
-    def row_numbers(self) -> int | None:
-        """The first column, if it has no name and only numbers the rows, as R and pandas write them."""
-        if not self.has_header or key(self.rows[0].cells[0]) not in _UNNAMED:
-            return None
-        return 0 if all(map(str.isdecimal, self.texts(0))) and len(self.texts(0)) == len(self.body) else None
+    def row_numbers(self) -> tuple[int, ...]:
+        """The leading columns that have no name and only number the rows, as R and pandas write them."""
+        found: list[int] = []
+        for k, heading in enumerate(self.headings if self.has_header else ()):
+            is_unnamed = is_unnamed_column(heading) or (k > 0 and heading == "X")
+            if not is_unnamed or len(self.texts(k)) < len(self.body) or not all(map(str.isdecimal, self.texts(k))):
+                break
+            found.append(k)
+        return tuple(found[: self.width - 1])
+
+
+def is_unnamed_column(heading: str) -> bool:
+    return bool(_UNNAMED.fullmatch(key(heading)))
+
+
+def _present(texts: Iterable[str]) -> list[str]:
+    return list(islice((text for text in texts if not cells.is_missing(text)), _SAMPLE))
 
 
 def read_table(source: Source, headed: bool = False) -> Table:
     """`headed` says that the file must have a header, so that `0,5` under one heading is one number."""
     text = source.text
-    if "\0" in text or text.startswith("PK\x03\x04"):
+    if "\0" in text or text.startswith(("PK\x03\x04", "\x1f")):
         raise TableError(f"{source.name}: this is not a text file; save the sheet as CSV")
     declared = re.match(r'"?sep=(.)"?[,;]*\n', text)
-    head = text if len(text) < _SAMPLED_TEXT else text[: text.rfind("\n", 0, _SAMPLED_TEXT)]
-    options = [_split(source.name, head, delimiter) for delimiter in (declared[1] if declared else _DELIMITERS)]
-    table = max(options, key=_plausibility)
-    if head is not text:
-        table = _split(source.name, text, table.delimiter)
-    rows = table.rows[bool(declared) :]
-    if not rows:
-        raise TableError(f"{source.name}: the file has no rows")
-    if headed and table.delimiter == "," and all(re.fullmatch(r"-?\d+(,\d+)?", ",".join(r.cells)) for r in rows[1:]):
-        table = _split(source.name, text, ";") if len(rows[0].cells) == 1 else table
-        rows = table.rows
-    return _trimmed(Table(source.name, rows, table.delimiter))
+    delimiter = declared[1] if declared else _likeliest_delimiter(source)
+    rows = _split(source, delimiter)[bool(declared) :]
+    if headed and delimiter == "," and _is_one_column_with_decimal_commas(_uncommented(rows, delimiter)):
+        delimiter = ";"
+        rows = _split(source, delimiter)[bool(declared) :]
+    if rows and "\n" in rows[-1].cells[-1] and text.count('"') % 2:
+        line = rows[-2].line + 1 if len(rows) > 1 else 1
+        raise TableError(f"{source.name}, line {line}: a quotation mark is never closed")
+    return _framed(source, rows, delimiter)
 
 
-def _split(name: str, text: str, delimiter: str) -> Table:
-    lines = io.StringIO(re.sub(r"(?m)^ +| +$", "", text) if delimiter == " " else text)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _split(source: Source, delimiter: str) -> list[Row]:
+    """Without the empty rows."""
+    if delimiter == " ":
+        text = "\n".join(line.strip(" ") for line in source.text.split("\n"))
+    else:
+        text = _LOOKALIKE.sub(lambda found: found[0].translate(LOOKALIKES), source.text)
+    rows = []
     try:
-        rows = [Row(reader.line_num, tuple(cell.translate(LOOKALIKES).strip() for cell in row)) for row in reader]
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    except ValueError:
+        raise TableError(printable(f"{source.name}, line 1: `{delimiter}` cannot separate columns")) from None
+    try:
+        for texts in reader:
+            plain = [cell.translate(LOOKALIKES) for cell in texts] if delimiter == " " else texts
+            row = Row(reader.line_num, tuple(map(str.strip, plain)))
+            if any(row.cells):
+                rows.append(row)
     except csv.Error as problem:
-        raise TableError(f"{name}, line {reader.line_num}: {problem}") from None
-    return Table(name, tuple(row for row in rows if any(row.cells) and not row.cells[0].startswith("# ")), delimiter)
+        line = rows[-1].line + 1 if rows else 1
+        raise TableError(f"{source.name}, line {line}: {problem}; is a quotation mark never closed?") from None
+    return rows
 
 
-def _plausibility(table: Table) -> tuple[float, int]:
-    """The share of cells that hold a value, in the rows of the commonest width. Ties go to the earlier delimiter."""
-    sample = table.rows[-_SAMPLE:]
-    if not sample:
-        return 0, 0
-    width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
-    holding = sum(len(row.cells) == width and any(map(cells.is_value, row.cells)) for row in sample)
-    splits = width > 1 and (table.delimiter != " " or not all(cells.is_value(" ".join(r.cells)) for r in sample[1:]))
-    regular = sum(len(row.cells) > 1 and any(map(cells.is_value, row.cells)) for row in sample) if splits else holding
-    return regular / len(sample) * (1 if splits or width == 1 else 0), splits
+def _uncommented(rows: Iterable[Row], delimiter: str) -> list[Row]:
+    if delimiter == " ":
+        return [row for row in rows if row.cells[0] != "#"]
+    return [row for row in rows if not row.cells[0].startswith("# ")]
 
 
-def _trimmed(table: Table) -> Table:
+def _is_one_column_with_decimal_commas(rows: Sequence[Row]) -> bool:
+    if not rows or len(rows[0].cells) > 1:
+        return False
+    return all(re.fullmatch(r"-?\d+(,\d+)?", ",".join(row.cells)) for row in rows[1:])
+
+
+def _likeliest_delimiter(source: Source) -> str:
+    """Ties go to the earlier one."""
+    text = source.text
+    head = replace(source, text=text if len(text) < _SAMPLED_TEXT else text[: text.rfind("\n", 0, _SAMPLED_TEXT)])
+
+    def plausibility(delimiter: str) -> tuple[float, bool]:
+        try:
+            return _plausibility(_uncommented(_split(head, delimiter), delimiter)[-_SAMPLE:], delimiter)
+        except TableError:
+            return 0, False
+
+    return max(_DELIMITERS, key=plausibility)
+
+
+def _plausibility(rows: Sequence[Row], delimiter: str) -> tuple[float, bool]:
+    """The share of the rows that hold a value, and whether the delimiter splits them."""
+    if not rows:
+        return 0, False
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    if width == 1:
+        return sum(len(row.cells) == 1 and _holds_value(row) for row in rows) / len(rows), False
+    if delimiter == " " and all(cells.is_value(" ".join(row.cells)) for row in rows[1:] or rows):
+        return 0, False  # the spaces are inside numbers or dates
+    return sum(len(row.cells) > 1 and _holds_value(row) for row in rows) / len(rows), True
+
+
+def _holds_value(row: Row) -> bool:
+    return any(map(cells.is_number, row.cells)) or any(map(cells.is_date, row.cells))
+
+
+def _filled(row: Row) -> int:
+    return len(row.cells) - row.cells.count("")
+
+
+def _framed(source: Source, everything: Sequence[Row], delimiter: str) -> Table:
     """Without the titles above the table, the notes below it, and its empty columns."""
-    rows = list(table.rows)
-    filled = [sum(map(bool, row.cells)) for row in rows]
-    data = [k for k, row in enumerate(rows) if any(map(cells.is_value, row.cells))]
-    if not data:
-        raise table.error("no row holds a number")
-    usual = max(Counter(filled[k] for k in data).most_common(), key=lambda item: item[::-1])[0]
-    first = next(k for k in data if filled[k] >= usual or _starts_data(rows[k], usual))
-    while first > 1 and _lacks_its_value(rows[first - 1], rows[first - 2], usual):
-        first -= 1
-    header = (
-        first > 0 and filled[first - 1] >= max(usual - 1, min(usual, 2)) or first > 0 and not rows[first - 1].cells[0]
-    )
-    last = max(k for k in range(len(rows)) if k in set(data[-1:]) or filled[k] > 1)
-    rows = rows[first - header : last + 1]
-    width = max(len(row.cells) for row in rows)
-    if header and len(rows[0].cells) == width - 1 and not any(cells.is_value(row.cells[0]) for row in rows[1:]):
+    rows = _uncommented(everything, delimiter)
+    if not any(map(_holds_value, rows)):
+        raise TableError(f"{source.name}: {'no row holds a number' if rows else 'the file has no rows'}")
+    rows = _without_notes(rows)
+    rows = rows[_first_row(rows) :]
+    if _lacks_corner(rows, source.text):
         rows[0] = Row(rows[0].line, ("", *rows[0].cells))
-    padded = [row.cells + ("",) * (width - len(row.cells)) for row in rows]
-    used = [k for k in range(width) if any(row[k] for row in padded)]
-    kept = (Row(row.line, tuple(full[k] for k in used)) for row, full in zip(rows, padded, strict=True))
-    return Table(table.name, tuple(kept), table.delimiter)
+    named, width = len(rows[0].cells), max(len(row.cells) for row in rows)
+    if width * len(rows) > _MOST_CELLS:
+        raise TableError(f"{source.name}: {len(rows):,} rows of {width:,} cells are too many")
+    overlong = frozenset(row.line for row in rows if any(map(cells.is_number, row.cells[named:])))
+    rows = [_padded(row, width) for row in rows]
+    above = [_padded(row, width) for row in _possible_headers(everything, rows[0].line, named)]
+    used = [k for k in range(width) if any(row.cells[k] for row in rows)]
+    if len(used) < width:
+        rows, above = ([Row(row.line, tuple(row.cells[k] for k in used)) for row in some] for some in (rows, above))
+    return Table(source.name, tuple(rows), delimiter, _starts_with_header(rows), tuple(above), overlong)
 
 
-def _lacks_its_value(row: Row, above: Row, usual: int) -> bool:
-    """Whether a row with no value is data, such as `young,n/a`, and not the header."""
-    is_as_wide = len(row.cells) == len(above.cells) and sum(map(bool, above.cells)) >= max(usual, 2)
-    return is_as_wide and bool(row.cells[0]) and any(map(cells.is_missing, row.cells[1:usual]))
+def _padded(row: Row, width: int) -> Row:
+    return row if len(row.cells) == width else Row(row.line, row.cells + ("",) * (width - len(row.cells)))
+
+
+def _without_notes(rows: list[Row]) -> list[Row]:
+    """A note is a lone cell of words, or whatever follows an empty line and starts like `Source:`."""
+    end = len(rows)
+    for k in range(max(2, end - _SAMPLE), end):
+        is_apart = rows[k].line > rows[k - 1].line + 1 and rows[k - 1].line == rows[k - 2].line + 1
+        if is_apart and _NOTE.match(rows[k].cells[0]) and _is_table_end(rows[k - 1]):
+            end = k
+            break
+    while _filled(rows[end - 1]) == 1 and not _holds_value(rows[end - 1]):
+        end -= 1
+    return rows[:end]
+
+
+def _is_table_end(row: Row) -> bool:
+    return _holds_value(row) and _filled(row) > 1 and not _NOTE.match(row.cells[0]) and cells.is_value(row.cells[-1])
+
+
+def _first_row(rows: Sequence[Row]) -> int:
+    """That of the header, or else of the data."""
+    data = list(islice((k for k, row in enumerate(rows) if _holds_value(row)), _SAMPLE))
+    counts = Counter(_filled(rows[k]) for k in data)
+    usual = max(counts, key=lambda filled: (counts[filled], filled))
+    first = next(k for k in data if _filled(rows[k]) >= usual or _starts_data(rows[k], usual))
+    if first == 0:
+        return 0
+    least_headings = max(usual - 1, min(usual, 2))
+    typical = next(rows[k] for k in reversed(data) if _filled(rows[k]) == usual)
+    top = first - 1
+    while top > 0 and _is_like(rows[top], typical):
+        top -= 1
+    if _filled(rows[top]) >= least_headings and not _holds_value(rows[top]) and not _is_like(rows[top], typical):
+        return top
+    has_header = _filled(rows[first - 1]) >= least_headings or not rows[first - 1].cells[0]
+    return first - has_header
 
 
 def _starts_data(row: Row, usual: int) -> bool:
-    """A short row is still data, and will be refused as such, unless it reads as a title like `Exported on, 2020`."""
+    """A short row is still data, unless it reads as a title like `Exported on, 2020`."""
     texts = [cell for cell in row.cells if cell]
-    return cells.is_value(texts[0]) or len(texts) >= max(2, usual - 1) and cells.is_number(texts[-1])
+    return cells.is_value(texts[0]) or (len(texts) >= max(2, usual - 1) and cells.is_number(texts[-1]))
+
+
+def _is_like(row: Row, typical: Row) -> bool:
+    """Whether it could be a row of data with blanks: it has no word where the typical row has a value."""
+    pairs = list(zip(row.cells, typical.cells, strict=False))
+    if any(cells.is_word(cell) and cells.is_value(usual) for cell, usual in pairs):
+        return False
+    return len(row.cells) > 1 and any(cells.is_missing(cell) and bool(usual) for cell, usual in pairs)
+
+
+def _lacks_corner(rows: Sequence[Row], text: str) -> bool:
+    """R's `write.table` has no heading over the names of the rows. If those are numbers, it puts them in quotes."""
+    header, body = rows[0], rows[1:]
+    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return False
+    if header.cells[-1] and not any(row.cells[-1] for row in body):
+        return False  # the rows only end in a delimiter
+    if not any(cells.is_value(row.cells[0]) for row in body):
+        return True
+    if any(map(cells.is_value, header.cells)) or not all(row.cells[0].isdecimal() for row in body):
+        return False
+    return bool(re.search(r'(?m)^"\d+"[^"\n]*[^"\s]', text))
+
+
+def _possible_headers(rows: Sequence[Row], below: int, width: int) -> list[Row]:
+    found = []
+    for row in reversed([row for row in rows[:_SAMPLE] if row.line < below]):
+        first = row.cells[0].removeprefix("#").strip()
+        forms = [row.cells[1:], row.cells] if row.cells[0] == "#" else [(first, *row.cells[1:])]
+        found += [Row(row.line, form) for form in forms if len(form) == width]
+    return found
+
+
+def _starts_with_header(rows: Sequence[Row]) -> bool:
+    """Words after the first cell make a header, unless they are labels that come again below."""
+    first, below = rows[0].cells, rows[1:_SAMPLE]
+    if not _holds_value(rows[0]):
+        return True
+    words = [k for k in range(1, len(first)) if cells.is_word(first[k])]
+    return not all(any(row.cells[k] == first[k] for row in below if row.cells != first) for k in words)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeGuard
+from weakref import WeakKeyDictionary
 
+from sdec.compiler.lowering import dates
 from sdec.compiler.lowering.expressions import Translator
+from sdec.compiler.lowering.tables import choices
 from sdec.compiler.system import Quantity, TableReading
-from sdec.dsl import labels, syntax
+from sdec.dsl import cells, labels, syntax
 from sdec.dsl.diagnostics import Fault, suggest
 from sdec.dsl.source import Source
 from sdec.dsl.table import Table, TableError, read_table
@@ -15,7 +18,8 @@ from sdec.dsl.table import Table, TableError, read_table
 Files = Callable[[str], Source]  # from the name in `table(...)`; raises OSError
 
 _FORM = 'a table is written `table("file.csv")` or `table("file.csv", "column")`'
-_WORDS = ("linear", "constant", "in_order", "day_first", "month_first")
+_WORDS = ("linear", "constant", "in_order", *cells.ORDERS)
+_READ: WeakKeyDictionary[Source, Table] = WeakKeyDictionary()  # several quantities may draw on one large file
 
 
 def no_tables(name: str) -> Source:
@@ -37,6 +41,11 @@ class Request:
     words: frozenset[str]
     rows: tuple[tuple[str, tuple[str, ...]], ...]
 
+    @property
+    def headings(self) -> list[str]:
+        named = [heading for headings in self.columns.values() for heading in headings]
+        return named + [heading for heading, _ in self.rows]
+
 
 @dataclass
 class Reading:
@@ -54,16 +63,23 @@ class Reading:
     def doubt(self, how_read: str, how_to_say: str) -> None:
         self.doubts.append((how_read, how_to_say))
 
+    def naming(self, role: str, column: int) -> str:
+        """The advice to name this column."""
+        if not self.table.has_header:
+            return "give the table a header, and name the column"
+        return f'name the column, as in `{role} = "{self.table.headings[column]}"`'
+
 
 @contextmanager
 def reading(node: syntax.Call, quantity: Quantity, files: Files, translator: Translator) -> Iterator[Reading]:
     """Faults and doubts are reported at the call."""
     request = _request(node, quantity)
     try:
-        found = Reading(read_table(files(request.file)), request, quantity)
+        found = Reading(_headed(_table_in(files(request.file)), request, quantity), request, quantity)
         for heading, wanted in request.rows:
-            found.table = _chosen(found.table, heading, wanted)
-            found.said.append(f"the rows where `{heading}` is {' or '.join(f'`{text}`' for text in wanted)}")
+            found.table = choices.chosen(found.table, heading, wanted, request.words, found.doubt)
+            found.said.append(f"the rows where `{heading}` is {choices.in_words(wanted)}")
+        _doubt_overlong_rows(found)
         yield found
     except OSError as problem:
         hint = "the path is taken from the model file's folder"
@@ -71,9 +87,29 @@ def reading(node: syntax.Call, quantity: Quantity, files: Files, translator: Tra
     except TableError as problem:
         raise Fault("E023", node.span, str(problem)) from None
     translator.scope.readings.append(TableReading(quantity.name, request.file, "; ".join(found.said), node.span))
-    for how_read, how_to_say in found.doubts if translator.reporter else ():
-        assert translator.reporter
-        translator.reporter.add("W008", node.span, f"{request.file}: {how_read}", how_to_say)
+    if translator.reporter:
+        for how_read, how_to_say in found.doubts:
+            translator.reporter.add("W008", node.span, f"{request.file}: {how_read}", how_to_say)
+
+
+def _table_in(source: Source) -> Table:
+    if source not in _READ:
+        _READ[source] = read_table(source)
+    return _READ[source]
+
+
+def _headed(table: Table, request: Request, quantity: Quantity) -> Table:
+    """Of two rows of headings, such as names and units, the header is the one that has what is wanted."""
+    if request.headings or not table.has_header:
+        return table.headed_by(request.headings)
+    return table.headed_by(quantity.dimensions[-1].labels if quantity.shape else [quantity.name])
+
+
+def _doubt_overlong_rows(found: Reading) -> None:
+    table = found.table
+    if row := next((row for row in table.body if row.line in table.overlong), None):
+        how_read = f"line {row.line} has more cells than line {table.rows[0].line}, and they are counted from the left"
+        found.doubt(how_read, f"give every column a heading, and put a cell that holds `{table.delimiter}` in quotes")
 
 
 def _request(node: syntax.Call, quantity: Quantity) -> Request:
@@ -93,9 +129,12 @@ def _request(node: syntax.Call, quantity: Quantity) -> Request:
                 if role in columns:
                     raise Fault("E009", name.span, f"the column of `{name.name}` is named twice")
                 columns[role] = _texts(value)
+                _check_count(name, role, len(columns[role]), quantity)
             case _:
                 hint = suggest(getattr(argument, "name", ""), _WORDS) or "a column's name goes in quotes"
                 raise Fault("E014", argument.span, f"the words that `table` takes are {', '.join(_WORDS)}", hint)
+    if len(orders := sorted(words.intersection(cells.ORDERS))) > 1:
+        raise Fault("E014", node.span, f"dates cannot be both `{orders[0]}` and `{orders[1]}`")
     return Request(texts[0], columns, frozenset(words), tuple(rows))
 
 
@@ -110,22 +149,26 @@ def _role(name: syntax.Ref, quantity: Quantity) -> str:
     return name.name
 
 
+def _check_count(name: syntax.Ref, role: str, count: int, quantity: Quantity) -> None:
+    """An index has a column each time that it occurs. A list of columns of values stands for the last index."""
+    if role == "value":
+        most = quantity.shape[-1] if quantity.shape else 1
+        fits = count in (1, most)
+    else:
+        most = max(1, sum(dimension.name == role for dimension in quantity.dimensions))
+        fits = count <= most
+    if not fits:
+        allowed = "one column" if most == 1 else f"one column or {most}"
+        raise Fault("E014", name.span, f"`{name.name}` takes {allowed} here, not {count}")
+
+
 def _texts(node: syntax.Expression) -> tuple[str, ...]:
-    items = node.items if isinstance(node, syntax.Array) else (node,)
-    texts = tuple(item.text for item in items if isinstance(item, (syntax.String, syntax.Number)))
-    if len(texts) < len(items):
-        raise Fault("E014", node.span, "text in quotes, a number, or a list of those is expected here")
-    return texts
+    return tuple(map(_text, node.items if isinstance(node, syntax.Array) else (node,)))
 
 
-def _chosen(table: Table, heading: str, wanted: tuple[str, ...]) -> Table:
-    column = table.column(heading)
-    present = dict.fromkeys(row.cells[column] for row in table.body)
-    kept = set()
-    for text in wanted:
-        alike = [text] if text in present else [cell for cell in present if labels.are_alike(cell, text)]
-        if not alike:
-            hint = suggest(text, present) or f"it has {labels.listed(present)}"
-            raise table.error(f"no row has `{text}` under `{heading}`; {hint}")
-        kept.update(alike)
-    return replace(table, rows=(table.rows[0], *(row for row in table.body if row.cells[column] in kept)))
+def _text(node: syntax.Expression) -> str:
+    plain = dates.with_dates(node) if isinstance(node, syntax.Chain) else node
+    if isinstance(plain, (syntax.String, syntax.Number, syntax.Date)):
+        return plain.text
+    hint = f'write `"{node.name}"`' if isinstance(node, syntax.Ref) else ""
+    raise Fault("E014", node.span, "text in quotes, a number, a date, or a list of those is expected here", hint)

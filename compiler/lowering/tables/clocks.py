@@ -1,18 +1,19 @@
-"""Finds the times of a table that fills an input."""
+"""Reads the times of a table that fills an input."""
 
-from dataclasses import replace
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import datetime, time
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from sdec.compiler.lowering.tables.call import Reading
+from sdec.compiler.lowering.tables.reshaping import reshape
+from sdec.compiler.lowering.tables.time_column import LONGER_UNITS, is_headed_as_dates, time_column
 from sdec.compiler.system import Calendar
 from sdec.dsl import cells, labels
-from sdec.dsl.table import Row, Table
+from sdec.dsl.table import Row
 
-_HEADINGS = ("t", "time", "date", "day", "days")
-_LONGER_UNITS = ("week", "weeks", "month", "months", "year", "years")
+_LEAST_CODED_DATE = 20_000  # a spreadsheet's number for a day in 1954; seconds since 1970 and `202014` are larger
+_HALF_A_CENTURY = 50 * 365
 
 
 class Clock(NamedTuple):
@@ -24,130 +25,101 @@ class Clock(NamedTuple):
 
 
 def clock_of(found: Reading, calendar: Calendar | None) -> Clock:
-    """It may put a table with a column of times in place of `found.table`."""
-    if not found.named("time"):
-        found.table = _with_joined_dates(_lengthened(found))
-    table = found.table
-    if table.width < 2 or not table.body:
-        raise table.error("an input needs a column of times and a column of values")
-    column = found.named("time")[0] if found.named("time") else _likeliest(found, calendar)
-    found.table = table = replace(table, rows=table.rows[: table.has_header] + tuple(_timed(table, column)))
-    clock = _read(found, column, calendar)
-    ends = min(clock.times, key=clock.times.__getitem__), max(clock.times, key=clock.times.__getitem__)
-    found.said.append(f"the times from {table.title(column)}, {ends[0]} to {ends[1]}")
-    if clock.first:
-        found.said[-1] += f", as days since {clock.first.date()}"
-    elif calendar and table.has_header and labels.key(table.rows[0].cells[column]) in _LONGER_UNITS:
-        found.doubt(f"the numbers in {table.title(column)} are taken as days", "give the table a column of dates")
+    """It leaves in `found.table` only rows that have a time."""
+    reshape(found)
+    if found.table.width < 2 or not found.table.body:
+        raise found.table.error("an input needs a column of times and a column of values")
+    named = found.named("time")
+    column = named[0] if named else time_column(found, calendar is not None)
+    found.table = table = found.table.with_body(_timed_rows(found, column))
+    texts = table.texts(column)
+    are_compact = all(map(cells.is_compact_date, texts))
+    if are_compact and not (calendar or is_headed_as_dates(table, column)):
+        advice = "write dates as 2020-12-31, or start the model's `time` at a date"
+        raise table.error(f"`{texts[0]}` could be a number or a date; {advice}", table.body[0])
+    if cells.is_number(texts[0]) and not are_compact:
+        clock = _numbered(found, column, calendar)
+    else:
+        clock = _dated(found, column, calendar)
+    found.said.append(_account(table.title(column), clock))
     return clock
 
 
-def _timed(table: Table, column: int) -> list[Row]:
-    for row in table.body:
-        if cells.is_missing(row.cells[column]) and any(map(cells.is_number, row.cells[table.row_numbers == 0 :])):
-            raise table.error("the time is missing", row)
-    if rows := [row for row in table.body if not cells.is_missing(row.cells[column])]:
-        return rows
-    raise table.error(f"{table.title(column)} holds no times")
+def _account(title: str, clock: Clock) -> str:
+    earliest, latest = (end(clock.times, key=clock.times.__getitem__) for end in (min, max))
+    account = f"the times from {title}, {earliest} to {latest}"
+    if clock.first is None:
+        return account
+    start = f"{clock.first.date()}" if clock.first.time() == time() else f"{clock.first.date()} {clock.first:%H:%M}"
+    return f"{account}, as days since {start}"
 
 
-def _read(found: Reading, column: int, calendar: Calendar | None) -> Clock:
+def _timed_rows(found: Reading, column: int) -> list[Row]:
+    """Without totals, and without rows that hold no number, such as notes and repeated headers."""
     table = found.table
-    rows = {row.cells[column]: row for row in reversed(table.body)}
-    texts = list(table.texts(column))
-    are_compact = all(map(cells.is_compact_date, texts))
-    if are_compact and not (calendar or "date" in table.rows[0].cells[column].casefold()):
-        raise table.error(f"`{texts[0]}` could be a number or a date; write dates as 2020-12-31", table.body[0])
-    if cells.is_number(texts[0]) and not are_compact:
-        numbers = table.numbers([rows[text] for text in texts], [column])
-        return Clock(column, {text: number for text, (number,) in zip(texts, numbers, strict=True)}, None)
+    untimed = {text for text in table.texts(column) if not cells.is_value(text)}
+    rows, totals = [], []
+    for row in table.body:
+        text = row.cells[column]
+        if text not in untimed:
+            rows.append(row)
+        elif any(map(labels.is_total, row.cells[: column + 1])):
+            totals.append(row.line)
+        elif any(map(cells.is_number, row.cells[len(table.row_numbers) :])):
+            if cells.is_missing(text):
+                raise table.error("the time is missing", row)
+            rows.append(row)  # for the error that it will get
+    if not rows:
+        raise table.error(f"{table.title(column)} holds no times")
+    if totals:
+        found.said.append(f"without the total on line {totals[0]}")
+    return rows
+
+
+def _first_rows(found: Reading, column: int) -> list[Row]:
+    """One for each of the column's texts."""
+    rows = {row.cells[column]: row for row in reversed(found.table.body)}
+    return [rows[text] for text in found.table.texts(column)]
+
+
+def _numbered(found: Reading, column: int, calendar: Calendar | None) -> Clock:
+    table, title = found.table, found.table.title(column)
+    numbers = [number for (number,) in table.numbers(_first_rows(found, column), [column])]
+    heading = labels.key(table.headings[column])
+    are_like_years = 1800 < min(numbers) <= max(numbers) < 2200 and heading not in ("t", "day", "days")
+    if calendar and (heading in LONGER_UNITS or are_like_years):
+        found.doubt(f"the numbers in {title} are taken as days", "give the table a column of dates")
+    elif min(numbers) >= _LEAST_CODED_DATE and heading != "t" and not found.named("time"):
+        how_read = f"numbers such as {table.texts(column)[0]} in {title} are taken as times, and not as dates"
+        found.doubt(how_read, f"write dates as 2020-12-31; if they are times, {found.naming('time', column)}")
+    return Clock(column, dict(zip(table.texts(column), numbers, strict=True)), None)
+
+
+def _dated(found: Reading, column: int, calendar: Calendar | None) -> Clock:
+    table, texts = found.table, found.table.texts(column)
     try:
-        moments = cells.moments(texts, found.request.words)
+        moments = cells.moments(texts, found.request.words, table.texts_in_file(column))
     except cells.BadDate as problem:
-        raise table.error(problem.args[0], rows[texts[problem.args[1]]]) from None
+        message, at = problem.args
+        raise table.error(message, _first_rows(found, column)[at]) from None
+    if cells.has_short_year(texts[0]):
+        _doubt_short_years(found, texts, moments)
     first = calendar.first if calendar else min(moments)
     return Clock(column, {text: cells.days(first, at) for text, at in zip(texts, moments, strict=True)}, first)
 
 
-def _likeliest(found: Reading, calendar: Calendar | None) -> int:
-    table = found.table
-    dated = [k for k in range(table.width) if table.is_dated(k)]
-    headed = next(
-        (k for k in map(table.find, _HEADINGS) if k is not None and (k in dated or table.is_numeric(k))), None
-    )
-    if headed is not None and (headed in dated or not dated or not (calendar or _is_day_of_month(table, headed))):
-        return headed
-    if headed is None and not dated:
-        headed = table.find(*_HEADINGS)  # which has a bad cell, for which the error will come
-    plain = [k for k in range(table.width) if k != table.row_numbers and k not in found.named("value")]
-    first = plain[0] if plain and table.is_numeric(plain[0]) and _is_time_like(table, plain[0]) else None
-    if dated and (calendar or headed is not None or first != 0):
-        choices = dated
-    elif headed is not None or table.width == 2:
-        choices = [headed or 0]
-    else:
-        longer = table.find(*_LONGER_UNITS)
-        choices = [k for k in dict.fromkeys([first, longer, *dated, table.row_numbers]) if k is not None] or [0]
-        if not dated and (choices[0] == longer or not table.has_header):
-            return choices[0]
-    if len(choices) > 1:
-        how_read = f"the times are taken from {table.title(choices[0])}, but {table.title(choices[1])} could hold them"
-        found.doubt(how_read, f'name the column: `time = "{table.rows[0].cells[choices[0]]}"`')
-    return choices[0]
-
-
-def _is_time_like(table: Table, column: int) -> bool:
-    """The first column may be in any order. Beside row numbers, one that never falls is a time and not a value."""
-    if column == 0:
-        return True
-    times = np.array(table.numbers(table.body, [column], may_lack=True))[:, 0]
-    return column < table.width - 1 and bool((np.diff(times) >= 0).all() and times[-1] > times[0])
-
-
-def _is_day_of_month(table: Table, column: int) -> bool:
-    is_day = labels.key(table.rows[0].cells[column]) == "day"
-    if not is_day or not all(text.isdecimal() and len(text) < 3 and 0 < int(text) < 32 for text in table.texts(column)):
-        return False
-    dates = [k for k in range(table.width) if table.is_dated(k)]
-    return table.find("month") is not None or any(
-        all(int(row.cells[column] or 0) in cells.numbers_in(row.cells[k]) for row in table.body) for k in dates
-    )
-
-
-def _with_joined_dates(table: Table) -> Table:
-    """Where there are no dates but in three columns."""
-    parts = [table.find(heading) for heading in ("year", "month", "day")]
-    year, month, day = parts
-    if month is None or day is None or table.find("t", "time") is not None or not _is_day_of_month(table, day):
-        return table
-    if any(map(table.is_dated, range(table.width))):
-        return table
-    if year is None:
-        if len(table.texts(month)) == 1:
-            return table
-        raise table.error("`day` is the day of the `month`, but there is no `year`; add a column of dates")
-
-    def joined(row: Row) -> Row:
-        date = "date" if row is table.rows[0] else f"{row.cells[year]}-{row.cells[month]:0>2}-{row.cells[day]:0>2}"
-        return Row(row.line, (date, *(cell for k, cell in enumerate(row.cells) if k not in parts)))
-
-    return replace(table, rows=tuple(map(joined, table.rows)))
-
-
-def _lengthened(found: Reading) -> Table:
-    """Where the times are in the header, a table with a row for each time."""
-    table, header = found.table, found.table.rows[0]
-    timed = [k for k, cell in enumerate(header.cells) if cells.is_date(cell)]
-    has_named_rows = len(table.rows) > 1 and not any(cells.is_value(row.cells[0]) for row in table.rows[1:50])
-    if len(timed) < 2 and has_named_rows and table.find(*_HEADINGS) is None:
-        timed = [k for k, cell in enumerate(header.cells) if cells.is_number(cell)]
-        timed = [] if any(map(table.is_dated, range(table.width))) else timed
-    if len(timed) < 2 or len(table.rows) < 2 or cells.is_date(table.rows[1].cells[timed[0]]):
-        return table
-    others = [k for k in range(table.width) if k not in timed]
-    rows = [Row(header.line, (*(header.cells[k] for k in others), "time", found.quantity.name))]
-    for row in table.rows[1:]:
-        own = [row.cells[k] for k in others]
-        rows += [Row(row.line, (*own, header.cells[k], row.cells[k])) for k in timed]
-    found.said.append("a column for each time")
-    return replace(table, rows=tuple(rows))
+def _doubt_short_years(found: Reading, texts: Sequence[str], moments: Sequence[datetime]) -> None:
+    """`20-03-01` may start with its year, and `68` and `69` fall in different centuries."""
+    if any(cells.days(before, after) > _HALF_A_CENTURY for before, after in pairwise(sorted(moments))):
+        found.doubt(
+            f"the dates are taken to run from {min(moments).year} to {max(moments).year}", "write years in full"
+        )
+    if not found.request.words.isdisjoint(cells.ORDERS):
+        return
+    try:
+        rivals = cells.moments(texts, ["year_first"])
+    except cells.BadDate:
+        return
+    if max(rivals) - min(rivals) < max(moments) - min(moments):
+        how_read = f"`{texts[0]}` is taken as {moments[0].date()}, but it could be {rivals[0].date()}"
+        found.doubt(how_read, "add `day_first`, `month_first` or `year_first` to `table(...)`")

@@ -1,39 +1,61 @@
 """Finds the columns of labels and of values."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from sdec.compiler.lowering.tables.call import Reading
+from sdec.compiler.lowering.tables.choices import has_merged_cells
 from sdec.compiler.system import Dimension
 from sdec.dsl import cells, labels
 from sdec.dsl.labels import Match
-from sdec.dsl.table import Row, TableError
+from sdec.dsl.table import Row, Table, TableError
 
 
 class Labels(NamedTuple):
     """A column, and the place in an index for which each of its labels stands."""
 
     column: int
-    places: dict[str, int]
+    places: Mapping[str, int]
 
 
 def label_columns(found: Reading, dimensions: Sequence[Dimension], taken: Collection[int]) -> list[Labels | None]:
     """For each index: the column that was named for it, or that has its name, or else that lists its members."""
+    table = found.table
     result: list[Labels | None] = []
+    reserved = {k for dimension in dimensions for k in found.named(dimension.name)}
     for axis, dimension in enumerate(dimensions):
-        turn = dimensions[:axis].count(dimension)
         used = {*taken, *(one.column for one in result if one)}
-        named = found.named(dimension.name)[turn:]
-        if not named and (headed := found.table.find(dimension.name)) is not None and headed not in used:
-            named = [headed]
+        named = found.named(dimension.name)[dimensions[:axis].count(dimension) :]
+        if not named and (headed := table.find(dimension.name)) is not None and headed not in used:
+            named = [] if _tells_nothing(found, dimension, headed) else [headed]
         if named:
-            texts = [(row, row.cells[named[0]]) for row in found.table.body]
-            result.append(Labels(named[0], places_of(found, dimension, texts)))
+            one: Labels | None = _labels_in(found, dimension, named[0])
         else:
-            result.append(_by_content(found, dimension, used, dimensions[axis:].count(dimension)))
-        if one := result[-1]:
-            found.said.append(f"`{dimension.name}` from {found.table.title(one.column)}")
+            one = _by_content(found, dimension, used | reserved, dimensions[axis:].count(dimension))
+        result.append(one)
+        if one:
+            found.said.append(f"`{dimension.name}` from {table.title(one.column)}")
+    _doubt_transposition(found, dimensions, result)
     return result
+
+
+def _tells_nothing(found: Reading, dimension: Dimension, column: int) -> bool:
+    """Whether it is the same in all rows, of which there is one for each member."""
+    return len(found.table.texts(column)) == 1 < len(found.table.body) == len(dimension.labels)
+
+
+def _labels_in(found: Reading, dimension: Dimension, column: int) -> Labels:
+    return Labels(column, places_of(found, dimension, [(row, row.cells[column]) for row in found.table.body]))
+
+
+def _doubt_transposition(found: Reading, dimensions: Sequence[Dimension], columns: Sequence[Labels | None]) -> None:
+    """Of two columns for one index, the one with its name is taken first, and so is the one on the left."""
+    for dimension in dict.fromkeys(dimensions):
+        own = [one.column for one, other in zip(columns, dimensions, strict=True) if one and other == dimension]
+        if own != sorted(own) and dimension.name not in found.request.columns:
+            headings = ", ".join(f'"{found.table.headings[k]}"' for k in own)
+            how_read = f"the first index is taken from {found.table.title(own[0])}, though another comes before it"
+            found.doubt(how_read, f"name the columns in order, as in `{dimension.name} = [{headings}]`")
 
 
 def _by_content(found: Reading, dimension: Dimension, used: Collection[int], wanted: int) -> Labels | None:
@@ -41,95 +63,158 @@ def _by_content(found: Reading, dimension: Dimension, used: Collection[int], wan
     values are known to be elsewhere."""
     table, matches = found.table, {}
     free = [k for k in range(table.width) if k not in used]
-    leading = [k for k in free[:-1] if k != table.row_numbers][: len(found.quantity.shape)]
+    leading = [k for k in free[:-1] if k not in table.row_numbers][: len(found.quantity.shape)]
+    has_named_values = bool(found.named("value"))
     for k in free:
-        is_in_doubt = table.is_numeric(k) and k not in leading and not found.named("value")
-        if not is_in_doubt and k != table.row_numbers and (match := labels.match(dimension.labels, table.texts(k))):
+        may_be_values = table.is_numeric(k) and k not in leading and not has_named_values
+        if may_be_values or k in table.row_numbers or len(table.texts(k)) < len(dimension.labels):
+            continue
+        if match := labels.match(dimension.labels, table.texts(k)):
             matches[k] = match
     if not matches:
-        return None
+        return _by_count(found, dimension, free) if "in_order" in found.request.words else None
     column, *others = sorted(matches, key=lambda k: (bool(matches[k].guess), table.is_numeric(k)))
-    chosen = Labels(column, _places(found, dimension, matches[column]))
+    chosen = _labels_in(found, dimension, column)
 
     def differs(other: int) -> bool:
-        places = {label: k for k, label in enumerate(matches[other].labels)}
+        places = matches[other].places
         return any(places.get(row.cells[other]) != chosen.places.get(row.cells[column]) for row in table.body)
 
     rivals = [k for k in others[wanted - 1 :] if table.is_numeric(k) <= table.is_numeric(column) and differs(k)]
     if rivals:
         how_read = f"`{dimension.name}` is taken from {table.title(column)}, but {table.title(rivals[0])} would fit too"
-        found.doubt(how_read, f'name the column: `{dimension.name} = "{table.rows[0].cells[column]}"`')
+        found.doubt(how_read, found.naming(dimension.name, column))
     return chosen
 
 
-def _places(found: Reading, dimension: Dimension, match: Match) -> dict[str, int]:
+def _by_count(found: Reading, dimension: Dimension, free: Sequence[int]) -> Labels | None:
+    """The one column of words that has as many as there are members."""
+    table = found.table
+    fitting = [k for k in free if len(table.texts(k)) == len(dimension.labels)]
+    fitting = [k for k in fitting if not table.is_numeric(k) and not table.is_dated(k)]
+    return _labels_in(found, dimension, fitting[0]) if len(fitting) == 1 else None
+
+
+def places_of(found: Reading, dimension: Dimension, texts: Sequence[tuple[Row, str]]) -> Mapping[str, int]:
+    """For labels that are known to be those of this index. If they name no member, their order is all there is."""
+    members, given = dimension.labels, list(dict.fromkeys(text for _, text in texts))
+    ordered = given if len(given) == len(members) else [text for text in given if not labels.is_total(text)]
+    by_order = {label: k for k, label in enumerate(ordered)}
+    fits = len(ordered) == len(members)
+    match = labels.match(members, given)
+    if fits and "in_order" in found.request.words:
+        return by_order
+    if fits and labels.are_counters(ordered) and (match is None or match.guess):
+        return by_order
+    if match:
+        _account_for(found, dimension, match, texts)
+        return match.places
+    are_strangers = not labels.shares_any(members, ordered) and not all(map(cells.is_number, ordered))
+    if not fits or not (are_strangers or labels.are_rising(ordered)):
+        raise _mismatch(found, dimension, texts)
+    if len(ordered) > 1:
+        how_read = (
+            f"{labels.listed(ordered)} are not the members of `{dimension.name}`, so they are taken in this order"
+        )
+        found.doubt(how_read, "if that is right, add `in_order` to `table(...)`; or name the members after them")
+    return by_order
+
+
+def _account_for(found: Reading, dimension: Dimension, match: Match, texts: Sequence[tuple[Row, str]]) -> None:
+    """Other places are left out as a matter of course. Other bands are missed from the whole."""
     if match.guess:
         member, label = match.guess
         found.doubt(f"`{label}` is taken for `{member}`, the only member left", f'call the member "{label}"')
     if match.others:
         found.said.append(f"without {labels.listed(match.others, 2)}")
-        are_bands = all(any(map(str.isdigit, label)) for label in match.labels)
-        if are_bands:
-            how_read = f"no member of `{dimension.name}` has {labels.listed(match.others)}, which is left out"
-            found.doubt(how_read, 'choose the rows, as in `"heading" = ["0-4", "5-9"]`, or take it out of the file')
-    return {label: k for k, label in enumerate(match.labels)}
-
-
-def places_of(found: Reading, dimension: Dimension, texts: Sequence[tuple[Row, str]]) -> dict[str, int]:
-    """For labels that are known to be those of this index. If they name no member, their order is all there is."""
-    given = list(dict.fromkeys(text for _, text in texts))
-    by_order = {label: k for k, label in enumerate(given)}
-    fits = len(given) == len(dimension.labels)
-    if fits and "in_order" in found.request.words:
-        return by_order
-    if match := labels.match(dimension.labels, given):
-        return _places(found, dimension, match)
-    if fits and labels.are_counters(given):
-        return by_order
-    if fits and not labels.shares_any(dimension.labels, given) and not all(map(cells.is_number, given)):
-        if len(given) > 1:
-            how_read = f"{labels.listed(given)} name no members of `{dimension.name}`, so they are taken in this order"
-            found.doubt(how_read, "if that is right, add `in_order` to `table(...)`; or name the members after them")
-        return by_order
-    raise _mismatch(found, dimension, texts)
+    if not all(map(labels.is_band, match.labels)):
+        if has_merged_cells([text for _, text in texts]):
+            found.doubt(f"rows with no label of `{dimension.name}` are left out", "if cells were merged, fill them in")
+        return
+    if missed := [text for text in match.others if not labels.is_total(text)]:
+        how_read = f"no member of `{dimension.name}` has {labels.listed(missed)}, which is left out"
+        found.doubt(how_read, 'choose the rows, as in `"heading" = ["0-4", "5-9"]`, or take it out of the file')
 
 
 def _mismatch(found: Reading, dimension: Dimension, texts: Sequence[tuple[Row, str]]) -> TableError:
-    members, given = set(map(labels.key, dimension.labels)), {labels.key(text) for _, text in texts}
-    lacking = labels.listed(member for member in dimension.labels if labels.key(member) not in given)
-    strange = next(((row, text) for row, text in texts if labels.key(text) not in members), None)
-    if strange is None or len(given) > len(members):
-        return found.table.error(f"no label stands for {lacking} of `{dimension.name}`")
-    message = f"the label `{strange[1]}` is not a member of `{dimension.name}`, and none stands for {lacking}"
-    return found.table.error(f"{message}; if it is a value, the table has a row or column too many", strange[0])
+    given = list(dict.fromkeys(text for _, text in texts))
+    pairs = labels.paired(dimension.labels, given)
+    lacking = labels.listed(member for member in dimension.labels if member not in pairs)
+    taken = set(pairs.values())
+    strangers = [(row, text) for row, text in texts if text not in taken]
+    if not strangers or len(given) != len(dimension.labels):
+        message = f"no label stands for {lacking} of `{dimension.name}`"
+        return found.table.error(f"{message}; the {len(given):,} labels are {labels.listed(given, 6)}")
+    row, text = strangers[0]
+    message = f"the label `{text}` is not a member of `{dimension.name}`, and none stands for {lacking}"
+    if cells.is_number(text):
+        return found.table.error(f"{message}; if it is a value, the table has a row or column too many", row)
+    return found.table.error(f"{message}; to take the labels in their order, add `in_order` to `table(...)`", row)
+
+
+def no_members(found: Reading, dimension: Dimension) -> TableError:
+    """It names the members that are lacking from whatever comes nearest to having all."""
+    table, members = found.table, dimension.labels
+    places = {"the header": table.headings}
+    places |= {table.title(k): table.texts(k) for k in range(table.width) if not table.is_numeric(k)}
+    pairs = {title: labels.paired(members, texts) for title, texts in places.items()}
+    nearest = max(pairs, key=lambda title: len(pairs[title]))
+    message = f"neither the header nor a column has all the members of `{dimension.name}`"
+    if 0 < len(pairs[nearest]) < len(members):
+        lacking = labels.listed(member for member in members if member not in pairs[nearest])
+        return table.error(f"{message}; {nearest} lacks {lacking}", table.rows[0])
+    advice = f'name the column of their labels with `{dimension.name} = "column"`, or list `value = ["column", ...]`'
+    return table.error(f"{message}, {labels.listed(members)}; {advice}", table.rows[0])
 
 
 def members_in_header(found: Reading, names: Sequence[str], taken: Collection[int]) -> list[int] | None:
     """The column that is headed by each of the names, if all have one."""
     table = found.table
     headings = [cell if k not in taken else "" for k, cell in enumerate(table.rows[0].cells)]
-    match = labels.match(names, headings) if table.has_header or len(table.rows) > 1 else None
-    if match is None or match.guess or any(headings.count(label) > 1 for label in match.labels):
+    match = labels.match(names, headings) if len(table.rows) > 1 else None
+    if match is None or match.guess:
         return None
-    return [headings.index(label) for label in match.labels]
+    columns = [k for k, heading in enumerate(headings) if heading in match.places]
+    if len(columns) > len(names):
+        return None
+    return sorted(columns, key=lambda k: match.places[headings[k]])
+
+
+def doubt_other_bands(found: Reading, columns: Sequence[int]) -> None:
+    """Where the members are bands in the header, and it has more of them."""
+    header = found.table.rows[0].cells
+    if not all(labels.is_band(header[k]) for k in columns):
+        return
+    wordings, used = {labels.wording(header[k]) for k in columns}, set(columns)
+    others = [cell for k, cell in enumerate(header) if k not in used and labels.is_band(cell)]
+    if missed := [cell for cell in others if labels.wording(cell) in wordings]:
+        how_read = f"no member has the heading {labels.listed(missed)}, which is left out"
+        found.doubt(how_read, 'list the columns, as in `value = ["0-4", "5-9"]`, or take it out of the file')
 
 
 def value_column(found: Reading, taken: Collection[int]) -> int:
     table, name = found.table, found.quantity.name
     free = [k for k in range(table.width) if k not in taken]
-    numeric = [k for k in free if table.is_numeric(k) and k != table.row_numbers]
     own = table.find(name)
-    choices = found.named("value") or (
-        [own] if own in free and own is not None else free if len(free) == 1 else numeric
-    )
+    if named := found.named("value"):
+        choices = named
+    elif own is not None and own in free:
+        choices = [own]
+    elif len(free) == 1:
+        choices = free
+    else:
+        choices = [k for k in free if k not in table.row_numbers and _may_hold_values(table, k)]
     if len(choices) != 1:
-        offered = (
-            f", of {labels.listed(table.rows[0].cells[k] for k in choices)}" if choices and table.has_header else ""
-        )
+        offered = f", of {labels.listed(table.headings[k] for k in choices)}" if choices and table.has_header else ""
         message = f'no column is headed `{name}`; name the one to use{offered}: table("{table.name}", "column")'
         raise table.error(message, table.rows[0])
     found.said.append(f"the values from {table.title(choices[0])}")
     return choices[0]
+
+
+def _may_hold_values(table: Table, column: int) -> bool:
+    """One number is enough, or else a column with `<5` in most rows would lose to any other."""
+    return table.is_numeric(column) or any(map(cells.is_number, table.texts(column)))
 
 
 def rows_by_entry(found: Reading, columns: Sequence[Labels]) -> dict[tuple[int, ...], list[Row]]:
@@ -144,9 +229,10 @@ def rows_by_entry(found: Reading, columns: Sequence[Labels]) -> dict[tuple[int, 
 def repeated(found: Reading, what: str, first: Row, second: Row) -> TableError:
     """Two rows give one thing. A column in which they differ may tell them apart."""
     table = found.table
-    differing = [k for k in range(table.width) if first.cells[k] != second.cells[k] and k != table.row_numbers]
-    telling = sorted(differing, key=lambda k: (table.is_numeric(k), not first.cells[k]))[:1] if table.has_header else []
-    advice = "".join(
-        f'; to choose rows, add for instance `"{table.rows[0].cells[k]}" = "{first.cells[k]}"`' for k in telling
-    )
-    return table.error(f"{what} appears twice, first on line {first.line}{advice}", second)
+    message = f"{what} appears twice, first on line {first.line}"
+    differing = [k for k in range(table.width) if first.cells[k] != second.cells[k] and table.headings[k]]
+    differing = [k for k in differing if k not in found.named("value") and table.headings[k] != found.quantity.name]
+    if differing:
+        column = min(differing, key=lambda k: (table.is_numeric(k), not first.cells[k], len(table.texts(k))))
+        message += f'; to choose rows, add for instance `"{table.headings[column]}" = "{first.cells[column]}"`'
+    return table.error(message, second)

@@ -9,13 +9,15 @@ from sdec.compiler.lowering.tables.call import Files, Reading, is_table, reading
 from sdec.compiler.lowering.tables.clocks import Clock, clock_of
 from sdec.compiler.lowering.tables.columns import (
     Labels,
+    doubt_other_bands,
     label_columns,
     members_in_header,
+    no_members,
     repeated,
     rows_by_entry,
     value_column,
 )
-from sdec.compiler.system import Quantity, Series
+from sdec.compiler.system import Dimension, Quantity, Series
 from sdec.dsl import labels, syntax
 from sdec.dsl.diagnostics import Fault
 from sdec.dsl.table import Row
@@ -71,45 +73,69 @@ def _sources(found: Reading, clock: Clock) -> list[Source]:
     table, quantity, named = found.table, found.quantity, found.named("value")
     if not quantity.shape:
         return [(table.body, value_column(found, [clock.column]))]
-    if not table.has_header and table.width == quantity.size + 1 and all(map(table.is_numeric, range(1, table.width))):
-        found.said.append("a column for each entry, in order")
-        return [(table.body, k) for k in range(table.width) if k != clock.column]
-    is_told = any(dimension.name in found.request.columns for dimension in quantity.dimensions)
-    if not named and not is_told and (wide := _entries_in_header(found, clock)):
-        found.said.append("a column for each entry")
+    if wide := _column_for_each_entry(found, clock):
         return [(table.body, column) for column in wide]
+    dimensions = quantity.dimensions[:-1] if len(named) > 1 else quantity.dimensions
     has_one_row_a_time = len(clock.times) == len(table.body)
-    columns = label_columns(found, quantity.dimensions, [clock.column, *named])
+    unfit = _other_series(found) if has_one_row_a_time else []
+    columns = label_columns(found, dimensions, [clock.column, *named, *unfit])
     known = [one for one in columns if one]
     taken = [clock.column, *(one.column for one in known)]
+    if len(known) == len(columns) and len(named) > 1:
+        found.said.append(f"`{quantity.dimensions[-1].name}` from the columns that are listed")
+        return _grouped(found, known, len(known), named)
     if len(known) == len(columns):
-        column = value_column(found, taken)
-        return _grouped(found, known, None, [column])
-    if named and not known and has_one_row_a_time:
-        found.said.append("every entry alike")
-        return [(table.body, value_column(found, taken))] * quantity.size
+        return _grouped(found, known, None, [value_column(found, taken)])
     axis = columns.index(None)
     dimension = quantity.dimensions[axis]
+    if len(named) == 1 and not known and has_one_row_a_time:
+        return _every_entry_alike(found, dimension, taken)
     if len(known) == len(columns) - 1 and not named and (wide := members_in_header(found, dimension.labels, taken)):
+        doubt_other_bands(found, wide)
         found.said.append(f"`{dimension.name}` from the header")
         return _grouped(found, known, axis, wide)
-    raise table.error(
-        f"neither the header nor a column has all the members of `{dimension.name}`, "
-        f'{labels.listed(dimension.labels)}; if a column has their labels, name it: `{dimension.name} = "column"`',
-        table.rows[0],
-    )
+    raise no_members(found, dimension)
 
 
-def _entries_in_header(found: Reading, clock: Clock) -> list[int] | None:
-    """Headed `u[young]`, or `young` alone."""
+def _column_for_each_entry(found: Reading, clock: Clock) -> list[int] | None:
+    """In order, or headed `u[young]`, `u_young` or `young` alone."""
     table, quantity = found.table, found.quantity
+    if any(role != "time" for role in found.request.columns):
+        return None
+    numeric = [k for k in range(table.width) if k not in (clock.column, *table.row_numbers) and table.is_numeric(k)]
+    is_bare = not table.has_header and table.width == quantity.size + 1
+    if len(numeric) == quantity.size and (is_bare or "in_order" in found.request.words):
+        found.said.append("a column for each entry, in order")
+        return numeric
+    if not table.has_header:
+        return None
     names = quantity.entry_names()
     inner = [name[len(quantity.name) + 1 : -1] for name in names]
-    exact = [table.find(name, label) for name, label in zip(names, inner, strict=True)]
-    columns = [k for k in exact if k is not None]
-    if len(columns) == len(names):
-        return columns
-    return members_in_header(found, inner, [clock.column]) if table.has_header else None
+    exact = [table.find(name, label, f"{quantity.name}_{label}") for name, label in zip(names, inner, strict=True)]
+    columns: list[int] | None = [k for k in exact if k is not None]
+    if None in exact or len(set(exact)) < len(exact):
+        columns = members_in_header(found, inner, [clock.column])
+    if columns:
+        doubt_other_bands(found, columns)
+        found.said.append("a column for each entry")
+    return columns
+
+
+def _other_series(found: Reading) -> list[int]:
+    """The columns of numbers that are not headed by an index. Their numbers are like its members only by chance."""
+    table = found.table
+    headed = [table.find(dimension.name) for dimension in found.quantity.dimensions]
+    return [k for k in range(table.width) if table.is_numeric(k) and k not in headed]
+
+
+def _every_entry_alike(found: Reading, dimension: Dimension, taken: Sequence[int]) -> list[Source]:
+    table = found.table
+    for k in range(table.width):
+        if k not in taken and not table.is_numeric(k) and labels.shares_any(dimension.labels, table.texts(k)):
+            how_read = f"{table.title(k)} has only some members of `{dimension.name}`, so all get the same values"
+            found.doubt(how_read, "give each member its rows, or declare the input without an index")
+    found.said.append("every entry alike")
+    return [(table.body, value_column(found, taken))] * found.quantity.size
 
 
 def _grouped(found: Reading, columns: Sequence[Labels], axis: int | None, values: Sequence[int]) -> list[Source]:
