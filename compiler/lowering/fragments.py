@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,23 @@ from sdec.compiler.lowering.expressions import INITIAL, Translator
 from sdec.compiler.lowering.scope import Scope
 from sdec.compiler.lowering.settings import setting
 from sdec.compiler.lowering.tables.call import Files
-from sdec.compiler.system import Assignment, Quantity, System, exact
+from sdec.compiler.system import Assignment, Quantity, System, TableReading, exact
 from sdec.dsl import syntax
-from sdec.dsl.diagnostics import Error, Fault, Reporter
+from sdec.dsl.diagnostics import Diagnostic, Error, Fault, Reporter
 from sdec.dsl.parser import parse_assignment, parse_expression
 from sdec.dsl.source import Source, Span
 
 R = TypeVar("R")
+
+SETTING = "<setting>"  # the name of a setting's text in messages
+
+
+class Lowered(NamedTuple):
+    """An assignment, with the warnings that its text drew, and how its table was read if it has one."""
+
+    assignment: Assignment
+    warnings: tuple[Diagnostic, ...] = ()
+    readings: tuple[TableReading, ...] = ()
 
 
 def _read(system: System, text: str, name: str, lower: Callable[[Reporter, Translator], R]) -> R:
@@ -51,7 +61,7 @@ def _target(system: System, name: str) -> tuple[tuple[Index, ...], Ref]:
         quantity = read.scope.find(node, *INITIAL, role="only parameters and initial values can be set")
         return ((), read.target(node, role="")) if node.subscripts else (quantity.indices, quantity.ref)
 
-    return _read(system, name, "<setting>", target)
+    return _read(system, name, SETTING, target)
 
 
 def _member(regime: Quantity, value: str | ArrayLike) -> str:
@@ -64,15 +74,21 @@ def _member(regime: Quantity, value: str | ArrayLike) -> str:
     return f"{np.array(value, dtype=float):.15g}"
 
 
-def change(system: System, name: str, value: str | ArrayLike, files: Files) -> Assignment:
+def _written(system: System, text: str, files: Files) -> Lowered:
+    def lower(reporter: Reporter, read: Translator) -> Lowered:
+        assignment = setting(parse_assignment(reporter), read, files)
+        return Lowered(assignment, tuple(reporter.found), tuple(read.scope.readings))
+
+    return _read(system, text, SETTING, lower)
+
+
+def change(system: System, name: str, value: str | ArrayLike, files: Files) -> Lowered:
     """A new value for `name`, which may pick one entry. The value is text, a number, or an array of numbers."""
     stem = name.partition("[")[0].strip()
     if stem in system.regimes:
         value = _member(system.named[stem], value)
     if isinstance(value, str):
-        return _read(
-            system, f"{name} = {value}", "<setting>", lambda r, read: setting(parse_assignment(r), read, files)
-        )
+        return _written(system, f"{name} = {value}", files)
 
     loops, entry = _target(system, name)
     numbers, shape = np.array(value, dtype=float), tuple(index.size for index in loops)
@@ -83,4 +99,4 @@ def change(system: System, name: str, value: str | ArrayLike, files: Files) -> A
             f"`{name}` needs {f'an array of shape {shape}' if shape else 'one number'}, not shape {numbers.shape}"
         )
     numbers.flags.writeable = False
-    return Assignment(loops, entry, numbers if numbers.shape else exact(numbers.item()))
+    return Lowered(Assignment(loops, entry, numbers if numbers.shape else exact(numbers.item())))

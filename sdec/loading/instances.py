@@ -1,6 +1,6 @@
 """Makes a ModelInstance from text, and another from it with other values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from sdec.compiler.lint import lint
 from sdec.compiler.lowering import fragments
 from sdec.compiler.lowering.driver import lower, needs_lowering
 from sdec.compiler.notation import to_text
-from sdec.compiler.system import Assignment, System
+from sdec.compiler.system import System, TableReading
 from sdec.data.instance import Change, ModelInstance, SavedModel, Setting
 from sdec.dsl.diagnostics import Diagnostic, Error, Fault, Reporter, suggest
 from sdec.dsl.parser import keep_tables_in
@@ -29,6 +29,7 @@ class _TableReader:
 
     def __init__(self, folder: Path | None, known: Mapping[str, str]) -> None:
         self._folder = folder
+        self._sources: dict[str, Source] = {}
         self.texts = dict(known)
 
     def __call__(self, name: str) -> Source:
@@ -36,7 +37,7 @@ class _TableReader:
             if self._folder is None:
                 raise OSError("it was not saved with this model")
             self.texts[name] = read_source(self._folder / name, name).text
-        return Source(name, self.texts[name])
+        return self._sources.setdefault(name, Source(name, self.texts[name]))
 
 
 def from_source(source: Source, folder: Path | None, tables: Mapping[str, str] | None = None) -> ModelInstance:
@@ -66,7 +67,7 @@ def with_values(instance: ModelInstance, given: Mapping[str, object]) -> ModelIn
 def warnings_of(instance: ModelInstance) -> tuple[Diagnostic, ...]:
     """Those of the text, and those that depend on the values."""
     found = instance.warnings + lint(instance.system, instance.values)
-    return tuple(sorted(found, key=lambda warning: (warning.line, warning.column)))
+    return tuple(sorted(found, key=lambda warning: (warning.file == fragments.SETTING, warning.line, warning.column)))
 
 
 def _setting(name: str, value: object) -> Setting:
@@ -82,7 +83,8 @@ def _setting(name: str, value: object) -> Setting:
 
 def _changed(instance: ModelInstance, change: Change) -> ModelInstance:
     reader = _TableReader(instance.folder, instance.tables)
-    new = _assignments(instance.structure, change, reader)
+    settings = _settings(instance.structure, change, reader)
+    new = tuple(setting.assignment for setting in settings)
     everything, reporter = instance.assignments + new, Reporter(instance.system.source)
     try:
         structure, system = instance.structure, values.assign(instance.system, new)
@@ -94,8 +96,12 @@ def _changed(instance: ModelInstance, change: Change) -> ModelInstance:
     reporter.finish()
     if any(needs_lowering(structure, assignment) for assignment in new):
         structure = system = lower(system.source, reader, everything)[0]
+    warnings, readings = _accounts(instance, settings)
+    if readings != system.readings:
+        system = replace(system, readings=readings)
     return replace(
         instance,
+        warnings=warnings,
         structure=structure,
         system=system,
         values=numbers,
@@ -105,11 +111,29 @@ def _changed(instance: ModelInstance, change: Change) -> ModelInstance:
     )
 
 
-def _assignments(system: System, change: Change, reader: _TableReader) -> tuple[Assignment, ...]:
+def _accounts(
+    instance: ModelInstance, settings: Sequence[fragments.Lowered]
+) -> tuple[tuple[Diagnostic, ...], tuple[TableReading, ...]]:
+    """The warnings, and how each table was read. A table that is set takes the place of one that was set before."""
+    warnings, readings = instance.warnings, instance.system.readings
+    for setting in settings:
+        for name in (reading.name for reading in setting.readings):
+            warnings = tuple(warning for warning in warnings if not _is_about_setting(warning, name))
+            readings = tuple(reading for reading in readings if reading.name != name)
+        warnings += tuple(warning for warning in setting.warnings if warning not in warnings)
+        readings += setting.readings
+    return warnings, readings
+
+
+def _is_about_setting(warning: Diagnostic, name: str) -> bool:
+    return warning.file == fragments.SETTING and warning.source_line.partition("=")[0].strip() == name
+
+
+def _settings(system: System, change: Change, reader: _TableReader) -> tuple[fragments.Lowered, ...]:
     if "values" in change:
         return tuple(fragments.change(system, name, value, reader) for name, value in change["values"].items())
     scenarios, name = {scenario.name: scenario for scenario in system.scenarios}, change["scenario"]
     if name not in scenarios:
         known = f"it has {', '.join(scenarios)}" if scenarios else "it has none"
         raise Error(f"the model has no scenario `{name}`; {suggest(str(name), scenarios) or known}")
-    return scenarios[name].assignments
+    return tuple(map(fragments.Lowered, scenarios[name].assignments))
