@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
@@ -13,13 +14,14 @@ from sdec.compiler.system import System
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
 from sdec.dsl.labels import key
-from sdec.dsl.table import read_table
+from sdec.dsl.table import is_unnamed_column, read_table
 from sdec.support.files import PathLike, read
 
 if TYPE_CHECKING:
     import pandas
 
 MOST_POINTS = 1_000_000
+_UNNAMED = "label"  # the name that a column without a heading is given
 
 TableLike: TypeAlias = "PathLike | Mapping[str, ArrayLike] | pandas.DataFrame"
 
@@ -74,24 +76,36 @@ def from_table(system: System, table: TableLike) -> Points:
 
 def _from_file(system: System, path: PathLike) -> Points:
     table = read_table(read(path), headed=True)
+    known = set(map(key, _settable(system)))
+    for header in (table.rows[0], *table.above):
+        if not known.isdisjoint(map(key, header.cells)):
+            table = table.with_header(None if header is table.rows[0] else header)
+            break
     headings, rows = table.rows[0].cells, table.rows[1:]
     if not table.has_header or not rows:
         raise table.error("a sweep's table needs a header that names what each column sets, and rows below it")
-    if twice := [heading for heading in headings if headings.count(heading) > 1]:
+    if overlong := [row for row in rows if row.line in table.overlong]:
+        advice = f"put a cell that holds `{table.delimiter}` in quotes"
+        raise table.error(f"this row has more cells than the header; {advice}", overlong[0])
+    if twice := [heading for heading, count in Counter(headings).items() if count > 1]:
         raise table.error(f"two columns are headed `{twice[0]}`", table.rows[0])
     names, values, labels = _matched(system, list(headings)), {}, {}
     for k, heading in enumerate(headings):
         if heading in names:
             values[names[heading]] = np.array(table.numbers(rows, [k]))[:, 0]
         else:
-            labels[heading or "label"] = np.array([row.cells[k] for row in rows], dtype=object)
+            labels[heading or _UNNAMED] = np.array([row.cells[k] for row in rows], dtype=object)
     return Points(values, labels)
+
+
+def _settable(system: System) -> list[str]:
+    arrays = [q.name for q in system.of_kind("param", "compartment", "state") if q.shape]
+    return [*system.entry_names("param", "compartment", "state"), *arrays]
 
 
 def _matched(system: System, headings: list[str]) -> dict[str, str]:
     """The name that each heading sets. Case matters only where it has to."""
-    arrays = [q.name for q in system.of_kind("param", "compartment", "state") if q.shape]
-    known = [*system.entry_names("param", "compartment", "state"), *arrays]
+    known = _settable(system)
     found: dict[str, str] = {}
     for heading in headings:
         alike = [heading] if heading in known else [name for name in known if key(name) == key(heading)]
@@ -109,4 +123,10 @@ def _matched(system: System, headings: list[str]) -> dict[str, str]:
 
 def idle_columns(points: Points) -> list[str]:
     """Those that hold numbers and set nothing, which a misspelt heading would cause."""
-    return [name for name, column in points.labels.items() if all(cells.is_number(str(cell)) for cell in column)]
+    idle = []
+    for name, column in points.labels.items():
+        texts = [str(cell) for cell in column]
+        numbers_the_rows = (name == _UNNAMED or is_unnamed_column(name)) and all(map(str.isdecimal, texts))
+        if all(map(cells.is_number, texts)) and not numbers_the_rows:
+            idle.append(name)
+    return idle
