@@ -7,10 +7,10 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 
-_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?")
 _NUMBER = re.compile(r"([-+]?) ?(\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[\d.,]*\d[.,]?)([eE][-+]?\d+)?( ?%)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}(?!\d)")
+_UNMISTAKABLE = re.compile(r"(?![-+]?[1-9]\d{0,2}\.\d{3}(?!\d))" + _PLAIN.pattern)  # not `1.234`
 _MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "..", "...", "-", "--", ":"])
 _OTHER = {".": ",", ",": "."}
 
@@ -113,9 +113,7 @@ def decimal_marks(texts: Iterable[str]) -> frozenset[str]:
 
 def plain_number(text: str) -> float | None:
     """The number, if it is written as a program would write it, and is the same under either decimal mark."""
-    if not _PLAIN.fullmatch(text) or _MAY_BE_THOUSANDS.match(text):
-        return None
-    return _finite(float(text), text)
+    return _finite(float(text), text) if _UNMISTAKABLE.fullmatch(text) else None
 
 
 def number(text: str, known_marks: frozenset[str], delimiter: str) -> float:

@@ -17,7 +17,8 @@ from sdec.dsl.labels import key, listed
 from sdec.dsl.source import LOOKALIKES, Source
 
 _DELIMITERS = "\t;,| "
-_SAMPLE, _SAMPLED_TEXT = 200, 500_000  # rows or cells, and characters, from which a kind is judged
+_SAMPLE = 200  # the rows or cells from which a kind is judged
+_SAMPLED_TEXT, _SAMPLED_LINES = 100_000, 20  # a delimiter is judged from at least as many characters and lines
 _MOST_CELLS = 100_000_000
 _UNNAMED = re.compile(r"|unnamed:_\d+(\.\d+)?|\.\.\.\d+|index|#")
 _LOOKALIKE = re.compile(f"[{''.join(map(chr, LOOKALIKES))}]")
@@ -231,8 +232,8 @@ def _is_one_column_with_decimal_commas(rows: Sequence[Row]) -> bool:
 
 def _likeliest_delimiter(source: Source) -> str:
     """Ties go to the earlier one."""
-    text = source.text
-    head = replace(source, text=text if len(text) < _SAMPLED_TEXT else text[: text.rfind("\n", 0, _SAMPLED_TEXT)])
+    lines = max(source.text.count("\n", 0, _SAMPLED_TEXT) + 1, _SAMPLED_LINES)
+    head = replace(source, text="\n".join(source.text.split("\n", lines)[:lines]))
 
     def plausibility(delimiter: str) -> tuple[float, bool]:
         try:

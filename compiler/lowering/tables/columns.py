@@ -110,7 +110,8 @@ def places_of(found: Reading, dimension: Dimension, texts: Sequence[tuple[Row, s
         _account_for(found, dimension, match, texts)
         return match.places
     are_strangers = not labels.shares_any(members, ordered) and not all(map(cells.is_number, ordered))
-    if not fits or not (are_strangers or labels.are_rising(ordered)):
+    has_total_for_member = any(map(labels.is_total, ordered)) and bool(labels.paired(members, ordered))
+    if not fits or has_total_for_member or not (are_strangers or labels.are_rising(ordered)):
         raise _mismatch(found, dimension, texts)
     if len(ordered) > 1:
         how_read = (

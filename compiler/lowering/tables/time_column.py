@@ -80,6 +80,8 @@ def is_headed_as_dates(table: Table, column: int) -> bool:
 def _among_headed(found: Reading, headed: list[int]) -> int:
     """`T` may be a temperature."""
     table = found.table
+    if len(headed) == 1:
+        return headed[0]
     ordered = [k for k in headed if _is_ordered(table, k)] or headed
     if table.headings[ordered[0]] == "T":
         return _first_of(found, ordered)
