@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sdec.compiler.system import System
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
-from sdec.dsl.labels import key
+from sdec.dsl.labels import is_total, key
 from sdec.dsl.table import is_unnamed_column, read_table
 from sdec.support.files import PathLike, read
 
@@ -95,7 +95,13 @@ def _from_file(system: System, path: PathLike) -> Points:
             values[names[heading]] = np.array(table.numbers(rows, [k]))[:, 0]
         else:
             labels[heading or _UNNAMED] = np.array([row.cells[k] for row in rows], dtype=object)
+    if any(map(is_total, rows[-1].cells)) and all(map(_ends_in_its_sum, values.values())):
+        return Points({name: v[:-1] for name, v in values.items()}, {name: v[:-1] for name, v in labels.items()})
     return Points(values, labels)
+
+
+def _ends_in_its_sum(column: np.ndarray) -> bool:
+    return len(column) > 2 and math.isclose(column[-1], column[:-1].sum(), rel_tol=1e-3)
 
 
 def _settable(system: System) -> list[str]:
