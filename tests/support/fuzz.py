@@ -17,7 +17,10 @@ import numpy as np
 
 import sdec
 from sdec.dsl.catalogue import CATALOGUE
+from sdec.dsl.source import Source
+from sdec.loading.instances import from_source
 from sdec.loading.models import bundled
+from sdec.sweeps.points import from_table, idle_columns
 
 SECONDS, BYTES = 120, 8 << 30
 MODELS = [path.read_text() for path in bundled().values()] + [entry.printed for entry in CATALOGUE.values()]
@@ -37,6 +40,7 @@ count hits = hit
 when x > 0: b = 0.2
 every 0.3: x = 0
 time 0 to 1 step 0.1""")
+SWEPT = from_source(Source("m.sde", "param u = 1, a = 2\nstate x = u + a"), None)
 TOKEN = re.compile(r"[\w.']+|\s+|.")
 _ODD = "0 -1 1e308 1e-320 9^9^9 0/0 inf dt t pi ( ) [ ] ^ , : @ -> = += == < ~ .. \" # ' \0 ∞ − ² é 1..0 \n"
 ODD = _ODD.split(" ") + ["if(", "sum(", "for", "in", "not", "sqrt(", "floor(", "log(", "abs(", "min(", "table(", "and"]
@@ -45,10 +49,48 @@ TABLES = [
     "Title\n\ndate;u\n01.03.2020;1,5\n15.03.2020;2\n",
     ",a,b\na,1,2\nb,3,4\n",
     "g\tu\na\t1\nb\t2\n",
+    "part,g,lat,1/22/20,1/23/20\n,a,4.5,1,2\nx,b,,3,NA\n",
+    '"","when","g","u"\n"1",2020-03-01 17:00+01:00,a,1\n"2",2020-03-02,b,2\nTotal,,,3\n',
+    "day,month,year,week,u\n31,1,2020,5,1\n1,2,2020,5,2\n\nSource: 2020,x\n",
+    "year_week;a;b\n2020-09;1.200,5;2\n2020-53;3;4\n",
+    "g,to,u\na,a,1\na,b,2\nb,a,3\nb,b,4\n",
+    "# age u\n0-4 1\n5+ 2\nTotal 3\n",
+    "id,T,date,u\n1,5,1 Mar 68,1\n2,4,2 Mar 69,2\n",
 ]
 _CELLS = ', ; " - 1e999 nan 1,234 2020-02-30 1/2/2020 % sep=; \0 \ufeff ² ٣ a t 20200101 0001-01-01T00:00+23:00 \n \t'
-CELLS = _CELLS.split(" ")
-READERS = ['input u = table("u.csv", linear)', 'param u[g, g] = table("u.csv")', 'param u[g] = table("u.csv")']
+CELLS = _CELLS.split(" ") + [
+    "NA",
+    "Total",
+    "#",
+    "*",
+    "<5",
+    "0",
+    "9999-12-31",
+    "2020-W54",
+    "12:61",
+    "year",
+    "day",
+    "date",
+    "g",
+    "u",
+    "b",
+    'sep="',
+    "X1.2.20",
+]
+READERS = [
+    "input u",
+    "input u[g]",
+    "input u[g, h]",
+    "param u",
+    "param u[g]",
+    "param u[h]",
+    "param u[g, g]",
+    "param u[h, g]",
+]
+ARGUMENTS = [
+    *('"u"', "in_order", "day_first", "year_first", 'time = "date"', 'g = "g"', 'g = ["g", "to"]', 'label = ""'),
+    *('value = ["a", "b"]', '"g" = "a"', '"g" = ["b", "a"]', '"part" = ""', '"when" = 2020-03-02', '"year" = 2020'),
+]
 
 
 def mutated(draw, text, extras):
@@ -93,9 +135,21 @@ def texts(draw, folder):
 
 
 def tables(draw, folder):
-    (folder / "u.csv").write_text(mutated(draw, draw.choice(TABLES), CELLS), encoding="utf-8")
-    (folder / "m.sde").write_text(f"index g = a, b\nstate x = 0\n{draw.choice(READERS)}")
+    text, reader = draw.choice(TABLES), draw.choice(READERS)
+    (folder / "u.csv").write_text(mutated(draw, text, CELLS) if draw.random() < 0.9 else text, encoding="utf-8")
+    arguments = ['"u.csv"', *draw.sample(ARGUMENTS, draw.choice([0, 0, 0, 1, 1, 2]))]
+    if reader.startswith("input"):
+        arguments.append("linear")
+    start = draw.choice(["0 to 1", "2020-03-01 to 2020-04-01"])
+    declarations = f'index g = a, b\nindex h = "0-4", "5+"\nstate x = 0\ntime {start}'
+    (folder / "m.sde").write_text(f"{declarations}\n{reader} = table({', '.join(arguments)})")
     return sdec.load(folder / "m.sde").parameters
+
+
+def sweeps(draw, folder):
+    text = draw.choice([*TABLES, "name,u,a\nx,1,2\ny,3,4\nTotal,4,6\n", "u\n0,5\n1,5\n"])
+    (folder / "u.csv").write_text(mutated(draw, text, CELLS), encoding="utf-8")
+    return idle_columns(from_table(SWEPT.system, folder / "u.csv"))
 
 
 def runs(draw, folder):
