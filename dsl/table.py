@@ -245,15 +245,22 @@ def _likeliest_delimiter(source: Source) -> str:
 
 
 def _plausibility(rows: Sequence[Row], delimiter: str) -> tuple[float, bool]:
-    """The share of the rows that hold a value, and whether the delimiter splits them."""
-    if not rows:
+    """The share of the rows that hold a value, and whether the delimiter splits them. The first may be a title."""
+    judged = rows[1:] if any(map(_holds_value, rows[1:])) else rows
+    data = [row for row in judged if _holds_value(row)]
+    if not data:
         return 0, False
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    if width == 1:
-        return sum(len(row.cells) == 1 and _holds_value(row) for row in rows) / len(rows), False
-    if delimiter == " " and all(cells.is_value(" ".join(row.cells)) for row in rows[1:] or rows):
+    width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
+    if delimiter == " " and width > 1 and all(cells.is_value(" ".join(row.cells)) for row in rows[1:] or rows):
         return 0, False  # the spaces are inside numbers or dates
-    return sum(len(row.cells) > 1 and _holds_value(row) for row in rows) / len(rows), True
+    fitting = [row for row in data if (len(row.cells) > 1) == (width > 1)]
+    return sum(0.5 if _seems_split_wrongly(row, delimiter) else 1 for row in fitting) / len(judged), width > 1
+
+
+def _seems_split_wrongly(row: Row, delimiter: str) -> bool:
+    """Whether its words hold what would have been taken out under another delimiter."""
+    signs = '\t";,' if delimiter == " " else '\t";'
+    return any(sign in cell and not cells.is_value(cell) for cell in row.cells for sign in signs)
 
 
 def _holds_value(row: Row) -> bool:

@@ -73,9 +73,11 @@ def _is_bare_matrix(found: Reading) -> bool:
     if len(table.body) < shape[0] or len(table.rows) > shape[0] + 1 or table.width - shape[1] not in (0, 1):
         return False
     columns = range(table.width - shape[1], table.width)
+    down, across = found.quantity.dimensions
     if any(all(map(cells.is_word, table.texts(k))) for k in columns):
         return False
-    down, across = found.quantity.dimensions
+    if table.width > shape[1] and down.name in table.headings[1:] and down.name not in across.labels:
+        return False
     if not table.has_header or table.width == shape[1] or labels.match(across.labels, table.headings[1:]):
         return True
     is_transposed = labels.match(down.labels, table.headings[1:]) and labels.match(across.labels, table.texts(0))
@@ -182,10 +184,15 @@ def _labelled(found: Reading) -> np.ndarray:
     if len(quantity.shape) == 1:
         return _in_order(found)
     if len(quantity.shape) == 2 and not known and not found.request.columns:
-        size = f"there are {len(found.table.body):,} rows of {found.table.width:,}"
-        needs = f"a matrix of {quantity.shape[0]} by {quantity.shape[1]}, or labels of `{dimension.name}`"
-        raise found.table.error(f"`{quantity.name}` needs {needs}, but {size}")
+        advice = f'if a column has labels, name it: `{dimension.name} = "column"`'
+        raise found.table.error(f"{_wrong_size(found)}; {advice}")
     raise no_members(found, dimension)
+
+
+def _wrong_size(found: Reading) -> str:
+    needed, count = " by ".join(map(str, found.quantity.shape)), len(found.table.body)
+    rows = "is 1 row" if count == 1 else f"are {count:,} rows"
+    return f"`{found.quantity.name}` needs {needed} values, but there {rows} of {found.table.width:,}"
 
 
 def _choose_own_row(found: Reading) -> None:
@@ -242,8 +249,7 @@ def _in_order(found: Reading) -> np.ndarray:
     if len(rows) == 1 and labels.paired(dimension.labels, table.headings):
         raise no_members(found, dimension)
     if len(rows) != quantity.size:
-        size = f"there are {len(rows):,} rows of {table.width:,}"
-        raise table.error(f"`{quantity.name}` needs {quantity.size} values, but {size}")
+        raise table.error(_wrong_size(found))
     found.said.append("the rows in order")
     return np.array(table.numbers(rows, [value_column(found, ())]))[:, 0]
 

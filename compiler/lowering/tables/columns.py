@@ -62,18 +62,20 @@ def _by_content(found: Reading, dimension: Dimension, used: Collection[int], wan
     """Numbers may be values that happen to look like members, so they count only in the leading columns, or where the
     values are known to be elsewhere."""
     table, matches = found.table, {}
-    free = [k for k in range(table.width) if k not in used]
-    leading = [k for k in free[:-1] if k not in table.row_numbers][: len(found.quantity.shape)]
-    has_named_values = bool(found.named("value"))
+    free = [k for k in range(table.width) if k not in used and k not in table.row_numbers]
+    leading = free[:-1][: len(found.quantity.shape)]
+    may_be_values = [] if found.named("value") else [k for k in free if table.is_numeric(k) and k not in leading]
     for k in free:
-        may_be_values = table.is_numeric(k) and k not in leading and not has_named_values
-        if may_be_values or k in table.row_numbers or len(table.texts(k)) < len(dimension.labels):
+        spare = len(table.texts(k)) - len(dimension.labels)
+        if spare < 0 or (spare > 0 and table.is_numeric(k) and k not in leading):
             continue
         if match := labels.match(dimension.labels, table.texts(k)):
             matches[k] = match
-    if not matches:
+    ranked = sorted(matches, key=lambda k: (k in may_be_values, bool(matches[k].guess), table.is_numeric(k)))
+    if not ranked or ranked[0] in may_be_values:
         return _by_count(found, dimension, free) if "in_order" in found.request.words else None
-    column, *others = sorted(matches, key=lambda k: (bool(matches[k].guess), table.is_numeric(k)))
+    column = ranked[0]
+    others = [k for k in ranked[1:] if k not in may_be_values or len(may_be_values) > 1]
     chosen = _labels_in(found, dimension, column)
 
     def differs(other: int) -> bool:

@@ -43,6 +43,8 @@ def _lengthened(found: Reading) -> Table:
         return table
     header, body = table.rows[0], table.rows[1:]
     others = [k for k in range(table.width) if k not in times]
+    if len(others) > len(table.row_numbers) and "" not in found.request.headings:
+        others = [k for k in others if k not in table.row_numbers]
     if len(body) * len(times) * (len(others) + 2) > _MOST_CELLS:
         raise table.error(f'{len(body):,} rows of {len(times):,} times are too many; choose some: `"heading" = "text"`')
     headings = found.request.columns.get("value", (found.quantity.name,))
