@@ -58,7 +58,8 @@ def _calendar_of(inputs: Sequence[Quantity], reporter: Reporter) -> Calendar | N
     dated = [(signal, signal.value.first) for signal in inputs if signal.value is not None and signal.value.first]
     for signal, first in dated[1:]:
         if first != dated[0][1]:
-            message = f"t = 0 is {first.date()} in `{signal.name}`, but {dated[0][1].date()} in `{dated[0][0].name}`"
+            here, there = (f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for moment in (first, dated[0][1]))
+            message = f"t = 0 is {here} in `{signal.name}`, but {there} in `{dated[0][0].name}`"
             hint = f"give the model one calendar, as in `time {max(first, dated[0][1]).date()} to ...`"
             reporter.add("W009", signal.span, message, hint)
     return Calendar(dated[0][1], is_declared=False) if len({first for _, first in dated}) == 1 else None
