@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
@@ -18,6 +18,29 @@ class Error(Exception):
     """The base of every error that sdec raises."""
 
 
+@dataclass(frozen=True, order=True)
+class Edit:
+    """Puts `text` in place of `length` characters of one line. Lines and columns count from 1."""
+
+    line: int
+    column: int
+    length: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Edits that belong together, and the `corrected` lines that they give.
+
+    A `certain` correction has one reading, and may be made unasked. Each of the others is complete in itself, and is
+    for the author to choose: it includes what is certain on its lines.
+    """
+
+    corrected: str
+    certain: bool
+    edits: tuple[Edit, ...]
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     """One error or warning. Lines and columns count from 1."""
@@ -30,6 +53,7 @@ class Diagnostic:
     length: int
     source_line: str
     hint: str = ""
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def severity(self) -> str:
@@ -76,21 +100,25 @@ class AlreadyReported(Exception):
 
 @dataclass
 class Reporter:
-    """Collects the diagnostics of one source."""
+    """Collects the diagnostics of one source. If there are errors, an `adviser` may add corrections to them."""
 
     source: Source
     found: list[Diagnostic] = field(default_factory=list)
+    adviser: Callable[[Source, Sequence[Diagnostic]], Sequence[Diagnostic]] | None = None
 
-    def add(self, code: str, span: Span, message: str, hint: str = "") -> None:
+    def add(
+        self, code: str, span: Span, message: str, hint: str = "", corrections: tuple[Correction, ...] = ()
+    ) -> None:
         assert code in CATALOGUE
         if sum(d.code[0] == code[0] for d in self.found) >= MOST_DIAGNOSTICS:
             return
         line, column = self.source.position(span.start)
         text = self.source.line_at(span.start)
-        diagnostic = Diagnostic(code, message, self.source.name, line, column, span.end - span.start, text, hint)
+        length = span.end - span.start
+        diagnostic = Diagnostic(code, message, self.source.name, line, column, length, text, hint, corrections)
         if diagnostic not in self.found:
             self.found.append(diagnostic)
-        if sum(d.severity == "error" for d in self.found) >= MOST_DIAGNOSTICS:
+        if self.is_full:
             self.finish()
 
     @contextmanager
@@ -106,6 +134,10 @@ class Reporter:
             self.add("E005", span, "this is nested too deeply, once its names are written out")
 
     @property
+    def is_full(self) -> bool:
+        return sum(d.severity == "error" for d in self.found) >= MOST_DIAGNOSTICS
+
+    @property
     def failed(self) -> bool:
         return any(d.severity == "error" for d in self.found)
 
@@ -113,16 +145,21 @@ class Reporter:
         """The warnings in file order. Raises ModelError if there was any error."""
         ordered = tuple(sorted(self.found, key=lambda d: (d.line, d.column)))
         if self.failed:
-            raise ModelError(ordered)
+            raise ModelError(self.adviser(self.source, ordered) if self.adviser else ordered)
         return ordered
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A hint that names the known word nearest to `word`, or nothing."""
+    near = nearest(word, known)
+    return f"did you mean `{near}`?" if near else ""
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
     names = sorted(islice(known, 2000))
     same = [name for name in names if name.casefold() == word.casefold()]
     near = same or difflib.get_close_matches(word[:80], names, n=1, cutoff=0.65)
-    return f"did you mean `{near[0]}`?" if near else ""
+    return near[0] if near else ""
 
 
 def printable(text: str) -> str:
