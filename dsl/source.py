@@ -17,12 +17,14 @@ LOOKALIKES = str.maketrans(
     | {"\u00b5": "\u03bc", "\u02c6": "^", "\u223c": "~"}
 )
 
+LINE_END = re.compile("(?<!\r)\r*\n|[\r\x85\u2028\u2029]")
+
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -46,13 +48,13 @@ class Source:
 
     @staticmethod
     def from_text(name: str, text: str, guessed: bool = False) -> "Source":
-        lines = re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text.lstrip("\ufeff"))
+        lines = LINE_END.sub("\n", text.lstrip("\ufeff"))
         return Source(name, unicodedata.normalize("NFC", lines), guessed)
 
     @staticmethod
     def from_bytes(name: str, data: bytes) -> "Source":
         try:
-            return Source.from_text(name, data.decode(_encoding(data)))
+            return Source.from_text(name, data.decode(encoding_of(data)))
         except UnicodeDecodeError:
             return Source.from_text(name, _mostly_utf8(data), guessed=True)
 
@@ -77,7 +79,8 @@ def _mostly_utf8(data: bytes) -> str:
     return "".join(map(decoded, data.splitlines(keepends=True)))
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The codec to try first. It leaves a byte order mark in the text."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

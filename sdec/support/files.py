@@ -14,8 +14,7 @@ PathLike = str | os.PathLike[str]
 LARGEST_FILE = 200_000_000
 
 
-def read_source(path: Path, name: str) -> Source:
-    """Raises OSError."""
+def _contents(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
@@ -23,14 +22,23 @@ def read_source(path: Path, name: str) -> Source:
         raise OSError(str(problem)) from None
     if len(data) > LARGEST_FILE:
         raise OSError("the file is larger than 200 MB")
-    return Source.from_bytes(name, data)
+    return data
+
+
+def read_source(path: Path, name: str) -> Source:
+    """Raises OSError."""
+    return Source.from_bytes(name, _contents(path))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return _contents(Path(path))
+    except OSError as problem:
+        raise Error(f"cannot read {path}: {problem.strerror or problem}") from None
 
 
 def read(path: PathLike) -> Source:
-    try:
-        return read_source(Path(path), str(path))
-    except OSError as problem:
-        raise Error(f"cannot read {path}: {problem.strerror or problem}") from None
+    return Source.from_bytes(str(path), read_bytes(path))
 
 
 def check_writable(path: PathLike) -> None:
@@ -67,6 +75,11 @@ def writing(path: PathLike) -> Iterator[Path]:
         raise
     except OSError as problem:
         raise Error(f"cannot write {path}: {problem.strerror or problem}") from None
+
+
+def write_bytes(path: PathLike, data: bytes) -> None:
+    with writing(path) as temporary:
+        temporary.write_bytes(data)
 
 
 def write_text(path: PathLike, text: str) -> None:
