@@ -15,7 +15,7 @@ from lark.utils import TextSlice
 
 from sdec.dsl import syntax
 from sdec.dsl.builder import DEEPEST, Builder
-from sdec.dsl.diagnostics import Fault, Reporter, suggest
+from sdec.dsl.diagnostics import Fault, ModelError, Reporter, suggest
 from sdec.dsl.source import Span
 from sdec.dsl.statements import ARROW, KEYWORDS, clean, split, without_strings
 
@@ -78,17 +78,30 @@ def _lark() -> Lark:
 
 
 def parse(reporter: Reporter) -> syntax.File:
-    """Every statement of the reporter's source that parses. The others are reported."""
+    """Every statement of the reporter's source that parses. The others are reported, until the reporter is full."""
     text = _cleaned(reporter)
     statements: list[syntax.Node] = []
     broken: set[str] = set()
     for span in split(text):
         before = len(statements)
-        with reporter.guard(span):
-            statements += _statement(text, span)
+        try:
+            with reporter.guard(span):
+                statements += _statement(text, span)
+        except ModelError:
+            break
         if len(statements) == before:
             broken.update(_WORD.findall(text[span.start : span.end]))
     return syntax.File(tuple(statements), frozenset(broken))
+
+
+def parse_statement(text: str) -> tuple[syntax.Node, ...]:
+    """The nodes of a text that is exactly one statement, and none for any other text."""
+    cleaned = clean(text)
+    spans = list(split(cleaned))
+    try:
+        return _statement(cleaned, spans[0]) if len(spans) == 1 else ()
+    except (Fault, RecursionError):
+        return ()
 
 
 def parse_expression(reporter: Reporter) -> syntax.Expression:
@@ -127,20 +140,9 @@ def _statement(text: str, span: Span) -> tuple[syntax.Node, ...]:
         result = _parse(text, span, "equation")
     else:
         first = Span(span.start, span.start + max(1, len(word)))
-        raise Fault("E002", first, f"no statement starts with `{word or bare[0]}`", _statement_hint(word, bare))
+        raise Fault("E002", first, f"no statement starts with `{word or bare[0]}`", suggest(word, KEYWORDS))
     nodes = result if isinstance(result, tuple) else (result,)
     return tuple(node if node.span.end else replace(node, span=span) for node in nodes)
-
-
-def _statement_hint(word: str, statement: str) -> str:
-    if not word:
-        return "to continue a line, end the one before with an operator" if statement[0] in "+-*/" else ""
-    if word.endswith("'") or (word[0] == "d" and statement.startswith(f"{word}(t)")):
-        name = word[:-1] if word.endswith("'") else word[1:]
-        return f"an equation is written `d{name}/dt = ...` or `d{name} = ...*dt`"
-    if re.match(r"\s*=", statement[len(word) :]):
-        return f"declare it with `param {word} = ...`, `compartment {word} = ...` or `let {word} = ...`"
-    return suggest(word, KEYWORDS)
 
 
 def _parse(text: str, span: Span, start: str) -> Any:

@@ -2,18 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from sdec.compiler.laws import LAWS
 from sdec.compiler.lowering.functions import FUNCTIONS
 from sdec.compiler.system import VARIABLE_KINDS, Calendar, Dimension, Quantity, System, TableReading, exact
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import AlreadyReported, Fault, Reporter, suggest
+from sdec.dsl.slips import advised
+from sdec.dsl.slips.spellings import function_for, mistyped_function, near_miss
 from sdec.dsl.source import Span
 
 MOST_VARIABLES = 10_000
 MOST_ENTRIES = 25_000_000
 MOST_REGIME_MEMBERS = 30  # each pair of them may have a process of its own
 HAS_DIFFERENTIAL = ("compartment", "state", "wiener", "poisson")
+CALLABLE = (*FUNCTIONS, "if", "sum")
 
 NOUNS = {
     "param": "a parameter",
@@ -73,7 +77,8 @@ class Scope:
             hint = f"repeat over its members with `for k in {node.name}`"
             return Fault("E013", node.span, f"`{node.name}` is an index, not a value", hint)
         processes = (f"d{q.name}" for q in self.quantities.values() if q.kind in ("wiener", "poisson"))
-        hint = suggest(node.name, [*also, *self.quantities, *processes])
+        near = near_miss(node.name, [*also, *self.quantities, *processes])
+        hint = f"did you mean `{near}`?" if near else ""
         if node.name[-1] in "²³":
             hint = f"write `{node.name[:-1]}^{'²³'.index(node.name[-1]) + 2}`"
         for dimension in self.dimensions.values():
@@ -81,17 +86,17 @@ class Scope:
                 hint = f"it is a member of a regime: write `{dimension.name} == {node.name}`, or start with `switch`"
         if node.name == "e":
             hint = "the exponential is written `exp(...)`"
-        if not hint and node.name[:2] in ("dB", "dW"):
+        has_processes = any(q.kind == "wiener" for q in self.quantities.values())
+        if node.name[:2] in ("dB", "dW") and not (hint and has_processes):
             hint = f"declare the process with `wiener {node.name[1:]}`"
         return Fault("E008", node.span, f"`{node.name}` is not declared", hint)
 
     def not_a_function(self, node: syntax.Call) -> Exception:
         name = node.function
-        hint = (
-            f"to multiply, write `{name}*(...)`"
-            if name in self.quantities
-            else suggest(name, [*FUNCTIONS, "if", "sum"])
-        )
+        meant = function_for(name, CALLABLE) or mistyped_function(name, CALLABLE)
+        hint = f"did you mean `{meant}`?" if meant and name != "LOG" else f"the functions are {', '.join(CALLABLE)}"
+        if name in self.quantities:
+            hint = f"it is {NOUNS[self.kind_of(name)]}"
         if name == "table":
             hint = "a table is the whole value of a `param`, `compartment`, `state` or `input`"
         self.used.add(name)
@@ -111,6 +116,9 @@ class Scope:
 
 def declare(file: syntax.File, reporter: Reporter) -> Scope:
     """Every declared name with its kind and shape. The values come later."""
+    reporter.adviser = partial(advised, CALLABLE)
+    if reporter.is_full:
+        reporter.finish()
     scope = Scope()
     first_seen: dict[str, Span] = {}
     for node in sorted(file.statements, key=lambda node: not isinstance(node, syntax.IndexSet)):
