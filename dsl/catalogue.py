@@ -24,7 +24,8 @@ _AGE = "index age = young, old\n"
 CATALOGUE: dict[str, Entry] = {
     "E001": Entry(
         "Syntax error",
-        "The statement does not follow the grammar. Products need a `*`, and items in a list need commas.",
+        "The statement does not follow the grammar. Products need a `*`, and items in a list need commas. "
+        "`sdec check --fix` corrects the common slips that have one reading.",
         _X + "X -> @ 2 X",
     ),
     "E002": Entry(
@@ -180,7 +181,8 @@ CATALOGUE: dict[str, Entry] = {
     "W003": Entry(
         "A compartment can go negative",
         "A term still takes from the compartment when it is empty. Runs then follow the policy for negative values. "
-        "Make the term vanish at 0, or declare the variable as a `state`.",
+        "A flow has its whole rate, so a rate per head is multiplied by its compartment: `I -> R @ gamma*I`. "
+        "Otherwise make the term vanish at 0, or declare the variable as a `state`.",
         _X + "wiener B\ndX = 0.1*dB",
     ),
     "W004": Entry(
@@ -218,6 +220,12 @@ CATALOGUE: dict[str, Entry] = {
         "Unless `time` starts at a date, each dated table counts its days from its own first date. If there is no such "
         "table either, a date in a formula is two subtractions.",
         _X + "-> X @ if(t > 2020-03-23, 1, 0)",
+    ),
+    "W010": Entry(
+        "A declared `pi` in an angle",
+        "Papers often call a rate of recruitment `pi`. Once it is declared, `pi` has that value everywhere, so "
+        "`cos(2*pi*t/365)` no longer has a period of 365. Give the declared one another name.",
+        _X + "param pi = 20\n-> X @ pi*(1 + cos(2*pi*t/365))",
     ),
 }
 
