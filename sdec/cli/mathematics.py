@@ -1,5 +1,6 @@
 """The commands that check a model and print its mathematics."""
 
+import sys
 from dataclasses import asdict
 from typing import Annotated
 
@@ -8,23 +9,44 @@ import typer
 import sdec
 from sdec.cli import heavy
 from sdec.cli import options as o
-from sdec.cli.opening import open_model, read_model, show_warnings
+from sdec.cli.opening import fix_model, open_model, read_model, show_warnings, why_not_fixable
 from sdec.cli.printing import check_one_format, print_document, print_json, print_result
 from sdec.dsl.diagnostics import Diagnostic, ModelError, printable
 
 
 def check(
-    model: o.ModelName, scenario: o.Scenario = None, settings: o.Settings = None, as_json: o.Json = False
+    model: o.ModelName,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    fix: Annotated[bool, typer.Option("--fix", help="First correct, in the file, each slip with one reading.")] = False,
+    as_json: o.Json = False,
 ) -> None:
     """Report every error and warning in a model, and how each of its tables was read."""
-    if not as_json:
+    fixed = fix_model(model) if fix else []
+    if as_json:
+        report = _report(model, scenario, settings)
+        print_json(report | {"fixed": [line._asdict() for line in fixed]} if fix else report)
+        raise typer.Exit(0 if report["ok"] else 1)
+    for line in fixed:
+        print(f"{model}:{line.line}: fixed", printable(f"  - {line.before}"), sep="\n")
+        print(*(printable(f"  + {after}".rstrip()) for after in line.after.split("\n")), sep="\n", flush=True)
+    try:
         opened = read_model(model, scenario, settings)
-        count = show_warnings(opened)
-        for reading in opened.system.readings:
-            print(printable(f"{reading.name} is read from {reading.file}: {reading.account}"))
-        warnings = "1 warning" if count == 1 else f"{count or 'no'} warnings"
-        print(f"{model}: no errors, {warnings}")
-        return
+    except ModelError as error:
+        is_fixable = any(correction.certain for found in error.diagnostics for correction in found.corrections)
+        if not is_fixable or why_not_fixable(model):
+            raise
+        advice = f"`sdec check --fix {model}` makes the corrections that have one reading"
+        print(*error.diagnostics, advice, sep="\n\n", file=sys.stderr)
+        raise typer.Exit(1) from None
+    count = show_warnings(opened)
+    for reading in opened.system.readings:
+        print(printable(f"{reading.name} is read from {reading.file}: {reading.account}"))
+    warnings = "1 warning" if count == 1 else f"{count or 'no'} warnings"
+    print(f"{model}: no errors, {warnings}")
+
+
+def _report(model: str, scenario: str | None, settings: list[str] | None) -> dict[str, object]:
     found: tuple[Diagnostic, ...]
     tables = []
     try:
@@ -33,8 +55,7 @@ def check(
         tables = [{"name": r.name, "file": r.file, "read": r.account} for r in opened.system.readings]
     except ModelError as error:
         found, ok = error.diagnostics, False
-    print_json({"ok": ok, "diagnostics": [{"severity": d.severity, **asdict(d)} for d in found], "tables": tables})
-    raise typer.Exit(0 if ok else 1)
+    return {"ok": ok, "diagnostics": [{"severity": d.severity, **asdict(d)} for d in found], "tables": tables}
 
 
 def show(
