@@ -17,7 +17,7 @@ MOST_VARIABLES = 10_000
 MOST_ENTRIES = 25_000_000
 MOST_REGIME_MEMBERS = 30  # each pair of them may have a process of its own
 HAS_DIFFERENTIAL = ("compartment", "state", "wiener", "poisson")
-CALLABLE = (*FUNCTIONS, "if", "sum")
+CALLABLE = (*FUNCTIONS, "if", "sum", "at_trigger", "binomial", "poisson")
 
 NOUNS = {
     "param": "a parameter",

@@ -7,7 +7,21 @@ from sdec.dsl.slips.tokens import OPENING, Statement, Token, Tokens
 from sdec.dsl.slips.vocabulary import PROCESSES, VALUES, VARIABLES, Vocabulary
 from sdec.dsl.slips.words import Place, Split, meanings_of
 
-JOINING_WORDS = ("for", "in", "and", "or", "not", "to", "step", "by", "from", "after")
+JOINING_WORDS = (
+    "for",
+    "in",
+    "and",
+    "or",
+    "not",
+    "to",
+    "step",
+    "by",
+    "from",
+    "after",
+    "lasting",
+    "priority",
+    "initially",
+)
 POWER = ("^", "**")
 
 _DECLARATIONS = ("param", "compartment", "state", "let", "poisson", "random", "scenario", "correlate")
