@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from sdec import analyses
     from sdec.compiler import document, expansion, formulas
     from sdec.loading import instances, models
+    from sdec.paper import converting, recognising
     from sdec.plots import figures
     from sdec.report import page
     from sdec.sbml import exporting
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 else:
     analyses = DeferredModule("sdec.analyses")
     building = DeferredModule("sdec.standalone.building")
+    converting = DeferredModule("sdec.paper.converting")
     document = DeferredModule("sdec.compiler.document")
     execution = DeferredModule("sdec.simulation.execution")
     expansion = DeferredModule("sdec.compiler.expansion")
@@ -27,5 +29,6 @@ else:
     models = DeferredModule("sdec.loading.models")
     page = DeferredModule("sdec.report.page")
     planning = DeferredModule("sdec.simulation.planning")
+    recognising = DeferredModule("sdec.paper.recognising")
     runs = DeferredModule("sdec.storage.runs")
     sweeps = DeferredModule("sdec.storage.sweeps")
