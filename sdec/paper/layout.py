@@ -20,7 +20,7 @@ _SIZES = {size + side for size in ("big", "Big", "bigg", "Bigg") for side in (""
 _IGNORED = {"nonumber", "notag", "displaystyle", "textstyle", "scriptstyle", "limits", "nolimits", "it", "bf", "mathop"}
 _IGNORED |= {"mathbf", "boldsymbol", "bm", "pmb", "ensuremath", "xspace", "hfill", "noindent"}
 _IGNORED |= {"small", "footnotesize", "allowdisplaybreaks", "displaybreak", "boxed", "smash", "lefteqn", "protect"}
-_IGNORED |= {"mathrel", "mathbin", "mathord", "hline", "toprule", "midrule", "bottomrule", "eqno", "/", "relax"}
+_IGNORED |= {"mathrel", "mathbin", "mathord", "hline", "toprule", "midrule", "bottomrule", "/", "relax"}
 _IGNORED |= {"IEEEnonumber", "IEEEyesnumber", "IEEEyessubnumber"}
 _SPACES = {",", ";", ":", "!", " ", ">", "thinspace", "enspace", "medspace", "thickspace"}
 _IGNORED_WITH_ARGUMENT = {"label", "hspace", "vspace", "phantom", "hphantom", "vphantom", "color", "noalign"}
@@ -136,7 +136,7 @@ class _Layout:
             self._leave("[" if name == "]" else "(", token)
         elif name in ("\\", "cr", "newline"):
             self._end_row(token)
-        elif name in ("quad", "qquad"):
+        elif name in ("quad", "qquad", "eqno"):
             self._add(token._replace(kind=Kind.GAP))
         elif name == "tag":
             self._add(token._replace(kind=Kind.LABEL, text=text_of(self._argument())))
@@ -152,6 +152,8 @@ class _Layout:
             self._is_spaced = True
         elif name in LETTER_COMMANDS:
             self._add(as_letter(token))
+        elif name in ("dots", "ldots", "cdots"):
+            self._add(token._replace(kind=Kind.SIGN, text="…"))
         elif name in _SIGNS:
             self._add(token._replace(kind=Kind.SIGN, text=_SIGNS[name]))
         elif name == "iffalse":
@@ -181,6 +183,8 @@ class _Layout:
             if is_mathematics:
                 self._leave(name, token)
             return
+        if name in ("theorem", "lemma", "proposition", "proof") and not self._open:
+            self._add(token._replace(kind=Kind.PROSE, text=name.capitalize()))
         if name in _SKIPPED:
             self._skip_to(f"\\end{{{name}}}")
         if name in _WITH_ARGUMENT or (self._next_is("[") and self._is_placement()):
@@ -214,6 +218,8 @@ class _Layout:
         is_sentence = (is_text and has_words and (is_apart or len(words) > 1)) or text_of(words) in COMMON_WORDS
         if is_sentence and not is_script and text_of(words) not in FUNCTIONS:
             self._add(token._replace(kind=Kind.PROSE, text=" ".join(part.text for part in inside)))
+        elif is_script and len(inside) > 1 and words and text_of(inside).isalnum():
+            self._add(token._replace(kind=Kind.NAME, text=text_of(inside)))
         elif len(inside) == 1 and words and not (token.command == "mathit" and len(words[0].text) == 1):
             self._add(words[0]._replace(kind=Kind.NAME, is_spaced=token.is_spaced))
         else:

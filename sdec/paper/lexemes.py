@@ -13,12 +13,14 @@ from sdec.paper.words import Vocabulary
 LONGEST_FORMULA = 5000  # in tokens
 LONGEST_RUN = 100
 
+_OPERANDS = (Kind.WORD, Kind.NUMBER)
 _TERMINALS = {"+": "SIGN", "-": "SIGN", "·": "JOIN", "*": "JOIN", "∗": "JOIN", "/": "JOIN", "∘": "JOIN", ",": "COMMA"}
 _TERMINALS |= dict.fromkeys("([⦃", "OPEN") | dict.fromkeys(")]⦄", "CLOSE")
 _LABELS = {"∗": "star", "*": "star", "∗∗": "star2", "^": "star2", "+": "plus", "-": "minus", "†": "dagger", "0": "0"}
 _LABELS |= {"∞": "inf"}
 _UNREADABLE = {
     "∑": "a sum over an index cannot be converted; write out its terms, or write the model with strata",
+    "…": "the terms that these dots stand for must be written out",
     "∂": "a partial derivative cannot be converted",
     "\\begin": "a matrix or a formula by cases cannot be converted; put a symbol here, and define it with `if`",
 }
@@ -256,6 +258,9 @@ class _Joiner:
             pass  # the limit from the left, which is how a model reads every jump
         elif sign in "*∗" and follows_symbol and self._is_at_end_of_factor():
             self._superscript(token, [token])
+        elif sign == "-" and self._done and self._done[-1].value == "*" and self._peek().kind in _OPERANDS:
+            self._add_group([token, token._replace(kind=Kind.NUMBER, text="1")], token)
+            self._add("JOIN", token, "*")
         elif sign == "|":
             self._bar(token)
         elif sign == "√":

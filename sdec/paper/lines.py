@@ -19,6 +19,8 @@ _WORD = re.compile(r"[A-Za-z][a-z]{2,}")
 
 def read_line(line: Sequence[Token], is_plain: bool) -> list[Token]:
     tokens = [token._replace(is_plain=is_plain) for token in line]
+    if is_plain and (bullet := _bullet_length(tokens)):
+        tokens = tokens[bullet:]
     prose = [_is_prose(tokens, position) for position in range(len(tokens))]
     for position, token in enumerate(tokens[:-1]):
         if token.is_sign("(", "[") and token.is_spaced and prose[position + 1]:
@@ -32,6 +34,13 @@ def read_line(line: Sequence[Token], is_plain: bool) -> list[Token]:
             prose[position:] = [True] * (len(tokens) - position)
             break
     return [token._replace(kind=Kind.PROSE) if marked else token for token, marked in zip(tokens, prose, strict=True)]
+
+
+def _bullet_length(tokens: Sequence[Token]) -> int:
+    """`•` or `1.` before an item. A dash may be a minus sign, so it stays."""
+    if len(tokens) > 2 and tokens[0].text.isdigit() and tokens[1].is_sign(".", ")") and tokens[2].is_spaced:
+        return 2 if any(token.is_sign("=") for token in tokens) else 0
+    return 1 if tokens and tokens[0].is_sign("•", "●", "▪") else 0
 
 
 def _is_prose(tokens: Sequence[Token], position: int) -> bool:

@@ -1,5 +1,6 @@
 """Reads one system of a document, with all that the text gives for it."""
 
+import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,11 +16,12 @@ from sdec.paper.lexemes import lexemes_of
 from sdec.paper.notes import Note, Refusal
 from sdec.paper.scope import JUST_AFTER, Scope
 from sdec.paper.statements import Statement
-from sdec.paper.systems import Form, System
+from sdec.paper.systems import PROOF_WORDS, Form, System
 from sdec.paper.tokens import Kind, text_of
 from sdec.paper.words import Vocabulary
 
 MOST_EQUATIONS = 300
+_PROOF = re.compile("|".join(PROOF_WORDS) + r"|\\begin\{(theorem|lemma|proposition|proof)")
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def read_system(document: Document, system: System, declared: Mapping[str, str])
 def _parsed(
     document: Document, system: System, declared: Mapping[str, str], notes: list[Note]
 ) -> tuple[Scope, list[syntax.Sum]]:
-    _check_left_sides(document, system)
+    _check_outline(document, system)
     written = [equation.variable for equation in system]
     has_time_as_subscript = all(variable.without_time() != variable for variable in written)
     variables = tuple(variable.without_time() if has_time_as_subscript else variable for variable in written)
@@ -102,7 +104,7 @@ def _parsed(
     return scope, sums
 
 
-def _check_left_sides(document: Document, system: System) -> None:
+def _check_outline(document: Document, system: System) -> None:
     if len(system) > MOST_EQUATIONS:
         raise Refusal(system[MOST_EQUATIONS].statement.offset, f"a system may have {MOST_EQUATIONS} equations at most")
     first: dict[Symbol, int] = {}
@@ -116,6 +118,9 @@ def _check_left_sides(document: Document, system: System) -> None:
             line = document.source.position(first[equation.variable])[0]
             raise Refusal(offset, f"`{equation.variable}` has an equation already, on line {line}")
         first[equation.variable] = offset
+        comma, digits = (*equation.statement.rest, None, None)[:2]
+        if comma and digits and comma.is_sign(",") and digits.kind is Kind.NUMBER and not digits.is_spaced:
+            raise Refusal(comma.offset, "this comma may be a decimal point, or the end of the equation")
     indices = {equation.variable.subscript for equation in system} & set("ijkn")
     for statement in document.others:
         is_near = system[0].statement.offset <= statement.offset <= system[-1].statement.end + 200
@@ -127,6 +132,8 @@ def _check_left_sides(document: Document, system: System) -> None:
 def _beside(document: Document, system: System) -> range:
     start, end = system[0].statement.offset, system[-1].statement.end
     later = [other[0].statement.offset for other in document.systems if other[0].statement.offset > end]
+    proof = _PROOF.search(document.source.text, end, end + JUST_AFTER)
+    later += [proof.start()] if proof else []
     return range(start, min([end + JUST_AFTER, *later]))
 
 
@@ -150,7 +157,7 @@ def _without_idle_delays(formula: f.Formula, constants: Container[Symbol]) -> f.
 
 
 def _left_out(document: Document, system: System, scope: Scope) -> Iterator[Note]:
-    """What stands among the equations, or just after them, and is not in the model."""
+    """What stands among the equations or just after them, and may be wrongly in or out of the model."""
     understood = {id(given.statement) for givens in scope.givens.values() for given in givens}
     for statement in document.others:
         is_among = system[0].statement.offset < statement.offset < system[-1].statement.end
@@ -161,6 +168,10 @@ def _left_out(document: Document, system: System, scope: Scope) -> Iterator[Note
                 statement.offset, "this replacement is not made; if it adds noise to a parameter, write `perturb`"
             )
     for equation in system:
+        if equation.follows_prose:
+            yield Note(
+                equation.statement.offset, "this equation is read as part of the system, though prose comes between"
+            )
         for token in equation.statement.rest:
             if token.kind in (Kind.PROSE, Kind.EDGE):
                 break

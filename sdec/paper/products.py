@@ -80,6 +80,10 @@ def _has_lost_its_bar(earlier: Sequence[Unit], unit: Unit, scope: Scope, notes: 
     """A fraction that is pasted from a PDF has only a space or the end of a line between its two parts."""
     before, first = earlier[-1], unit.first
     if not first.token.is_plain:
+        if first.starts_row and not any(isinstance(one.first.atom, Group) for one in (before, unit)):
+            raise Refusal(
+                unit.offset, "this row starts with no sign: it may go on with a product, or lack a `+` or `-`"
+            )
         if first.starts_row:
             notes.append(Note(unit.offset, f"the row starts with no sign, so `{unit.text}` is read as a factor"))
         return False

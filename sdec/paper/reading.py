@@ -265,7 +265,8 @@ class Reader:
         if self._scope.vocabulary.is_code or symbol in self._scope.givens or "2" not in factor.token.text:
             return False
         first = symbol._replace(subscript=stem.subscript + "1")
-        if stem not in self._scope.variables and first not in self._scope.bare_symbols:
+        could_be_square = stem in self._scope.bare_symbols or stem.base == "σ"
+        if could_be_square and stem not in self._scope.variables and first not in self._scope.bare_symbols:
             self._note(factor, f"`{symbol}` is read as a name, not as the square of {stem}")
         return stem in self._scope.variables and first not in self._scope.variables
 

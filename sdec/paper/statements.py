@@ -77,6 +77,8 @@ def _with_labels(tokens: Sequence[Token]) -> list[Token]:
         length = _label_length(tokens, position) if token.is_sign("(") else 0
         if length:
             token = token._replace(kind=Kind.LABEL, text=text_of(tokens[position + 1 : position + length - 1]))
+            while marked and (marked[-1].is_sign("…") or marked[-1].kind is Kind.GAP):
+                marked.pop()  # the dots that lead to it
         marked.append(token)
         position += length or 1
     return marked
@@ -93,10 +95,11 @@ def _label_length(tokens: Sequence[Token], start: int) -> int:
     if starts_row:
         return length if ends_row or (after[0].is_spaced and after[0].text.startswith("d")) else 0
     before = tokens[start - 1]
-    if before.is_sign(*_PUNCTUATION):
+    if before.is_sign(*_PUNCTUATION, "…"):
         return length
     is_apart = tokens[start].is_spaced or before.kind is Kind.GAP
-    return length if ends_row and is_apart and not before.is_sign(*_OPERATORS, "=", "^") else 0
+    is_within_line = tokens[start].is_plain and (ends_row or after[0].is_spaced)
+    return length if (ends_row or is_within_line) and is_apart and not before.is_sign(*_OPERATORS, "=", "^") else 0
 
 
 def _start_of_left_side(tokens: Sequence[Token], previous: int, relation: int) -> int | None:
@@ -167,9 +170,19 @@ def _right_side(tokens: Sequence[Token], notes: list[Note]) -> tuple[list[Token]
         if token.kind is Kind.PROSE:
             word = token.text.split(" ")[0].lower()
             is_abrupt = bool(formula) and formula[-1].kind not in _BLANKS
+            is_inside = any(
+                one.kind is Kind.WORD or one.is_sign(*_OPERATORS) for one in tokens[position + 1 : position + 2]
+            )
+            if is_abrupt and is_inside and not token.is_plain and word not in COMMON_WORDS and " " in token.text:
+                formula.append(token)  # so that the formula is refused, and not cut short
+                continue
             if is_abrupt and word.isalpha() and (word not in COMMON_WORDS or (len(word) == 2 and token.is_plain)):
                 notes.append(Note(token.offset, f"`{token.text}` is read as prose, so the formula ends before it"))
             return formula, tokens[position:]
+        if token.is_sign(".") and any(
+            one.is_sign("*", "/", "^") and not one.is_spaced for one in tokens[position + 1 : position + 2]
+        ):
+            continue  # as in `2.*S`, in a program
         if token.is_sign(".") and _is_multiplying_dot(tokens, position):
             notes.append(Note(token.offset, "the `.` between two factors is read as a product"))
             formula.append(token._replace(text="·"))

@@ -15,6 +15,7 @@ from sdec.paper.words import Vocabulary
 MOST_WORDS_WITHIN = 3  # of prose, between the equations of one system
 FARTHEST_PART = 800  # characters, between equations that are stated one at a time
 LONGEST_LEFT_SIDE = 60
+PROOF_WORDS = ("Theorem", "Lemma", "Proposition", "Proof", "Lyapunov")
 
 
 class Form(Enum):
@@ -32,6 +33,7 @@ class Equation:
     form: Form
     statement: Statement
     typed: str = ""  # the variable's letters, if it has several and they are not marked as one name
+    follows_prose: bool = False  # and is taken to belong with the equations before that
 
 
 System = tuple[Equation, ...]
@@ -39,13 +41,13 @@ System = tuple[Equation, ...]
 # In the shape of a left side, X is a symbol and its `(t)`, and F is \frac.
 _FORMS = (
     (
-        r"F\{dX\}\{dt\}|dX/?dt|F\{d\}\{dt\}(X|\(X\))|d/dt(X|\(X\))|\(d/dt\)X|\(dX\)/(dt|\(dt\))|\(dX/dt\)",
+        r"F\{d(X|\(X\))\}\{dt\}|d(X|\(X\))/?dt|F\{d\}\{dt\}(X|\(X\))|d/dt(X|\(X\))|\(d/dt\)X|\(dX\)/(dt|\(dt\))|\(dX/dt\)",
         Form.DERIVATIVE,
     ),
     (r"dX|d\(X\)", Form.DIFFERENTIAL),
     (r"F\{dX\}\{X\}|dX/X", Form.RELATIVE),
 )
-_LOOKS_LIKE_DERIVATIVE = re.compile(r"\\d?dot|\u0307|[d∂]\}?t|^\{?d.|^[{}^]*C?[{}]*_?\{?0?\}?D[_^]")
+_LOOKS_LIKE_DERIVATIVE = re.compile(r"\\d?dot|\u0307|[d∂]\}?[tτ]|^\{?d.|^[{}^]*C?[{}]*_?\{?0?\}?D[_^]")
 
 
 def find_systems(statements: Sequence[Statement], vocabulary: Vocabulary) -> list[System]:
@@ -71,24 +73,26 @@ def _starts_again(run: Sequence[Equation], equation: Equation) -> bool:
 
 
 def _with_parts_joined(systems: Sequence[System]) -> list[System]:
-    """Some papers give each equation in a sentence of its own."""
+    """Some papers give each equation in a sentence of its own, or each population in a display of its own."""
     joined: list[System] = []
-    for system in systems:
-        if joined and _belong_together(joined[-1], system):
-            joined[-1] += system
+    for before, system in zip([(), *systems], systems, strict=False):
+        if joined and _belong_together(joined[-1], system, is_one_at_a_time=len(before) == 1):
+            joined[-1] += (replace(system[0], follows_prose=True), *system[1:])
         else:
             joined.append(system)
     return joined
 
 
-def _belong_together(first: System, second: System) -> bool:
+def _belong_together(first: System, second: System, is_one_at_a_time: bool) -> bool:
     if second[0].statement.offset - first[-1].statement.end > FARTHEST_PART or len(first) > 100:
         return False
     if {one.variable.without_time() for one in first} & {one.variable.without_time() for one in second}:
         return False
     if _is_doubtful(first) or _is_doubtful(second):
         return False
-    return _mentions(first, second) or _mentions(second, first)
+    if any(token.text in PROOF_WORDS for token in first[-1].statement.rest):
+        return False
+    return _mentions(first, second) or (_mentions(second, first) and (is_one_at_a_time or len(second) > 1))
 
 
 def _mentions(user: System, owner: System) -> bool:

@@ -51,6 +51,8 @@ def split(token: Token, vocabulary: Vocabulary, is_called: bool, notes: list[Not
     if run in FUNCTIONS and (is_called or len(run) > 2 or token.kind is Kind.NAME):
         return [FUNCTIONS[run]]
     if run in vocabulary.names:
+        if vocabulary.variables.issuperset(map(Symbol, run)):
+            notes.append(Note(token.offset, f"`{run}` is read as one name, not as the product {'*'.join(run)}"))
         return [vocabulary.names[run]]
     is_one_name = token.kind is Kind.NAME or (token.is_plain and vocabulary.is_code and run.isascii())
     if is_one_name and not re.fullmatch(r"dt|d[A-Z]\w?\w?", run):
@@ -79,6 +81,9 @@ class _Cutter:
         self._token, self._run, self._vocabulary, self._notes = token, run, vocabulary, notes
         self._known = sorted(vocabulary.names, key=len, reverse=True)
         self._subscripts = {symbol.subscript for symbol in vocabulary.variables if symbol.subscript.isalpha()} - {"t"}
+        bases = [symbol.base for symbol in vocabulary.variables]
+        self._subscripts |= {base[1] for base in bases if len(base) == 2 and base.isupper()}
+        self._initials = {base.lower() for base in bases if base in set("SIARQVH")}  # as in γa, for the class A
 
     def pieces(self) -> list[Symbol]:
         found: list[Symbol] = []
@@ -103,6 +108,8 @@ class _Cutter:
             return self._with_subscript(GREEK[greek.group()], rest, greek.end())
         for name in self._known:
             if rest.startswith(name) and not rest[len(name) :][:1].isdigit():
+                if self._vocabulary.variables.issuperset(map(Symbol, name)):
+                    self._note(f"`{name}` is read as one name, not as the product {'*'.join(name)}")
                 return [self._vocabulary.names[name]], len(name)
         if is_plain and (noise := _NOISE.match(rest)) and Symbol(noise[1]) not in self._vocabulary.variables:
             return [D, Symbol(noise[1], noise[2])], noise.end()
@@ -119,7 +126,13 @@ class _Cutter:
         """In pasted text, digits after a letter are its subscript, and so are letters that variables have as one."""
         end = start
         while end < len(rest) and self._token.is_plain:
-            is_known = rest[end] in self._subscripts and Symbol(rest[end]) not in self._vocabulary.variables
+            is_known = rest[end] in self._subscripts or (base in SPELLING and rest[end] in self._initials)
+            if is_known and Symbol(rest[end]) in self._vocabulary.variables:
+                if base in SPELLING and rest[end] in self._subscripts:
+                    self._note(
+                        f"`{rest[: end + 1]}` is read as a product, not as a name with the subscript {rest[end]}"
+                    )
+                break
             if not (rest[end].isdigit() or is_known):
                 break
             end += 1

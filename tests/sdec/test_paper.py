@@ -61,6 +61,8 @@ NOISY = "dS = (a - beta*S*I)*dt - sigma1*S*I*dB1; dI = (beta*S*I - a*I)*dt + sig
         "⎧\n⎨\n𝑑𝑆(𝑡)\n𝑑𝑡 = −𝛽𝑆(𝑡)𝐼(𝑡)\n+ 𝛾𝐼(𝑡)\ndI\ndt\n= βSI − γI\n⎩\n- β is the rate of contact",
         "dS/dt = -beta*S*I + gamma*I  # healthy\ndI/dt = beta*S*I - gamma*I",
         "dS dt = -beta S I + gamma I dI dt = beta S I - gamma I",
+        "1. dS/dt = −βSI + γI (1a) dI/dt = βSI − γI (1b)",
+        r"$$\frac{d[S]}{dt} = -\beta[S][I] + \gamma[I] \dots (1)$$ $$\frac{d[I]}{dt} = \beta[S][I] - \gamma[I]$$",
         "Ṡ = −βSI + γI\r\nİ = βSI − γI\r\n",
     ],
 )
@@ -104,6 +106,8 @@ def test_one_noisy_system_in_many_styles(text):
         (r"f(2X), \quad f(u) = u/(1 + u)", "2*X/(1 + 2*X)", "is written out"),
         (r"\epsilon + \varepsilon", "epsilon + varepsilon", "may be one"),
         (r"(a - X]", "a - X", "read as a pair"),
+        ("2.*X - a*-X^2", "2*X + a*X^2", ""),
+        (r"X^{\text{mild1}}", "X_mild1", ""),
         ("βX\nN − X", "beta*X/N - X", "denominator"),
         ("a −\nβX\n1 + X\n− X", "a - beta*X/(1 + X) - X", "the fraction"),
         ("αX2 + e−μτX", "alpha*X^2 + exp(-mu*tau)*X", "the square of X"),
@@ -149,6 +153,9 @@ def test_subscripts_that_a_pdf_has_brought_down():
         (r"dX = X dt dB", "1:1", "does not load"),
         ("dX/dt = βX\n1 + X − μX", "2:1", "lost its bar"),
         ("dX/dt = βX N − μX", "1:12", "lost its bar"),
+        ("dX/dt = X - 0,5", "1:14", "may be a decimal point"),
+        (r"$\dot X = a X \\ b X$", "1:18", "starts with no sign"),
+        (r"\dot X = a \text{contact rate} X", "1:12", "has no meaning"),
         (r"\def\a{\a} \dot X = \a", "1:21", "calls itself"),
     ],
 )
@@ -256,6 +263,12 @@ def test_several_systems_are_listed_and_none_is_chosen():
         "  2: S, I on line 2, numbered (2); noise W",
     ]
     assert "wiener W" in converted(TWO_SYSTEMS, system=2).text
+
+
+def test_a_step_of_a_proof_is_no_part_of_the_system():
+    proof = r"$\dot S = -aSI, \dot I = aSI$. \begin{proof} We find that $\dot V = bS$ if $a = 1/b$. \end{proof}"
+    conversion = converted(proof, system=1)
+    assert conversion.placeholders == ("a", "S(0)", "I(0)")
 
 
 def test_the_command_gives_a_model_that_runs_and_has_formulas(cli, tmp_path):
