@@ -28,7 +28,9 @@ def lint(system: System, values: Values) -> tuple[Diagnostic, ...]:
         hint = f"make it vanish there, or declare `{name}` as a `state`"
         corrections: tuple[Correction, ...] = ()
         is_blind = any(flow.span == span and name not in names_in(flow.rate) for flow in system.flows)
-        if is_blind and (advice := per_head(system.source, span, name)):
+        if any(place == span and names_in(expr) & system.names("delayed") for expr, place in system.dynamics()):
+            hint = f"with a delayed loss, `{name}` must start with all those who are about to leave it"
+        elif is_blind and (advice := per_head(system.source, span, name)):
             hint, corrections = f"{advice[0]}; if not, make it vanish at 0", (advice[1],)
         reporter.add("W003", span, f"`{name}` can go negative: {cause} when it is 0", hint, corrections)
     for name, span in _pi_in_angles(system, values):

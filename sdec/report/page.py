@@ -16,6 +16,7 @@ from sdec.compiler.formulas import Equations, milstein_terms
 from sdec.compiler.system import System
 from sdec.data.instance import Change, ModelInstance
 from sdec.descriptions import run_document, values_table
+from sdec.dsl.diagnostics import Diagnostic
 from sdec.loading.instances import warnings_of
 from sdec.plots.runs import draw_run
 from sdec.report import diagram
@@ -49,7 +50,7 @@ def page(model: ModelInstance, seconds: float, ensemble: Request) -> str:
     body = "\n".join(
         f'<section id="s{k}"><h2>{name}</h2>\n{text}</section>' for k, (name, text) in enumerate(sections.items())
     )
-    cautions = "".join(f'<p class="caution">Line {w.line}: {escaped(w.message)}.</p>' for w in warnings_of(model))
+    cautions = "".join(_caution(warning, model) for warning in warnings_of(model))
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
@@ -58,6 +59,11 @@ def page(model: ModelInstance, seconds: float, ensemble: Request) -> str:
         f"<footer>{source('The model file', model.saved.text)}"
         f"<p>Written by sdec {__version__}.</p></footer></body></html>\n"
     )
+
+
+def _caution(warning: Diagnostic, model: ModelInstance) -> str:
+    place = f"Line {warning.line}" if warning.file == model.system.source.name else "In a setting"
+    return f'<p class="caution">{place}: {escaped(warning.message)}.</p>'
 
 
 def _changes(model: ModelInstance) -> str:

@@ -122,3 +122,8 @@ def test_what_is_no_delay_is_named(text, code):
 def test_methods_that_count_individuals_refuse_a_delay():
     with pytest.raises(sdec.Error, match="it has a delay"):
         model_of("compartment I = 5; I -> @ I(t - 1)").simulate(1, method="ssa")
+
+
+def test_a_delayed_loss_is_not_taken_for_a_rate_per_head():
+    (warning,) = model_of("compartment I = 1, R = 0; I -> R @ I; R -> @ I(t - 1)").warnings
+    assert "about to leave" in warning.hint and not warning.corrections
