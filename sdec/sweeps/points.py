@@ -14,7 +14,8 @@ from sdec.compiler.system import System
 from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, suggest
 from sdec.dsl.labels import is_total, key
-from sdec.dsl.table import is_unnamed_column, read_table
+from sdec.dsl.table import is_unnamed_column
+from sdec.dsl.table_files import read_table
 from sdec.support.files import PathLike, read
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from sdec.compiler.system import Quantity, TableReading
 from sdec.dsl import cells, labels, syntax
 from sdec.dsl.diagnostics import Fault, suggest
 from sdec.dsl.source import Source
-from sdec.dsl.table import Table, TableError, read_table
+from sdec.dsl.table import Table, TableError
+from sdec.dsl.table_files import read_table
 
 Files = Callable[[str], Source]  # from the name in `table(...)`; raises OSError
 
