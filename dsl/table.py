@@ -12,7 +12,7 @@ from sdec.dsl import cells
 from sdec.dsl.diagnostics import Error, printable, suggest
 from sdec.dsl.labels import key, listed
 
-_SAMPLE = 200  # the rows or cells from which a kind is judged
+_SAMPLE = 200  # the cells from which a kind is judged
 _UNNAMED = re.compile(r"|unnamed:_\d+(\.\d+)?|\.\.\.\d+|index|#")
 
 

@@ -14,7 +14,7 @@ from sdec.dsl.source import LOOKALIKES, Source
 from sdec.dsl.table import Row, Table, TableError
 
 _DELIMITERS = "\t;,| "
-_SAMPLE = 200  # the rows or cells from which a kind is judged
+_SAMPLE = 200  # the rows from which a layout is judged
 _SAMPLED_TEXT, _SAMPLED_LINES = 100_000, 20  # a delimiter is judged from at least as many characters and lines
 _MOST_CELLS = 100_000_000
 _LOOKALIKE = re.compile(f"[{''.join(map(chr, LOOKALIKES))}]")

@@ -32,7 +32,7 @@ MAGNITUDE = 9  # what the rounding in each slope is relative to
 PROBE = 10  # each probe's value, and its rate along `velocity`
 BAND = 11  # what the error in each probe is relative to, if those in the variables are relative to `doubt`
 CONDITIONS = 12  # whether each event's condition holds, and each that is tracked
-QUEUE = 13  # queue the events whose conditions have turned true, and choose one that is due
+TAKE_TURN = 13  # queue the events whose conditions have turned true, and choose one that is due
 
 # A probe is an expression that `ode` follows along each step. The first two kinds are the gaps of switches.
 COMPARISON = 0

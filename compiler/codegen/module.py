@@ -56,7 +56,7 @@ SCALAR = Target(
     library={
         "math": "atan cos exp log sin sqrt tanh",
         "sdec.runtime.protocol": "ACTION ARGUMENT BAND CONDITIONS DERIVATIVE EVENT INPUTS INSIDE JACOBIAN MAGNITUDE "
-        "PROBE QUEUE TIME UNTIL Memory",
+        "PROBE TAKE_TURN TIME UNTIL Memory",
         "sdec.runtime.queues": "dequeue enqueue",
         "sdec.runtime.scalar": "floor maximum minimum unless_empty where",
     },

@@ -241,7 +241,7 @@ class _Generator:
         ]
         if self._queues:
             module.keep(*self._queues.reserve(layout))
-            actions.append(("QUEUE", "model_queue", "Queues events, and chooses one.", self._queues.turn()))
+            actions.append(("TAKE_TURN", "model_queue", "Queues events, and chooses one.", self._queues.turn()))
         if with_jacobian:
             actions.append(("JACOBIAN", "model_jacobian", "The Jacobian times the velocity.", self._jacobian()))
         dispatch: list[Statement] = [

@@ -40,8 +40,8 @@ _AT_INSTANT, _JUST_AFTER = 1, 2  # as in `sdec.runtime.protocol`
 _MOST_AT_ONCE = 100  # of an event that does not wait
 _LATE = 3  # resolutions, by which a firing that was set off just after an instant comes after the outputs there
 
-PHASE, TOLERANCE = Array("phase").ref, Array("tolerance").ref  # which the kernel's driver sets
-CHOSEN, NEXT_DUE, CROWDED = (Array(role).ref for role in ("chosen", "next_due", "crowded"))  # -1 or an event's number
+PHASE, TOLERANCE = Array("event_phase").ref, Array("event_slack").ref  # which the kernel's driver sets
+CHOSEN, NEXT_DUE, CROWDED = (Array(role).ref for role in ("chosen", "next_due", "overflowed"))
 _TURN, _MASK, _BETTER = (Array(role).ref for role in ("turn", "mask", "better"))
 _BEST_DUE, _BEST_PRIORITY, _BEST_TURN = (Array(f"best_{role}").ref for role in ("due", "priority", "turn"))
 
@@ -133,7 +133,7 @@ class Queues:
         return Nested(line("if any_lane(w, {}, n):", _MASK), [with_lanes])
 
     def turn(self) -> list[Statement]:
-        """Sets CHOSEN, NEXT_DUE and CROWDED."""
+        """Sets NEXT_DUE, and CHOSEN and CROWDED to -1 or an event's number. A crowded one had no room in its queue."""
         statements: list[Statement] = [assign(_TURN, _TURN + 1), assign(CROWDED, -1)]
         for queue in self._queues.values():
             statements += self._queueing(queue)

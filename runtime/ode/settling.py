@@ -31,7 +31,7 @@ from sdec.runtime.protocol import (
     MAGNITUDE,
     MOST_CASCADES,
     PROBE,
-    QUEUE,
+    TAKE_TURN,
     TIME,
     UNTIL,
 )
@@ -98,7 +98,7 @@ def _fire_triggered(s: Solver) -> bool:
 
 
 def _fire_queued(s: Solver) -> bool:
-    call_model(s, QUEUE)
+    call_model(s, TAKE_TURN)
     if s.crowded[0] >= 0:
         fail(s, CROWDED, int(s.crowded[0]))
     if s.chosen[0] >= 0:

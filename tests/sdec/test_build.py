@@ -32,6 +32,10 @@ def test_no_name_is_defined_twice_and_users_text_stays_text(method):
     text = (
         sdec.load("seir").text + '# """ \\ \'\nrandom Z ~ normal(0, 1)\npoisson M @ 1\ndS += Z*dM\nwhen I > 50: I = 1\n'
     )
+    if method in ("ode", "weak2", "ssa"):
+        text += "when I > 9 after 1 priority 2: S = at_trigger(S) + binomial(I, 0.5) + normal(0, 1)\n"
+    if method in ("ode", "weak2"):
+        text += "dS += I(t - 1)*dt\n"
     body = ast.parse(build(from_text(text), Request(method=method))).body
     targets = [t for node in body if isinstance(node, ast.Assign) for t in node.targets]
     names = [n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name)]
