@@ -53,7 +53,18 @@ class Subject:
     def with_delays(self) -> System:
         """Without idle guards; and if it `is_flat`, without strata and in its independent parameters."""
         refuse_drawn(self.whole)
-        return unguarded(written_out(self.whole) if self.is_flat else self.whole)
+        return unguarded(written_out(self._under_way) if self.is_flat else self._under_way)
+
+    @cached_property
+    def _under_way(self) -> System:
+        """With `t > tau` true, for each lag tau. That only says that nothing happened before the start."""
+        whole = self.whole
+        start = whole.horizon.start if whole.horizon else sp.S.Zero
+        ends = {start + quantity.lag for quantity in whole.delayed}
+        truths = {sign(T, end): sp.true for end in ends for sign in (sp.Gt, sp.Ge)}
+        truths |= {sign(T, end): sp.false for end in ends for sign in (sp.Lt, sp.Le)}
+        truths |= {test.reversed: truth for test, truth in truths.items()}
+        return whole.with_drift(lambda rate: rate.xreplace(truths)) if ends else whole
 
     @cached_property
     def system(self) -> System:
@@ -71,7 +82,16 @@ class Subject:
     @cached_property
     def values(self) -> dict[str, Any]:
         """The values of `system`."""
-        return self.spread(self.given if self.time is None else _later(self.whole, self.given, self.time))
+        if self.time is None:
+            return self.spread(self.given)
+        now = _later(self.whole, self.given, self.time)
+        for past in (q for q in self.whole.delayed if name_of(q.value) in self.whole.names("param")):
+            name, then = name_of(past.value), self.time - number(past.lag, self.given)
+            if np.any(
+                now[name] != (_later(self.whole, self.given, then) if then >= self.given[T.name] else self.given)[name]
+            ):
+                raise Unknown(f"at t = {self.time:g} an event has changed `{name}`, but not yet `{past.name}`")
+        return self.spread(now)
 
     def spread(self, values: Values) -> dict[str, Any]:
         """Values of `whole`, as values of `system`."""
@@ -107,7 +127,7 @@ class Subject:
     @cached_property
     def varies(self) -> bool:
         clocks = self.whole.names("input") | {T.name}
-        return bool(self.whole.events) or any(not clocks.isdisjoint(names_in(e)) for e, _ in self.whole.dynamics())
+        return bool(self.whole.events) or any(not clocks.isdisjoint(names_in(e)) for e, _ in self._under_way.dynamics())
 
     @cached_property
     def season(self) -> Season | None:

@@ -56,7 +56,8 @@ class Equilibrium:
 
     def _document(self, said: Sequence[str] = ()) -> Document:
         """Less the conditions that are `said` elsewhere."""
-        verdict = {True: "locally stable", False: "unstable", None: "not decided by its linearisation"}[self.stable]
+        undecided = "not decided by its linearisation" if self.eigenvalues else "of unknown stability"
+        verdict = {True: "locally stable", False: "unstable", None: undecided}[self.stable]
         family = "" if self.isolated else ", one of a continuum"
         leading = (
             [" (the leading eigenvalue has real part ", float(self.eigenvalues[0].real), ")"]

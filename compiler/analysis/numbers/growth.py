@@ -15,7 +15,7 @@ from sdec.compiler.analysis.numbers.averages import Average, average
 from sdec.compiler.analysis.numbers.delayed_growth import delayed_rate
 from sdec.compiler.analysis.numbers.exponent import Simulator, estimate, keeps_signs
 from sdec.compiler.analysis.numbers.moments import while_positive
-from sdec.compiler.analysis.numbers.next_generation import radius, split
+from sdec.compiler.analysis.numbers.next_generation import need_known_hosts, radius, split
 from sdec.compiler.analysis.numbers.orbit import is_forced, sources
 from sdec.compiler.analysis.numbers.period_means import mean_without_noise, seasonal_average
 from sdec.compiler.analysis.numbers.periodic_r0 import periodic_r0
@@ -49,7 +49,7 @@ class Growth:
 def growth(subject: Subject, simulate: Simulator | None) -> Growth:
     """Without a simulator, a rate that would need one is None, and no average is checked against a run."""
     if subject.whole.delayed:
-        delays.need_prompt_hosts(subject, find(subject).names)
+        need_known_hosts(subject)
     if subject.whole.delayed and delays.reaches(subject, find(subject).names):
         found = Growth(Measure(None, delayed_rate(subject)), _r0(subject))
     else:

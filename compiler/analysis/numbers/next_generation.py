@@ -70,12 +70,20 @@ def split(subject: Subject) -> Split:
     raise Unknown("a small infection does not end at a positive rate, even with no new infections: V has no inverse")
 
 
+def need_known_hosts(subject: Subject) -> None:
+    """For a model with delays: raises Unknown unless its disease-free state is that of the model without them."""
+    delays.need_prompt_hosts(subject, find(subject).names)
+    state = disease_free(subject)
+    if state.depends_on_start:
+        delays.need_none_under_way(subject, find(subject).names)
+    if state.unsettled:
+        raise Unknown(state.unsettled)
+
+
 def infected_slopes(subject: Subject) -> delays.Slopes:
     """For a model with delays. Raises Unknown unless they only put gains off, and so leave the threshold as it is."""
+    need_known_hosts(subject)
     names = find(subject).names
-    delays.need_prompt_hosts(subject, names)
-    if problem := disease_free(subject).unsettled:
-        raise Unknown(problem)
     slopes = delays.slopes_at(subject, disease_free(subject).values).among(delays.entries_of(subject, names))
     if not slopes.is_cooperative:
         raise Unknown("the infected lose at a delayed rate, so the next generation is not that of the rates alone")

@@ -9,13 +9,14 @@ import numpy as np
 import sympy as sp
 from scipy.sparse.csgraph import connected_components
 
+from sdec.compiler.algebra import expand
 from sdec.compiler.analysis.budget import Unknown
 from sdec.compiler.analysis.structure.jacobian import Jacobian, packed, unpacked
 from sdec.compiler.analysis.subject import Subject
 from sdec.compiler.calculus import mean_drift_terms
-from sdec.compiler.derivative import Field
 from sdec.compiler.evaluate import Values, evaluate, number
-from sdec.compiler.indexed import name_of, names_in, rewrite
+from sdec.compiler.indexed import Expr, name_of, names_in, rewrite
+from sdec.compiler.signs import is_nonnegative
 
 
 @dataclass(frozen=True)
@@ -93,17 +94,41 @@ def reaches(subject: Subject, infected: Set[str]) -> bool:
     return any(names_in(term.value) & system.names("delayed") for term in terms)
 
 
+def need_none_under_way(subject: Subject, infected: Set[str]) -> None:
+    """For a disease-free state that depends on the start. Raises Unknown if the past alone moves the hosts there."""
+    system = subject.whole
+    hosts = (x for x in system.of_kind("compartment", "state") if infected.isdisjoint([x.name, *x.entry_names()]))
+    names, present = {x.name for x in hosts}, system.names("compartment", "state")
+    for term in (term for term in mean_drift_terms(system) if name_of(term.target) in names):
+        target, read = name_of(term.target), names_in(term.value)
+        sources = {name_of(q.value) for q in system.delayed if q.name in read}
+        is_arrival = sources and target not in sources and present.isdisjoint(read)
+        if is_arrival and evaluate(term.value, subject.given, term.loops).any():
+            raise Unknown(
+                f"some in `{target}` wait out a delay at the start, and the disease-free state depends on where they "
+                "end; to have none waiting, write the delayed rate as `if(t > tau, ..., 0)`"
+            )
+
+
 def waiting_rooms(subject: Subject, infected: Set[str]) -> frozenset[str]:
     """Those of the infected that only hold individuals for a fixed time, as the exposed may: they lose at a delayed
-    rate, and act on none of the others."""
-    system, late = subject.with_delays, subject.with_delays.names("delayed")
-    terms = mean_drift_terms(system)
-    losing = {name_of(t.target) for t in terms if names_in(t.value) & late and t.value.could_extract_minus_sign()}
-    drift = Field(terms)
+    rate, and by themselves bring no gain to any of the infected."""
+    terms, late = mean_drift_terms(subject.with_delays), subject.with_delays.names("delayed")
+    losing = {name_of(t.target) for t in terms if names_in(t.value) & late and _loses(t.value)}
 
-    def acts(name: str) -> bool:
+    def is_idle(name: str) -> bool:
         others = _with_their_pasts(subject, infected - {name})
-        rows = (drift(x.ref) for x in subject.states if x.name in others)
-        return any(rewrite(row, others, lambda _: sp.S.Zero) != 0 for row in rows)
+        for term in (term for term in terms if name_of(term.target) in infected):
+            alone = rewrite(term.value, others, lambda _: sp.S.Zero)
+            parts = sp.Add.make_args(expand(alone))
+            if alone != 0 and not (
+                name_of(term.target) == name and all(is_nonnegative(-part, subject.with_delays) for part in parts)
+            ):
+                return False
+        return True
 
-    return frozenset(name for name in losing & infected if len(infected) > 1 and not acts(name))
+    return frozenset(name for name in losing & infected if len(infected) > 1 and is_idle(name))
+
+
+def _loses(rate: Expr) -> bool:
+    return any(part.could_extract_minus_sign() for part in sp.Add.make_args(expand(rate)))

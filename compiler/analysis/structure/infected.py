@@ -83,8 +83,9 @@ def find(subject: Subject) -> Infection:
 
 def _from_hosts(piece: Piece, infected: Names) -> Piece:
     """Those who arrive after a delay came from the hosts in the rate, and not from where they waited."""
-    has_waited = piece.target in infected and piece.sources and piece.sources.isdisjoint(piece.reads | infected)
-    return replace(piece, sources=frozenset(), donors=piece.reads - infected) if has_waited else piece
+    is_blind = piece.sources and piece.sources.isdisjoint(infected) and not piece.vanishes_with(piece.sources)
+    hosts = frozenset(name for name in piece.reads - infected if piece.vanishes_with(frozenset([name])))
+    return replace(piece, sources=frozenset(), donors=hosts) if is_blind and piece.target in infected else piece
 
 
 def _inferred(subject: Subject, pieces: Sequence[Piece]) -> Names:

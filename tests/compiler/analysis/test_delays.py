@@ -74,3 +74,31 @@ def test_a_certificate_for_the_present_does_not_hold_for_the_past(text):
     m = model_of(text)
     assert m.verify(present.positivity().certificate).status == "unknown" and m.positivity().status == "unknown"
     assert m.with_values(b=0.09).extinction().verdict != "extinct"
+
+
+def test_a_strain_that_spreads_by_itself_is_no_waiting_room():
+    m = model_of(
+        "compartment S = 999, I = 1, X = 999, J = 1; S -> I @ 0.05*S*I/1000; I -> S @ 0.1*I; "
+        "X -> J @ 0.3*X*J/1000; J -> X @ 0.1*J + 0.001*J*I(t - 5)"
+    )
+    assert m.r0().value == approx(3) and m.extinction().verdict == "invades"
+
+
+def test_in_a_closed_population_those_who_wait_at_the_start_matter():
+    closed = "param tau = 50; compartment S = 400, I = 100, R = 500; S -> I @ 0.15*S*I/1000; I -> R @ 0.1*I; R -> S @ "
+    found = model_of(closed + "0.1*I(t - tau)").analyze()
+    assert found.r0.value is None and found.extinction.verdict == "unknown" and "wait out" in found.r0.reason
+    assert model_of(closed + "if(t > tau, 0.1*I(t - tau), 0)").r0().value == approx(0.75)
+
+
+def test_a_latent_period_that_starts_empty():
+    m = model_of(
+        "param tau = 4; compartment S = 999, E = 0, I = 1, R = 0; let new = 0.45*S*I/(S + E + I + R); "
+        "S -> E @ new; E -> I @ if(t > tau, new(t - tau), 0); I -> R @ 0.1*I"
+    )
+    assert m.r0().value == approx(4.5) and m.extinction().verdict == "invades"
+
+
+def test_a_setting_that_has_not_yet_arrived_is_not_taken_to_have():
+    m = model_of(HOSTS + "let now = b; S -> I @ now(t - tau)*S*I; at 10: b = 0.01")
+    assert [m.r0(time=time).value for time in (9, 12, 14)] == [approx(5 / 3), None, approx(1 / 3)]
