@@ -71,7 +71,7 @@ def _with_options(event: Event, node: syntax.Event, translator: Translator) -> E
     for option in node.options:
         part = "delay" if option.word in ("after", "lasting") else option.word
         if part in given:
-            raise Fault("E009", option.span, f"this event has its `{part}` already")
+            raise Fault("E009", option.span, f"`{option.word}` says again what this event has said already")
         read = translator.reading(f"an event's {part}", ALONG_PATH).number
         given[part] = True if option.value is None else read(option.value)
     return replace(event, **given, must_last=any(option.word == "lasting" for option in node.options))

@@ -15,7 +15,7 @@ from sdec.runtime.ode.points import (
     take_state,
 )
 from sdec.runtime.ode.scanning import note_peaks, scan
-from sdec.runtime.ode.settling import note_hits, settle
+from sdec.runtime.ode.settling import note_hits, reach_surfaces, settle
 from sdec.runtime.ode.slopes import slope_at
 from sdec.runtime.ode.tables import RADAU_STAGES
 from sdec.runtime.protocol import AT_INSTANT, BETWEEN_KNOTS, CLIP, JUST_AFTER, LENGTH, PROBE, TIME, UNTIL
@@ -159,12 +159,14 @@ def _record(s: Solver) -> None:
 def _arrive(s: Solver) -> None:
     """Settles what happens at the new point, and prepares the step from it."""
     s.row[UNTIL] = s.elapsed
-    is_before_stop = s.elapsed < s.row[LENGTH] or s.elapsed == 0  # otherwise the stop itself comes next
-    if is_before_stop and s.next_due[0] <= s.row[TIME] + s.elapsed + s.resolution:
+    if s.has_queue and s.elapsed > 0 and s.row[LENGTH] - s.elapsed <= s.resolution:
+        s.elapsed = s.row[LENGTH]  # so that all which is due here is ranked together, at the stop
+        return
+    if s.next_due[0] <= s.row[TIME] + s.elapsed + s.resolution:
         s.is_unsettled = 1
     if s.is_unsettled:
         s.age = 0
-    if is_before_stop and s.delays:
+    if s.delays and (s.elapsed < s.row[LENGTH] or s.elapsed == 0):  # otherwise the stop itself comes next
         follow_past(s)
     if s.is_unsettled:
         _settle_and_record(s)
@@ -187,6 +189,8 @@ def _arrive(s: Solver) -> None:
 def _settle_and_record(s: Solver) -> None:
     s.wants_jacobian, s.curve_h, s.is_unsettled = 1, 0.0, 0
     s.phase[0] = AT_INSTANT if s.elapsed == 0 else BETWEEN_KNOTS
+    if s.has_queue:
+        reach_surfaces(s)
     settle(s)
     if not s.has_failed and (s.row[LENGTH] - s.elapsed > s.resolution or s.elapsed == 0):
         while s.outputs[s.slot] <= s.row[TIME] + s.elapsed + s.resolution:

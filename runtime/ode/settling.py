@@ -64,6 +64,17 @@ def settle(s: Solver) -> None:
             return
 
 
+def reach_surfaces(s: Solver) -> None:
+    """Puts each switch that is about to cross on its surface, so that its events are due together with any others."""
+    s.row[UNTIL] = s.elapsed
+    _read_levels(s)
+    guarded_slope(s)
+    follow_slope(s)
+    for k in range(s.switches):
+        if touches(s, k) and not is_sliding(s, k) and s.rate[k] * (surface(s, k) - s.level[k]) > 0:
+            s.level[k] = surface(s, k)
+
+
 def _read_levels(s: Solver) -> None:
     """Gives each switch that is clearly off its surface the level of its gap. A gap may read other levels."""
     for _ in range(_DEEPEST_NESTING):

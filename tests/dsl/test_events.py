@@ -94,3 +94,13 @@ def test_options_are_checked_and_their_words_stay_free():
     )
     assert m.simulate(4)["from"][0, -1] == approx(-4)
     assert m.positivity().status != "refuted" and "`after`" in m.lyapunov().reason
+
+
+@pytest.mark.parametrize(("first", "second", "wanted"), [(5, 1, 40), (1, 5, 45)])
+@pytest.mark.parametrize("condition", ["t >= n", "x >= n"])
+def test_a_time_that_is_found_ranks_with_one_that_is_landed_on(condition, first, second, wanted):
+    m = model_of(
+        f"param n = 0.7; state S = 100, x = 0; dx/dt = 1; when {condition} priority {first}: S = S/2, n = n + 7; "
+        f"when t >= 0.7 priority {second}: S = S - 10"
+    )
+    assert m.simulate(1)["S"][0, -1] == wanted

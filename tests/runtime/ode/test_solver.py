@@ -84,6 +84,7 @@ def test_many_sets_of_values_are_solved_at_once():
         np.array([ode_arguments(plan, kernel) for plan in plans]),
         np.array([initial_state(plan) for plan in plans]),
         policy=0,
+        lags=np.empty(0),
     )
     assert np.isfinite(found.reports["failure"][:, 0]).tolist() == [False, True, False, False]
     for k in (0, 2, 3):
