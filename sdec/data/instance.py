@@ -46,6 +46,7 @@ class ModelInstance:
     folder: Path | None = None
     changes: tuple[Change, ...] = ()
     assignments: tuple[Assignment, ...] = ()
+    other_files: tuple[Path, ...] = ()  # which that one takes in
 
     @property
     def name(self) -> str:
@@ -71,7 +72,7 @@ class ModelInstance:
     def files(self) -> list[Path]:
         """Those that it was read from."""
         tables = [self.folder / name for name in self.tables] if self.folder else []
-        return [self.path, *tables] if self.path else tables
+        return [self.path, *self.other_files, *tables] if self.path else tables
 
     @property
     def saved(self) -> SavedModel:

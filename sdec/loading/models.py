@@ -14,9 +14,10 @@ from sdec.support.deferred import DeferredModule
 from sdec.support.files import PathLike, read
 
 if TYPE_CHECKING:
-    from sdec.sbml import importing
+    from sdec.sbml import documents, importing
 else:
-    importing = DeferredModule("sdec.sbml.importing")  # libSBML
+    documents = DeferredModule("sdec.sbml.documents")  # libSBML
+    importing = DeferredModule("sdec.sbml.importing")  # the same
 
 
 def bundled() -> dict[str, Path]:
@@ -33,7 +34,8 @@ def from_file(model: PathLike) -> ModelInstance:
     path, source = _find(model)
     if is_sbml(path) or source.text.lstrip().startswith("<"):
         instance = from_source(importing.to_sde(source, path), path.parent)
-        return replace(instance, path=path, warnings=tuple(w for w in instance.warnings if w.code != "W001"))
+        warnings = tuple(warning for warning in instance.warnings if warning.code != "W001")
+        return replace(instance, path=path, warnings=warnings, other_files=tuple(documents.external_files(path)))
     return replace(from_source(source, path.parent), path=path)
 
 

@@ -39,6 +39,11 @@ class _Event:
 
 def event_lines(network: Network, meanings: Meanings) -> list[str]:
     events = [_described(trigger, meanings) for trigger in network.events]
+    for trigger in network.events:
+        if not meanings.moving_names(sp.Tuple(*trigger.scales.values())).isdisjoint(trigger.values):
+            network.problems.append(
+                f"event `{trigger.name}`: setting a concentration and its compartment's size together"
+            )
     pairs = [(a, b) for a, b in itertools.permutations(events, 2) if _interact(a, b)]
     for a, b in pairs:
         if events.index(a) < events.index(b) and _is_left_to_chance(a, b, meanings):

@@ -11,8 +11,10 @@ import numpy as np
 import sympy as sp
 
 from sdec.compiler import values
+from sdec.compiler.breaks import switches_in
 from sdec.compiler.codegen.queues import has_priorities
-from sdec.compiler.derivative import Field
+from sdec.compiler.derivative import Field, is_smooth, partial
+from sdec.compiler.evaluate import number
 from sdec.compiler.expansion import expand
 from sdec.compiler.indexed import Expr, names_in, symbol
 from sdec.compiler.notation import greek_name, to_text
@@ -29,6 +31,7 @@ else:
     libsbml = need("libsbml")
 
 
+_LOWEST = sp.Integer(-(10**9))
 _TIE_BREAK = sp.Rational(1, 10**9)  # SBML leaves the order of equal priorities to chance
 
 
@@ -115,8 +118,8 @@ class _Exporter:
                 self._reaction(Flow(f"{x.name}_drift", (), (), ((x.ref, sp.S.One),), drift(x.ref)))
             else:
                 self._set(_made(model.createRateRule(), Variable=self._id(x.ref)), drift(x.ref))
-        for rank, event in enumerate(system.events):
-            self._event(event, -rank if not has_priorities(system) else (event.priority or 0) - rank * _TIE_BREAK)
+        for rank, event in enumerate(sorted(system.events, key=lambda event: event.kind != "when")):
+            self._event(event, self._priority(event, rank))
         model.setAnnotation(f'<sdec xmlns="{NAMESPACE}">{"".join(self._annotations())}</sdec>')
         return str(libsbml.writeSBMLToString(self._document))
 
@@ -144,17 +147,39 @@ class _Exporter:
             reaction.setName(printable(flow.description))
         self._labels.setdefault(flow.label, []).append(reaction.getId())
         for create, side in ((reaction.createReactant, flow.sources), (reaction.createProduct, flow.sinks)):
-            for target, number in side:
-                _made(create(), Species=self._id(target), Stoichiometry=float(number), Constant=True)
+            for target, count in side:
+                _made(create(), Species=self._id(target), Stoichiometry=float(count), Constant=True)
         taking_part = {target for target, _ in (*flow.sources, *flow.sinks)}
         for x in sp.ordered(flow.rate.free_symbols & self._ids.keys() - taking_part):
             if self._model.getSpecies(self._id(x)):
                 _made(reaction.createModifier(), Species=self._id(x))
         self._set(reaction.createKineticLaw(), flow.rate)
 
+    def _priority(self, event: Event, rank: int) -> Expr:
+        """Timed events come after each `when`, and equals go in the order of the file."""
+        if not has_priorities(self._system):
+            return sp.S(-rank)
+        return (event.priority or 0) - rank * _TIE_BREAK if event.kind == "when" else _LOWEST - rank
+
+    def _condition(self, event: Event) -> Expr:
+        """Without a priority, a comparison of the time has at each instant the value that follows it."""
+        condition, numbers = event.triggers[0], values.compute(self._system)
+
+        def from_its_moment(test: Expr) -> Expr:
+            slope = partial(test.lhs - test.rhs, T)
+            if slope.has(T) or not is_smooth(test.lhs - test.rhs, {T.name}) or number(slope, numbers) == 0:
+                return test
+            if isinstance(test, (sp.Eq, sp.Ne)):
+                return sp.S(isinstance(test, sp.Ne))
+            turns_true = number(partial(test.gts - test.lts, T), numbers) > 0
+            return test.gts >= test.lts if turns_true else test.gts > test.lts
+
+        tests = [test for test in switches_in(self._system, condition) if test.is_Relational and event.priority is None]
+        return condition.xreplace({test: from_its_moment(test) for test in tests})
+
     def _event(self, event: Event, priority: Expr) -> None:
         settings = [(self._id(a.target), a.value.replace(AtTrigger, lambda x: x)) for a in event.assignments]
-        conditions = event.triggers if event.kind == "when" else [time <= T for time in event.triggers]
+        conditions = [self._condition(event)] if event.kind == "when" else [time <= T for time in event.triggers]
         if event.kind == "every":
             due = _made(self._model.createParameter(), Id=self._new_id("next_time"), Constant=False).getId()
             period = event.triggers[0]

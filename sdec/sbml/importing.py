@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 
 from sdec.compiler import values
 from sdec.compiler.analysis.budget import within
+from sdec.compiler.calculus import drift_terms
+from sdec.compiler.derivative import Field
+from sdec.compiler.evaluate import Values, number
 from sdec.compiler.indexed import Expr, names_in
 from sdec.compiler.lint import leaks
 from sdec.compiler.lowering.driver import lower
 from sdec.compiler.lowering.tables.call import no_tables
+from sdec.compiler.system import System
 from sdec.dsl.diagnostics import Error, printable
 from sdec.dsl.source import Source
 from sdec.sbml import ANNOTATED, NAMESPACE
@@ -44,9 +48,20 @@ def to_sde(source: Source, path: Path) -> Source:
         starts = values.compute(signed)
         negative = {x.name for x in signed.variables if starts[x.name] < 0}
         system = lower(Source(name, writer.text(negative)), no_tables)[0]
-        return Source(name, writer.text(negative | {x.name for x, *_ in leaks(system, starts)}))
+        negative |= {x.name for x, *_ in leaks(system, starts)}
+        by_rate_rule = {x.name for x in writer.network.items.values() if x.slope is not None}
+        while negative and (led := _led_below_zero(system, starts, negative) & by_rate_rule - negative):
+            negative |= led
+        return Source(name, writer.text(negative))
 
     return within(_SECONDS, work, refuse)
+
+
+def _led_below_zero(system: System, starts: Values, negative: Collection[str]) -> set[str]:
+    """The compartments that lose what they do not have, once the others that can be negative are."""
+    drift = Field(drift_terms(system))
+    flipped = {**starts, **{name: -abs(starts[name]) or -1.0 for name in negative}}
+    return {x.name for x in system.of_kind("compartment") if number(drift(x.ref), {**flipped, x.name: 0.0}) < 0}
 
 
 def _quoted(text: str) -> str:
@@ -96,8 +111,8 @@ class _Writer:
             return
         yield f"# The numbers in `{reaction.name}` are formulas, so it acts gradually under every method."
         for sign, side in (("-", reaction.sources), ("+", reaction.sinks)):
-            for name, number in side.items():
-                yield f"d{name}/dt {sign}= {self._meanings.text(number * reaction.rate)}"
+            for name, count in side.items():
+                yield f"d{name}/dt {sign}= {self._meanings.text(count * reaction.rate)}"
 
     def _is_constant_rule(self, x: Item) -> bool:
         if x.rule is None or x.is_species or self._meanings.moving_names(x.rule):

@@ -279,8 +279,6 @@ class Network:
         if not _has_math(event.getTrigger()):
             return []
         targets = {a.getVariable(): a for a in _assignments(event) if a.getVariable() in self._names}
-        if any(self._scale(x).has(*(symbol(self._names[y]) for y in targets)) for x in targets):
-            raise Unsupported("setting a concentration together with its compartment's size")
         delay, priority = (
             as_number(self._math(part)) if _has_math(part) else None for part in (event.getDelay(), event.getPriority())
         )

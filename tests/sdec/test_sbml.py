@@ -220,3 +220,51 @@ def test_delays_and_waiting_events_come_back_from_an_export(tmp_path):
     back = sdec.load(tmp_path / "m.xml")
     assert '"discharged"' in back.text and str(back.simulate().dates[-1])[:10] == "2020-03-05"
     assert back.simulate(every=0.4)["Y"] == approx(m.simulate(every=0.4)["Y"])
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        "every 7: S = S/2\nat 7: S = S - 10",
+        "at 4: S = S - 10\nwhen t > 4: S = S/2",
+        "when t > 4 after 4: S = S/2\nat 8: S = S - 10\nwhen t > 0: S = 1",
+        "at 4: S = S - 10\nwhen t >= 4 priority -3: S = S/2",
+    ],
+)
+def test_events_at_one_time_keep_their_order_through_an_export(tmp_path, events):
+    m = sdec.parse(f"compartment S = 100\n{events}\ntime 0 to 10")
+    (tmp_path / "m.xml").write_text(to_sbml(m._system), encoding="utf-8")
+    assert sdec.load(tmp_path / "m.xml").simulate()["S"][0, -1] == m.simulate()["S"][0, -1] == 40
+
+
+def test_a_species_that_follows_a_negative_one_is_not_clipped(tmp_path):
+    m = sdec.parse("compartment A = 1, B = 0\ndA/dt = -B\ndB/dt = A")
+    (tmp_path / "m.xml").write_text(to_sbml(m._system), encoding="utf-8")
+    assert sdec.load(tmp_path / "m.xml").simulate(5)["B"][0, -1] == approx(np.sin(5))
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda model: model.getParameter("k").setId("A"), "`A` is used twice"),
+        (lambda model: model.getRule("Sum").setMath(libsbml.parseL3Formula("Sum + 1")), "`Sum` is defined by itself"),
+    ],
+)
+def test_a_malformed_model_is_named(tmp_path, edit, cause):
+    with pytest.raises(sdec.Error, match=cause):
+        sdec.load(sbml(tmp_path, edit))
+
+
+def test_a_submodel_in_another_file_is_read_and_never_overwritten(cli, tmp_path):
+    inner = to_sbml(sdec.parse("model inner\ncompartment X = 1\nX -> @ X")._system)
+    (tmp_path / "inner.xml").write_text(inner)
+    (tmp_path / "outer.xml").write_text(
+        '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2" comp:required="true" '
+        'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1"><model id="outer"><comp:listOfSubmodels>'
+        '<comp:submodel comp:id="a" comp:modelRef="other"/></comp:listOfSubmodels></model>'
+        '<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="other" comp:source="inner.xml" '
+        'comp:modelRef="inner"/></comp:listOfExternalModelDefinitions></sbml>'
+    )
+    assert sdec.load(tmp_path / "outer.xml").simulate(1)["a__X"][0, -1] == approx(np.exp(-1))
+    cli("convert", "outer.xml", "inner.xml", status=1)
+    assert (tmp_path / "inner.xml").read_text() == inner
