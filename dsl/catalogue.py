@@ -218,7 +218,8 @@ CATALOGUE: dict[str, Entry] = {
     "W009": Entry(
         "No common calendar",
         "Unless `time` starts at a date, each dated table counts its days from its own first date. If there is no such "
-        "table either, a date in a formula is two subtractions.",
+        "table either, a date in a formula is two subtractions. One that is not written year-month-day is always "
+        "arithmetic.",
         _X + "-> X @ if(t > 2020-03-23, 1, 0)",
     ),
     "W010": Entry(
@@ -226,6 +227,12 @@ CATALOGUE: dict[str, Entry] = {
         "Papers often call a rate of recruitment `pi`. Once it is declared, `pi` has that value everywhere, so "
         "`cos(2*pi*t/365)` no longer has a period of 365. Give the declared one another name.",
         _X + "param pi = 20\n-> X @ pi*(1 + cos(2*pi*t/365))",
+    ),
+    "W011": Entry(
+        "Number as a journal prints it",
+        "A raised point is read as `*` and a dash as `-`, so `0·35` is 0, `2.5×10−3` is 22, and the range `0.1–0.3` is "
+        "-0.2. Write `0.35`, `2.5e-3`, or one value.",
+        _X + "X -> @ 0·35*X",
     ),
 }
 

@@ -23,6 +23,23 @@ LARGEST_TEXT = 1_000_000
 
 _WORD = re.compile(r"[^\W\d][\w']*")
 _SWITCH = re.compile(r'switch\s+[\w"]')  # in a flow, a variable or a label `switch` has a sign after it
+_PASTED_NUMBERS = (  # which load as arithmetic, once their signs are put right
+    (
+        re.compile(r"\d\s*[×·⋅]\s*10[−–-]\d+"),
+        "this is read as a product and a difference",
+        "a power of 10 is written `2.5e-3`",
+    ),
+    (
+        re.compile(r"(?<![\w.])\d+·(?!10\s*(\^|\*\*|[−–-]\d))\d+"),
+        "this is read as a product",
+        "write decimals with a full stop",
+    ),
+    (
+        re.compile(r"(?<![\w.–])[\d.]*\d–\d[\d.]*(?![\d.–*])"),
+        "this is read as a difference",
+        "for a range, choose one value",
+    ),
+)
 _FORMS = {
     "model": 'model NAME "title"',
     "param": "param a = 1, b = 2*a",
@@ -125,6 +142,10 @@ def _cleaned(reporter: Reporter) -> str:
     if source.guessed and (odd := re.search(r"[^\x00-\x7f]", without_strings(text))):
         message = "the file is not UTF-8, so this character was read as Windows-1252"
         reporter.add("W005", Span(*odd.span()), message, "save the file as UTF-8")
+    for pattern, message, hint in () if source.text.isascii() else _PASTED_NUMBERS:
+        code = without_strings(text)
+        for found in (found for found in pattern.finditer(source.text) if code[found.start()].isdigit()):
+            reporter.add("W011", Span(*found.span()), message, hint)
     return text
 
 

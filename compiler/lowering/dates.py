@@ -8,6 +8,7 @@ from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Fault
 
 _DATE = re.compile(r"([12]\d{3})-(\d\d?)-(\d\d?)")
+_OTHER_DATE = re.compile(r"[12]\d{3}/\d\d?/\d\d?|\d\d?([-/])\d\d?\1[12]\d{3}|\d\d/\d\d/\d\d")
 
 
 def with_dates(node: syntax.Chain) -> syntax.Expression:
@@ -48,3 +49,12 @@ def first_date(node: syntax.Expression) -> syntax.Date | None:
     """The first date in a sum."""
     whole = with_dates(node) if isinstance(node, syntax.Chain) else node
     return next((part for part in getattr(whole, "operands", [whole]) if isinstance(part, syntax.Date)), None)
+
+
+def written_otherwise(node: syntax.Chain) -> bool:
+    """Whether three numbers look like a date in another form, such as 23/03/2020, 2020/03/23 or 23-03-2020."""
+    if len(node.operands) != 3 or not all(isinstance(part, syntax.Number) for part in node.operands):
+        return False
+    first, second, third = (getattr(part, "text", "") for part in node.operands)
+    text = f"{first}{node.operators[0]}{second}{node.operators[1]}{third}"
+    return node.span.end - node.span.start == len(text) and bool(_OTHER_DATE.fullmatch(text))

@@ -128,6 +128,9 @@ class Translator:
     def _with_dates(self, node: syntax.Chain) -> syntax.Expression:
         """`1000-10-5` stays a difference in an initial value. Elsewhere it is a date where a time is expected, or
         if the model has a calendar and the year is a likely one."""
+        if self.reporter and (self.role in _TIMES or self.scope.calendar) and dates.written_otherwise(node):
+            hint = "a date is written year-month-day, as in 2020-03-23; for arithmetic, put spaces around the signs"
+            self.reporter.add("W009", node.span, "this looks like a date, but is read as arithmetic", hint)
         date = dates.first_date(node)
         if date is None or self.role == "an initial value":
             return node

@@ -66,3 +66,9 @@ def test_a_date_needs_a_calendar_and_must_exist():
 def test_a_calendar_may_be_centuries_old():
     run = model_of("state X = 0; dX/dt = if(t > 1666-06-20, 1, 0); time 1666-06-18 to 1666-06-25").simulate(every=1)
     assert run["X"][0, -1] == approx(5) and str(run.dates[-1]) == "1666-06-25"
+
+
+@pytest.mark.parametrize("date", ["23/03/2020", "2020/03/23", "23-03-2020", "03/23/20"])
+def test_a_date_in_another_form_draws_a_warning(date):
+    (warning,) = model_of(f"state X = 0; at {date}: X = 1; time 2020-03-01 to 2020-06-30").warnings
+    assert warning.code == "W009" and "year-month-day" in warning.hint

@@ -57,3 +57,19 @@ def test_a_matrix_is_matched_by_its_labels(tmp_path):
     (tmp_path / "c.csv").write_text(";Old;Young\nOLD;4;3\nyoung;2;1\n")
     (tmp_path / "m.sde").write_text('index age = young, old\nparam C[age, age] = table("c.csv")\nstate X = 0')
     assert list(sdec.load(tmp_path / "m.sde").parameters.values()) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("value", "is_doubtful"),
+    [
+        ("2.5×10−3", True),
+        ("0·35", True),
+        ("0.1–0.3", True),
+        ("2.5×10^−3", False),
+        ("3·10^2", False),
+        ("1 – 0.3", False),
+    ],
+)
+def test_a_number_as_a_journal_prints_it_draws_a_warning(value, is_doubtful):
+    m = sdec.parse(f'state X = {value} "0·35"  # 0.1–0.3\ndX/dt = X')
+    assert [warning.code for warning in m.warnings] == ["W011"] * is_doubtful
