@@ -169,6 +169,9 @@ def _time_faults(system: System, values: Values) -> Iterator[Fault]:
     for quantity in system.lagged:
         if not 0 <= number(quantity.lag, values) < np.inf:
             yield Fault("E028", quantity.span, "this delay is negative, so it reads the future")
+        elif system.stratonovich and number(quantity.lag, values) == 0 and _is_in_noise(system, quantity):
+            hint = "the Itô form then has another term, so write the model without this delay"
+            yield Fault("E028", quantity.span, "a delay in Stratonovich noise cannot be 0", hint)
     for event in system.events:
         if event.kind == "every" and not number(event.triggers[0], values) > 0:
             yield Fault("E020", event.span, "the period must be positive")
@@ -177,6 +180,10 @@ def _time_faults(system: System, values: Values) -> Iterator[Fault]:
                 yield Fault("E028", event.span, "the delay of this event is negative")
         elif any(np.isnan(number(time, values)) for time in event.times):
             yield Fault("E021", event.span, "the time of this event is not a real number")
+
+
+def _is_in_noise(system: System, quantity: Quantity) -> bool:
+    return quantity.kind == "delayed" and any(quantity.name in names_in(t.value) for t in system.driven_by("wiener"))
 
 
 def _correlation_faults(system: System, values: Values) -> Iterator[Fault]:

@@ -20,6 +20,14 @@ from sdec.runtime.seeds import uniforms
 from sdec.simulation.planning import Plan
 from sdec.support.memory import check_fits
 
+_NEARLY_NORMAL = 1e9  # a Poisson mean, above which SciPy may give no quantile
+
+
+def _poisson(u: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    z = stats.norm.ppf(u)
+    with_skew = np.round(mean + np.sqrt(mean) * z + (z**2 - 1) / 6)
+    return np.where(mean > _NEARLY_NORMAL, with_skew, stats.poisson.ppf(u, np.minimum(mean, _NEARLY_NORMAL)))
+
 
 def _binomial(u: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
     return stats.binom.ppf(u, np.floor(trials), chance) + trials % 1 * chance
@@ -31,7 +39,7 @@ _QUANTILES: dict[type, Callable[..., np.ndarray]] = {
     laws.bernoulli: lambda u, chance: 1.0 * (u < chance),
     laws.normal: lambda u, mean, sd: mean + sd * stats.norm.ppf(u),
     laws.lognormal: lambda u, mean, sd: np.exp(mean + sd * stats.norm.ppf(u)),
-    draws.poisson: stats.poisson.ppf,
+    draws.poisson: _poisson,
     draws.binomial: _binomial,
     draws.negbinomial: lambda u, mean, size: stats.nbinom.ppf(u, size, size / (size + mean)),
     draws.gamma: lambda u, shape, scale: scale * stats.gamma.ppf(u, shape),

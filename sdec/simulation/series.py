@@ -35,6 +35,8 @@ def find(run: RunRecord, instance: ModelInstance, name: str) -> Series:
     if name in run.places:
         return recorded(run, name)
     let = instance.system.named.get(name)
+    if let and not isinstance(run.series, Paths):
+        raise Error(f"this run kept only summaries of its variables, from which those of `{name}` do not follow")
     if let and let.kind == "let" and let.shape:
         entries = [_computed(run, instance, let.at(position)) for position in let.positions()]
         return Series(Paths(np.stack(entries, axis=1)), let.shape)

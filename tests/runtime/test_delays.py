@@ -127,3 +127,9 @@ def test_methods_that_count_individuals_refuse_a_delay():
 def test_a_delayed_loss_is_not_taken_for_a_rate_per_head():
     (warning,) = model_of("compartment I = 1, R = 0; I -> R @ I; R -> @ I(t - 1)").warnings
     assert "about to leave" in warning.hint and not warning.corrections
+
+
+def test_stratonovich_noise_refuses_a_delay_of_zero():
+    m = model_of("param tau = 1; compartment I = 1; wiener B; calculus stratonovich; dI = I(t - tau)*dB")
+    with pytest.raises(sdec.ModelError, match="cannot be 0"):
+        m.with_values(tau=0)
