@@ -13,6 +13,7 @@ from sdec.paper.reading import Reader, Setting
 from sdec.paper.scope import Scope
 
 MOST_CANDIDATES = 20
+_INDICES = ("i", "j", "k", "n", "ij", "i_j", "jk", "kj", "ji")
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,15 @@ class Definer:
 
     def _define(self, symbol: Symbol) -> Definition:
         scope = self._scope
-        candidates = [given for given in scope.givens.get(symbol, ()) if not given.head.is_initial]
-        candidates = [given for given in candidates if not given.head.parameters]
+        givens = [given for given in scope.givens.get(symbol, ()) if not given.head.is_initial]
+        candidates = [given for given in givens if {TIME, *scope.variables}.issuperset(given.head.parameters)]
         is_of_time = symbol in self._found.of_time
         definition = self._chosen(str(symbol), scope.nearest(candidates), is_of_time=is_of_time or symbol.base == "N")
         if definition.formula is not None:
             self.define_all_in(definition.formula)
             return definition
+        if not candidates and (remark := self._unusable(symbol, givens)):
+            return Definition(remarks=(remark,))
         place = self._found.places.get(symbol, scope.beside.start)
         if is_of_time and symbol.base == "N" and (total := self._total(symbol)):
             message = f"`{symbol}(t)` is not defined, and is read as the total {to_text(total)}, not as a constant"
@@ -100,6 +103,19 @@ class Definer:
         else:
             return definition
         return Definition(remarks=(*definition.remarks, Note(place, message)))
+
+    def _unusable(self, symbol: Symbol, functions: Sequence[Given]) -> Note | None:
+        """About a formula for `λ_i` where `λ_1` is wanted, or for `β(x)` where `β` is."""
+        scope = self._scope
+        general = [symbol._replace(subscript=index) for index in _INDICES if symbol.subscript]
+        indexed = [given for other in general for given in scope.givens.get(other, ())]
+        for given in scope.nearest([*functions, *indexed])[:1]:
+            offset = given.statement.offset
+            how = "as a function, but has no argument in the equations" if functions else "only over an index"
+            if offset in scope.beside and (functions or self._mentions_variable(given)):
+                raise Refusal(offset, f"`{symbol}` is defined {how}; write it out in a line `{symbol} = ...`")
+            return Note(offset, f"`{symbol}` is given {how}, so a placeholder stands in for it")
+        return None
 
     def _total(self, symbol: Symbol) -> Formula | None:
         variables = self._scope.variables
@@ -116,8 +132,12 @@ class Definer:
     ) -> Definition:
         """The one formula that the candidates agree on. One that reads the variables comes before any value."""
         readings: dict[Formula, tuple[Given, Findings]] = {}
+        general = [given for given in candidates if not self._scope.prose.is_special_case(given.statement.offset)]
+        if candidates and not general:
+            message = f"what is given here for `{name}` may hold only in a special case, and is not used"
+            return Definition(remarks=(Note(candidates[0].statement.offset, message),))
         remarks: list[Note] = []
-        for given in candidates[:MOST_CANDIDATES]:
+        for given in general[:MOST_CANDIDATES]:
             offset, findings = given.statement.offset, Findings(list(given.statement.notes))
             is_far = offset not in self._scope.beside
             try:
@@ -156,6 +176,8 @@ class Definer:
             Note(other.statement.offset, f"`{name} = {to_text(formula)}` is not used, since `{name}` has a formula")
             for formula, (other, _) in readings.items()
         ]
+        if rivals[0] == f.ZERO and not is_initial:
+            remarks.append(Note(given.statement.offset, f"`{name} = 0` is taken as its value, not as a special case"))
         return Definition(rivals[0], given.statement.offset, tuple(remarks))
 
     def _mentions_variable(self, given: Given) -> bool:

@@ -21,6 +21,7 @@ class Change:
     variable: Symbol
     formula: Formula
     span: range
+    is_of_logarithm: bool = False  # the left side is `d ln X`
 
     @property
     def is_derivative(self) -> bool:
@@ -58,7 +59,7 @@ def read_equation(equation: Equation, terms: Sum, scope: Scope, findings: Findin
             formula = _with_noise_apart(formula, white, offset)
     if equation.form is Form.RELATIVE:
         formula = f.multiply([variable, formula])
-    return Change(variable, formula, range(offset, statement.end + 1))
+    return Change(variable, formula, range(offset, statement.end + 1), equation.form is Form.LOGARITHMIC)
 
 
 def _with_dt_supplied(formula: Formula, variable: Symbol, offset: int, notes: list[Note]) -> Formula:

@@ -11,12 +11,14 @@ from sdec.paper.notes import Note, Refusal
 from sdec.paper.statements import Statement
 from sdec.paper.syntax import Group, Numeral, Sum, only_atom, only_factors
 from sdec.paper.tokens import Kind, Token, text_of
+from sdec.paper.values import check_value
 from sdec.paper.words import Vocabulary
 
 LONGEST_HEAD = 200  # in tokens
 LONGEST_NUMBER = 20
 _UNIT = re.compile(r"([a-z]{2}|m?L|[dhsy]\^?\{?-1)[-a-zL0-9/^{}\[\],·\\]*")
 _SCALES = ("million", "billion", "thousand", "percent", "%")
+_PER_MANY = re.compile(r"(\w+ )?(per|out of|in(?= 10)) ([0-9]+|cent\b|hundred|thousand|million)")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Given:
             if tokens and tokens[-1].is_sign(")") and _is_unbalanced(tokens):
                 tokens.pop()  # the statement stood in brackets
         terms = syntax.parse(lexemes_of(tokens, vocabulary, notes), statement.offset, notes)
-        return terms if self.entry is None else _entries(terms)[self.entry]
+        value = terms if self.entry is None else _entries(terms)[self.entry]
+        check_value(value, vocabulary.is_code)
+        return value
 
 
 def _without_unit(tokens: list[Token], vocabulary: Vocabulary, notes: list[Note]) -> list[Token]:
@@ -80,6 +84,8 @@ def _check_complete(statement: Statement) -> None:
     after = [token for token in statement.rest[:6] if token.kind not in (Kind.EDGE, Kind.GAP)]
     if after and after[0].text.split(" ")[0] in _SCALES:
         raise Refusal(after[0].offset, f"`{after[0].text}` follows it")
+    if scale := _PER_MANY.match(" ".join(token.text for token in after)):
+        raise Refusal(after[0].offset, f"`{scale.group()}` follows it")
     if (
         len(after) > 1
         and after[0].text in (",", "or", "and", "to")
@@ -151,10 +157,15 @@ def _head(terms: Sum) -> Head | None:
     return Head(symbol, is_of_time=True) if names == (TIME,) else Head(symbol, parameters=names)
 
 
-def typed_names(statements: Sequence[Statement]) -> Iterator[Token]:
-    """In pasted text, a run of letters that is given a value is one name."""
+def typed_names(statements: Sequence[Statement], vocabulary: Vocabulary) -> Iterator[Token]:
+    """In pasted text, a run of letters that is given a value is one name. `βSI = γI` and `γI = 0` give none."""
     for statement in statements:
         left = statement.sides[0]
         run = re.fullmatch(r"([^\W_]{2,30})(\(t\))?", text_of(left))
-        if run and statement.relation == "=" and left[0].is_plain and left[0].kind is Kind.WORD:
+        if not run or statement.relation != "=" or not left[0].is_plain or left[0].kind is not Kind.WORD:
+            continue
+        has_variable = any(Symbol(letter) in vocabulary.variables for letter in run[1][1:])
+        is_rate = len(run[0]) == 2 and Symbol(run[0][0]) not in vocabulary.variables
+        has_number = re.fullmatch(r"[0-9./]*[1-9][0-9]*", text_of(statement.sides[1]))
+        if (is_rate and has_number) or ((vocabulary.is_code or not has_variable) and not run[1].startswith("d")):
             yield left[0]._replace(text=run[1])

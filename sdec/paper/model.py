@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sdec.paper import formulas as f
-from sdec.paper import processes, prose, slips, syntax, words
+from sdec.paper import logarithms, lowered, processes, prose, slips, syntax, words
 from sdec.paper.alphabet import Symbol
 from sdec.paper.definitions import Definer, Definition
 from sdec.paper.document import Document
@@ -21,6 +22,7 @@ from sdec.paper.tokens import Kind, text_of
 from sdec.paper.words import Vocabulary
 
 MOST_EQUATIONS = 300
+_PULSE = re.compile(r"[^(]*\(.*\+\}?\)|Δ[A-Za-su-z].*")  # S(t^+), or ΔS
 _PROOF = re.compile("|".join(PROOF_WORDS) + r"|\\begin\{(theorem|lemma|proposition|proof)")
 
 
@@ -67,6 +69,7 @@ def read_system(document: Document, system: System, declared: Mapping[str, str])
     notes += _taken_from_afar([*definitions.values(), *initial_values.values()], scope)
     if Symbol("π") in parameters:
         notes.append(Note(findings.places[Symbol("π")], "`π` is read as the parameter pi_, not as 3.14159..."))
+    changes, initial_values, lets = logarithms.as_variables(changes, initial_values, lets)
     signed = _signed(changes, initial_values, wieners, notes)
     return Model(changes, parameters, lets, initial_values, signed, wieners, poissons, is_stratonovich, notes)
 
@@ -79,13 +82,14 @@ def _parsed(
     has_time_as_subscript = all(variable.without_time() != variable for variable in written)
     variables = tuple(variable.without_time() if has_time_as_subscript else variable for variable in written)
     beside = _beside(document, system)
-    vocabulary = _vocabulary(document, system, frozenset([*variables, *written]), beside)
-    statements = [equation.statement for equation in system]
-    sums = [syntax.parse(lexemes_of(one.sides[1], vocabulary, notes), one.offset, notes) for one in statements]
+    vocabulary = _vocabulary(document, system, frozenset([*variables, *written]), beside, notes)
+    sums = _right_sides(system, vocabulary, notes)
     factors = [factor for terms in sums for product in syntax.products_in(terms, False) for factor in product]
     bare = frozenset(factor.atom for factor in factors if isinstance(factor.atom, Symbol) and not factor.exponent)
     raised = [factor.exponent for factor in factors if factor.exponent and factor.atom in vocabulary.variables]
     powers = frozenset(symbol for exponent in raised for symbol in syntax.symbols_in(exponent.items[0]))
+    first = [factor.atom for factor in factors if factor.exponent and syntax.as_label(factor.exponent) == "1"]
+    numbered = frozenset(atom for atom in first if isinstance(atom, Symbol) and atom not in vocabulary.variables)
     givens: dict[Symbol, list[Given]] = {}
     scope = Scope(
         document.source,
@@ -94,6 +98,7 @@ def _parsed(
         has_time_as_subscript,
         bare,
         powers,
+        numbered,
         givens,
         beside,
         document.prose,
@@ -137,14 +142,25 @@ def _beside(document: Document, system: System) -> range:
     return range(start, min([end + JUST_AFTER, *later]))
 
 
-def _vocabulary(document: Document, system: System, variables: frozenset[Symbol], beside: range) -> Vocabulary:
-    style = document.vocabulary
+def _vocabulary(
+    document: Document, system: System, variables: frozenset[Symbol], beside: range, notes: list[Note]
+) -> Vocabulary:
+    style = replace(document.vocabulary, variables=variables)
     names = {equation.typed: equation.variable for equation in system if equation.typed}
-    for token in typed_names(document.others):
-        has_variable = any(Symbol(letter) in variables for letter in token.text[1:])
-        if token.offset in beside and (style.is_code or not has_variable) and not token.text.startswith("d"):
+    for token in typed_names(document.others, style):
+        if token.offset in beside:
             names.setdefault(token.text, words.whole(token.text, True, style))
-    return replace(style, variables=variables, names=names)
+    vocabulary = replace(style, names=names)
+    sums = _right_sides(system, vocabulary, [])
+    for given in find_givens([other for other in document.others if other.offset in beside], vocabulary):
+        with suppress(Refusal):
+            sums.append(given.parse(vocabulary, []))
+    return replace(style, names=lowered.names_in(sums, variables, notes) | names)
+
+
+def _right_sides(system: System, vocabulary: Vocabulary, notes: list[Note]) -> list[syntax.Sum]:
+    statements = [equation.statement for equation in system]
+    return [syntax.parse(lexemes_of(one.sides[1], vocabulary, notes), one.offset, notes) for one in statements]
 
 
 def _without_idle_delays(formula: f.Formula, constants: Container[Symbol]) -> f.Formula:
@@ -161,7 +177,13 @@ def _left_out(document: Document, system: System, scope: Scope) -> Iterator[Note
     understood = {id(given.statement) for givens in scope.givens.values() for given in givens}
     for statement in document.others:
         is_among = system[0].statement.offset < statement.offset < system[-1].statement.end
-        if is_among and statement.relation == "=" and id(statement) not in understood:
+        if (
+            statement.offset in scope.beside
+            and statement.relation == "="
+            and _PULSE.fullmatch(text_of(statement.sides[0]))
+        ):
+            yield Note(statement.offset, "this jump is left out; write it as an event, with `every`, `at` or `when`")
+        elif is_among and statement.relation == "=" and id(statement) not in understood:
             yield Note(statement.offset, "this statement is not understood, and is left out")
         elif statement.offset in scope.beside and statement.relation == "→" and _replaces_symbol(statement):
             yield Note(
@@ -203,7 +225,7 @@ def _signed(
         variable, start = change.variable, initial_values[change.variable].formula
         is_alone = not set(f.symbols_of(change.formula)) & set(initial_values) - {variable}
         additive = [term for term in f.terms_of(change.formula) if variable not in f.symbols_of(term)]
-        if start is not None and f.operands_of(start, f.NEGATIVE):
+        if change.is_of_logarithm or (start is not None and f.operands_of(start, f.NEGATIVE)):
             signed.add(variable)
         elif is_alone and any(one.process in wieners for term in additive for one in f.differentials_of(term)):
             signed.add(variable)

@@ -19,6 +19,11 @@ _KEYWORDS = {
 }
 _KEYWORD = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _KEYWORDS.items()), re.IGNORECASE)
 _END_OF_SENTENCE = re.compile(r"\.(\s|\$|\Z)|\n\s*\n")
+_NEW_CLAUSE = re.compile(r"\b(?:where|take|choose|use|with the)\b|\\begin\{tabular|&|\\\\")
+_SPECIAL_CASE = re.compile(
+    r"\b(if|when|whenever|unless|(special|limiting|particular) case|the case|absence|equilibri\w+|steady state)\b",
+    re.IGNORECASE,
+)
 _VERB = re.compile(r"\b(is|are|be|an?|denotes?|represents?)\b")
 
 
@@ -32,6 +37,7 @@ class Prose:
         """`equations` holds the offsets of the differential equations, in which a symbol is used and not described."""
         self.text, self._tokens = text, tokens
         self._keywords = list(_KEYWORD.finditer(text))
+        self._equations = equations
         self._mentions: dict[str, list[int]] = {}
         starts = [span.start for span in equations]
         for token in tokens:
@@ -64,6 +70,12 @@ class Prose:
 
     def _is_one_sentence(self, start: int, end: int) -> bool:
         return end - start < FARTHEST and not _END_OF_SENTENCE.search(self.text, start, end)
+
+    def is_special_case(self, offset: int) -> bool:
+        """Whether a relation comes after words such as "if" or "at equilibrium", in its own clause."""
+        start = max([offset - FARTHEST, 0, *(span.stop for span in self._equations if span.stop <= offset)])
+        sentence = _END_OF_SENTENCE.split(self.text[start:offset])[-1]
+        return bool(_SPECIAL_CASE.search(_NEW_CLAUSE.split(sentence)[-1]))
 
     def rest_of_sentence(self, offset: int) -> list[Token]:
         end = _END_OF_SENTENCE.search(self.text, offset, offset + 2 * FARTHEST)

@@ -212,6 +212,9 @@ class Reader:
             scope.is_variable(labelled) or scope.canonical(labelled) in scope.givens or "dot" in written.accent
         ):
             return labelled, replace(factor, exponent=None)
+        if label.isdigit() and written in scope.numbered:
+            self._note(factor, f"`{written}^{label}` is read as the name {labelled}, not as a power")
+            return labelled, replace(factor, exponent=None)
         if not label or any(character.isdigit() for character in label):
             return written, factor
         letters = [Symbol(letter) for letter in label]

@@ -20,6 +20,7 @@ class Scope:
     has_time_as_subscript: bool  # every variable is written as X_t
     bare_symbols: frozenset[Symbol]  # those that stand in the equations outside any superscript
     powers: frozenset[Symbol]  # the letters that a variable is raised to
+    numbered: frozenset[Symbol]  # those that have the superscript 1 somewhere, which is no power
     givens: Mapping[Symbol, Sequence[Given]]
     beside: range  # the offsets of the system, and of the text just after it
     prose: prose.Prose

@@ -23,6 +23,7 @@ class Form(Enum):
     PRIME = auto()
     DIFFERENTIAL = auto()  # dS
     RELATIVE = auto()  # dS/S
+    LOGARITHMIC = auto()  # d ln S
     BARE = auto()  # S, though the right side has a dt
     UNREADABLE = auto()
 
@@ -38,7 +39,7 @@ class Equation:
 
 System = tuple[Equation, ...]
 
-# In the shape of a left side, X is a symbol and its `(t)`, and F is \frac.
+# In the shape of a left side, X is a symbol and its `(t)`, F is \frac, and l is a logarithm.
 _FORMS = (
     (
         r"F\{d(X|\(X\))\}\{dt\}|d(X|\(X\))/?dt|F\{d\}\{dt\}(X|\(X\))|d/dt(X|\(X\))|\(d/dt\)X|\(dX\)/(dt|\(dt\))|\(dX/dt\)",
@@ -46,8 +47,10 @@ _FORMS = (
     ),
     (r"dX|d\(X\)", Form.DIFFERENTIAL),
     (r"F\{dX\}\{X\}|dX/X", Form.RELATIVE),
+    (r"dl(X|\(X\))|d\(l(X|\(X\))\)", Form.LOGARITHMIC),
 )
 _LOOKS_LIKE_DERIVATIVE = re.compile(r"\\d?dot|\u0307|[d∂]\}?[tτ]|^\{?d.|^[{}^]*C?[{}]*_?\{?0?\}?D[_^]")
+_IS_NO_DERIVATIVE = re.compile(r"d[a-z]{2,}.*|d_.*|[^(]*\([^(),]*,[^(),]*\)")  # a name, or a measure such as N(dt, du)
 
 
 def find_systems(statements: Sequence[Statement], vocabulary: Vocabulary) -> list[System]:
@@ -126,7 +129,7 @@ def _equation(statement: Statement, vocabulary: Vocabulary) -> Equation | None:
         return _with_marks_read(statement, symbols[0], is_differential=form is not None)
     if form and len(set(symbols)) == 1:
         return Equation(symbols[0], form, statement, _typed(statement, symbols[0]))
-    if _LOOKS_LIKE_DERIVATIVE.search(text_of(left)) and not re.fullmatch(r"d[a-z]{2,}.*|d_.*", text_of(left)):
+    if _LOOKS_LIKE_DERIVATIVE.search(text_of(left)) and not _IS_NO_DERIVATIVE.fullmatch(text_of(left)):
         return None if shape.count("d") == 2 and shape.endswith("dX") else Equation(D, Form.UNREADABLE, statement)
     return None
 

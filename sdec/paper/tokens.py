@@ -63,7 +63,7 @@ _SCRIPT_MARKS = {"<sub>": "_", "<super>": "^"}
 
 def tokenize(text: str, is_tex: bool) -> list[Token]:
     """Outside a .tex file, a `%` after a number is a percentage and not a comment."""
-    folded, offsets = _folded(text)
+    folded, offsets = _folded(_with_decimal_points(text))
     tokens: list[Token] = []
     position, is_spaced = 0, True
     while match := _TOKEN.match(folded, position):
@@ -85,6 +85,13 @@ def tokenize(text: str, is_tex: bool) -> list[Token]:
         tokens.append(token)
         is_spaced = token.kind is Kind.NEWLINE
     return tokens
+
+
+def _with_decimal_points(text: str) -> str:
+    """Some journals raise the point. No one multiplies by 0, so one `0·35` shows that this text does."""
+    if re.search(r"(?<![\w.])0·[0-9]", text):
+        return re.sub(r"(?<![\w.·])([0-9]+)·(?=[0-9])(?!10[-−^⁻])", r"\1.", text)
+    return text
 
 
 def _folded(text: str) -> tuple[str, list[int]]:

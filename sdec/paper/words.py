@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from sdec.paper.alphabet import FUNCTIONS, GREEK, SPELLING, D, Symbol
 from sdec.paper.notes import Note
@@ -12,6 +13,7 @@ Piece = Symbol | str  # a symbol, or the name of a function
 
 _GREEK_NAME = re.compile("|".join(sorted(GREEK, key=len, reverse=True)))
 _FUNCTION_AT_END = re.compile(f"({'|'.join(FUNCTIONS)})$")
+_WITH_SUBSCRIPT = re.compile(r"[A-Z][a-z0-9]{1,2}|[a-z][A-Z]")
 _NOISE = re.compile(r"d([BW])([0-9]*[A-Za-ce-z]?[0-9]*t?)(?![A-Za-ce-z])")
 
 
@@ -30,7 +32,7 @@ def whole(run: str, is_plain: bool, vocabulary: Vocabulary) -> Symbol:
     letters = run.rstrip("0123456789")
     if letters in GREEK:
         return Symbol(GREEK[letters], run[len(letters) :])
-    if run[0] in SPELLING or (is_plain and not vocabulary.is_code and re.fullmatch(r"[A-Z][a-z0-9]{1,2}", run)):
+    if run[0] in SPELLING or (is_plain and not vocabulary.is_code and _WITH_SUBSCRIPT.fullmatch(run)):
         return Symbol(run[0], run[1:])
     return Symbol(letters, run[len(letters) :])
 
@@ -38,6 +40,8 @@ def whole(run: str, is_plain: bool, vocabulary: Vocabulary) -> Symbol:
 def on_the_left(token: Token, vocabulary: Vocabulary) -> list[Piece]:
     """To the left of `=`, a run is one name, perhaps with the d of a differential before it and `dt` after it."""
     run = token.text
+    if run in ("ln", "log"):
+        return [FUNCTIONS[run]]
     if run.rstrip("0123456789") in GREEK or not re.match(r"d[^0-9]", run):
         return [whole(run, token.is_plain, vocabulary)]
     if len(run) > 3 and run.endswith("dt"):
@@ -48,8 +52,10 @@ def on_the_left(token: Token, vocabulary: Vocabulary) -> list[Piece]:
 def split(token: Token, vocabulary: Vocabulary, is_called: bool, notes: list[Note]) -> list[Piece]:
     """`is_called` says that a bracket follows."""
     run = token.text
-    if run in FUNCTIONS and (is_called or len(run) > 2 or token.kind is Kind.NAME):
+    if run in FUNCTIONS:
         return [FUNCTIONS[run]]
+    if re.match(r"ln[^a-z0-9]", run) and token.kind is Kind.WORD and not vocabulary.is_code:
+        return ["ln", *split(token._replace(text=run[2:]), vocabulary, is_called, notes)]
     if run in vocabulary.names:
         if vocabulary.variables.issuperset(map(Symbol, run)):
             notes.append(Note(token.offset, f"`{run}` is read as one name, not as the product {'*'.join(run)}"))
@@ -93,6 +99,7 @@ class _Cutter:
             found += symbols
             rest = rest[length:]
         self._note_if_one_name(found)
+        self._note_if_lowered(found)
         return found
 
     def _note(self, message: str) -> None:
@@ -140,6 +147,14 @@ class _Cutter:
         if end > start and not symbol.subscript.isdigit():
             self._note(f"`{rest[:end]}` is read as {symbol}, not as a product")
         return [symbol], end
+
+    def _note_if_lowered(self, found: list[Symbol]) -> None:
+        """Rates come before variables, so a letter after one may be a power or a subscript, as in `βSIp`."""
+        variables = self._vocabulary.variables
+        for first, second in pairwise(found) if self._token.is_plain else ():
+            is_small = second.base.islower() and len(second.base) == 1 and second.base not in "det"
+            if first in variables and second not in variables and is_small and not second.subscript:
+                self._note(f"`{second}` after `{first}` is read as a factor, not as a power or a subscript")
 
     def _note_if_one_name(self, found: list[Symbol]) -> None:
         """LaTeX marks its subscripts, so there only a run that looks like a word or an acronym is in doubt."""

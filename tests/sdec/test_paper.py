@@ -324,3 +324,86 @@ def test_the_published_systems_are_the_bundled_models(reference, paper, system, 
         text = text.replace("(rho + gamma)", "b") + "param b = 1"
     assert mathematics(text) == mathematics(bundled()[model].read_text(encoding="utf-8"))
     assert slip in "".join(conversion.warnings)
+
+
+PASTED = "dS/dt = −βSI + γI\ndI/dt = βSI − γI\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "meaning", "note"),
+    [
+        (
+            "dS/dt = a − dS S\ndI/dt = −(μ + γI)I\ndR/dt = γI I",
+            "dS/dt = a - d_S*S; dI/dt = -(mu + gamma_I)*I; dR/dt = gamma_I*I",
+            "follows it again",
+        ),
+        ("dI/dt = −(μ + γI)I", "dI/dt = -(mu + gamma*I)*I", "not as gamma_I"),
+        ("dI/dt = λ\ndA/dt = −A\nwhere λ = βI I + βA A", "dI/dt = beta_I*I + beta_A*A; dA/dt = -A", "beta_A"),
+        ("dI/dt = βIp", "dI/dt = beta*I*p", "not as a power"),
+        (r"\dot X = \gamma^1 X - \gamma^2 X^2", "dX/dt = gamma_1*X - gamma_2*X^2", "not as a power"),
+        (r"$\dot X = \beta X$ where $\beta(X) = b/(1 + X)$", "dX/dt = b*X/(1 + X)", ""),
+        (r"$$\dot X = -X$$ $$X(t^+) = (1 - p)X(t), \quad t = nT$$", "dX/dt = -X", "this jump is left out"),
+    ],
+)
+def test_what_is_easily_lost_is_read_or_named(text, meaning, note):
+    conversion = converted(text)
+    assert mathematics(conversion.text) == mathematics(model_of(meaning))
+    assert note in "\n".join(conversion.warnings)
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        *(f"where β = {value}" for value in ("0.1–0.3", "0.1 (0.05-0.2)", "8 per 1000", "106", "5e^{-4}", "2·5")),
+        "If β = 0, no one falls ill.",
+        "The endemic equilibrium satisfies β = γ/S.",
+    ],
+)
+def test_what_may_be_no_value_gets_a_placeholder_and_a_note(said):
+    conversion = converted(PASTED + said)
+    assert "beta" in conversion.placeholders
+    assert any("`beta`" in warning for warning in conversion.warnings)
+
+
+@pytest.mark.parametrize(
+    ("said", "value"),
+    [
+        ("where γ = 0·1 and β = 2·5", 2.5),
+        ("where β = 1 - 0.25", 0.75),
+        ("If β = 0, no one falls ill. We take β = 0.5.", 0.5),
+        ("| Symbol | Source | Value |\n| β | 12 | 0.5 |", 0.5),
+        ("| Symbol | Source | Value |\n| β | 12 | fitted |", None),
+        ("| Parameter | Sensitivity index |\n| β | 1 |", None),
+    ],
+)
+def test_values_in_their_context(said, value):
+    conversion = converted(PASTED + "The values follow.\n" + said)
+    if value is None:
+        assert "beta" in conversion.placeholders
+    else:
+        assert sdec.parse(conversion.text).parameters["beta"] == value
+
+
+@pytest.mark.parametrize("given", [r"\lambda_i = \sum_j b_{ij} X_j", r"\lambda_1(u) = 1 + u"])
+def test_a_formula_that_cannot_be_used_is_not_replaced_by_a_constant(given):
+    with pytest.raises(sdec.Error, match="`lambda1` is defined"):
+        converted(rf"$$\dot X_1 = -\lambda_1 X_1$$ where ${given}$.")
+
+
+def test_the_definition_of_a_compensated_measure_is_no_equation():
+    text = r"$$dX = aX dt + \int q(z) X \tilde N(dt,dz)$$ where $\tilde N(dt,dz) = N(dt,dz) - \nu(dz)dt$."
+    assert "dX = a*X*dt + q*X*(dN - rate_N*dt)" in converted(text).text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"d\ln\beta(t) = k(\ln b - \ln\beta(t))dt + s dB(t) \\ dX = -\beta(t) X dt \\ \beta(0) = 0.5",
+        "d ln β = k(ln b − ln β)dt + s dB\ndX = −βX dt\nβ(0) = 0.5",
+    ],
+)
+def test_an_equation_for_a_logarithm(text):
+    result = converted(text).text
+    meant = "dln_beta = k*(ln(b) - ln_beta)*dt + s*dB; dX = -exp(ln_beta)*X*dt"
+    assert mathematics(result) == mathematics(model_of(meant, "B"))
+    assert "state ln_beta = ln(0.5)" in result
