@@ -64,6 +64,12 @@ def is_number(text: str) -> bool:
     return match is not None and bool(_marks(match[2]))
 
 
+def is_marked_number(text: str) -> bool:
+    """Such as `<5`, `12*` or `$3`."""
+    bare = text.strip("<>=≤≥~≈$£€*†‡() ")
+    return bare != text and is_number(bare)
+
+
 def is_date(text: str) -> bool:
     """By its form: `2020-02-30` is one."""
     return _date_parts(text) is not None or (text[4:5] == "-" and _iso_moment(text) is not None)

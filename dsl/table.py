@@ -30,7 +30,8 @@ class Table:
     """The rows of a file, all of one width, without its titles, notes and empty rows or columns.
 
     `above` holds the rows and comments over it that are wide enough to be its header, nearest first. `overlong` holds
-    the lines with a number beyond the header's end. If it was made from another table, `whole` is that of the file.
+    the lines with a number beyond the header's end, and `short` those with values that stop before it. If it was
+    made from another table, `whole` is that of the file.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Table:
     has_header: bool
     above: tuple[Row, ...] = ()
     overlong: frozenset[int] = frozenset()
+    short: frozenset[int] = frozenset()
     whole: "Table | None" = None
     _texts: dict[int, tuple[str, ...]] = field(default_factory=dict, init=False, repr=False)
 

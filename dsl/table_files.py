@@ -120,19 +120,21 @@ def _framed(source: Source, everything: Sequence[Row], delimiter: str) -> Table:
     if not any(map(_holds_value, rows)):
         raise TableError(f"{source.name}: {'no row holds a number' if rows else 'the file has no rows'}")
     rows = _without_notes(rows)
-    rows = rows[_first_row(rows) :]
+    rows = _from_header_on(rows, _first_row(rows))
     if _lacks_corner(rows, source.text):
         rows[0] = Row(rows[0].line, ("", *rows[0].cells))
     named, width = len(rows[0].cells), max(len(row.cells) for row in rows)
     if width * len(rows) > _MOST_CELLS:
         raise TableError(f"{source.name}: {len(rows):,} rows of {width:,} cells are too many")
     overlong = frozenset(row.line for row in rows if any(map(cells.is_number, row.cells[named:])))
+    reach = max((k + 1 for k, cell in enumerate(rows[0].cells) if cell), default=0)
+    short = frozenset(row.line for row in rows if len(row.cells) < reach and any(map(cells.is_number, row.cells[1:])))
     rows = [_padded(row, width) for row in rows]
     above = [_padded(row, width) for row in _possible_headers(everything, rows[0].line, named)]
     used = [k for k in range(width) if any(row.cells[k] for row in rows)]
     if len(used) < width:
         rows, above = ([Row(row.line, tuple(row.cells[k] for k in used)) for row in some] for some in (rows, above))
-    return Table(source.name, tuple(rows), delimiter, _starts_with_header(rows), tuple(above), overlong)
+    return Table(source.name, tuple(rows), delimiter, _starts_with_header(rows), tuple(above), overlong, short)
 
 
 def _padded(row: Row, width: int) -> Row:
@@ -173,6 +175,16 @@ def _first_row(rows: Sequence[Row]) -> int:
         return top
     has_header = _filled(rows[first - 1]) >= least_headings or not rows[first - 1].cells[0]
     return first - has_header
+
+
+def _from_header_on(rows: list[Row], first: int) -> list[Row]:
+    """Under columns with several levels, pandas puts the names of the leading columns in a row of their own."""
+    at = first - _holds_value(rows[first])
+    if at > 0 and not _holds_value(rows[at]) and len(rows[at].cells) == len(rows[at - 1].cells):
+        count, stubs, above = _filled(rows[at]), rows[at].cells, rows[at - 1]
+        if count < len(stubs) and all(stubs[:count]) and all(above.cells[count:]):
+            return [Row(above.line, stubs[:count] + above.cells[count:]), *rows[at + 1 :]]
+    return rows[first:]
 
 
 def _starts_data(row: Row, usual: int) -> bool:

@@ -49,7 +49,13 @@ YEARS = (
 LONG = "where,from,to,mean|home,0-4,0-4,1|home,5-9,0-4,3|home,0-4,5-9,2|home,5-9,5-9,4|work,0-4,0-4,9"
 TWO_DAYS, A_WEEK, SQUARE = [[0, 1], [1, 2]], [[0, 7], [1, 2]], [[1, 2], [3, 4]]
 
+PIVOT = ",n,n|place,Valle d'Aosta,Lazio|date,,|2020-03-01,3,1|2020-03-02,4,2"
+
 CERTAIN = {
+    "a pivot of pandas": (PLACES, "", PIVOT, [[0, 1], SQUARE]),
+    "a week that only MMWR has": ("input u", "", "YEAR,WEEK,n|2014,53,1|2015,1,2", A_WEEK),
+    # The CDC's week 10 of 2020 ended on Saturday, the 7th of March.
+    "MMWR weeks": (CALENDAR + "input u", "mmwr_weeks", "year,epiweek,n|2020,10,1|2020,11,2", A_WEEK),
     "dates across": ("input u", '"Country" = "italy"', WIDE, TWO_DAYS),
     "blank chosen": ("input u", '"Country" = "France", "Part" = ""', WIDE, [[0, 1], [3, 4]]),
     "one date of many": ("param u", '"1/23/20", "Country" = "Italy"', WIDE, 2),
@@ -139,6 +145,12 @@ def test_forms_of_dates(first, second, word):
 
 
 DOUBTFUL = {  # with what the warning says, and the arguments that settle it
+    "which weeks": (CALENDAR + "input u", "", "year,week,n|2020,10,1|2020,11,2", [[1, 8], [1, 2]], "ISO", "iso_weeks"),
+    "another's row": ("param u", "", "name,value|gamma,2", 2, "the row of `gamma`", '"name" = "gamma"'),
+    "marked numbers": ("input u", "", "t,cases,tests|0,<5,1|7,12*,2", A_WEEK, "no plain number", '"tests"'),
+    "a subset from R": ("input u", "", '"","wk","u"|"5",0,1|"9",7,2', [[5, 9], [1, 2]], "column 1", 'time = ""'),
+    "a short row": ("input u", "", "t,u,v|0,1,5|7,2", A_WEEK, "fewer cells", None),
+    "numbered columns": ("input u", "", "0,1|7.0,2.0", A_WEEK, "not as a header", None),
     "strange labels": (AGES, "", "age,n|child,1|adult,2|old,3", [1, 2, 3], "in this order", "in_order"),
     "another band": (AGES, "", "age,n|0-4,1|5-14,2|10+,3", [1, 2, 3], "`5-14` is taken for `a5_9`", "in_order"),
     "rows left out": (

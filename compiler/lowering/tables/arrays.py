@@ -202,6 +202,16 @@ def _choose_own_row(found: Reading) -> None:
     if len(own) == 1 < len(table.body):
         found.table = table.with_body(own)
         found.said.append(f"the row of `{name}`")
+    elif not own and not found.request.rows and table.body and table.find(name) is None:
+        row = table.body[0]
+        names = [cell for cell, heading in zip(row.cells, table.headings, strict=True) if _holds_names(heading)]
+        if others := [cell for cell in names if cells.is_word(cell) and not labels.are_alike(cell, name)]:
+            how_to_say = f'call the row `{name}`, or choose it, as in `"heading" = "{others[0]}"`'
+            found.doubt(f"the row of `{others[0]}` is taken for `{name}`", how_to_say)
+
+
+def _holds_names(heading: str) -> bool:
+    return labels.key(heading) in ("", "name", "parameter", "param", "symbol", "quantity", "variable")
 
 
 def _find_numeric_header(found: Reading) -> None:

@@ -19,7 +19,7 @@ from sdec.dsl.table_files import read_table
 Files = Callable[[str], Source]  # from the name in `table(...)`; raises OSError
 
 _FORM = 'a table is written `table("file.csv")` or `table("file.csv", "column")`'
-_WORDS = ("linear", "constant", "in_order", *cells.ORDERS)
+_WORDS = ("linear", "constant", "in_order", *cells.ORDERS, "iso_weeks", "mmwr_weeks")
 _READ: WeakKeyDictionary[Source, Table] = WeakKeyDictionary()  # several quantities may draw on one large file
 
 
@@ -68,6 +68,8 @@ class Reading:
         """The advice to name this column."""
         if not self.table.has_header:
             return "give the table a header, and name the column"
+        if not self.table.headings[column]:
+            return f'name the column with `{role} = "column"`; one that has no heading is `""`'
         return f'name the column, as in `{role} = "{self.table.headings[column]}"`'
 
 
@@ -80,7 +82,7 @@ def reading(node: syntax.Call, quantity: Quantity, files: Files, translator: Tra
         for heading, wanted in request.rows:
             found.table = choices.chosen(found.table, heading, wanted, request.words, found.doubt)
             found.said.append(f"the rows where `{heading}` is {choices.in_words(wanted)}")
-        _doubt_overlong_rows(found)
+        _doubt_ragged_rows(found)
         yield found
     except OSError as problem:
         hint = "the path is taken from the model file's folder"
@@ -106,11 +108,14 @@ def _headed(table: Table, request: Request, quantity: Quantity) -> Table:
     return table.headed_by(quantity.dimensions[-1].labels if quantity.shape else [quantity.name])
 
 
-def _doubt_overlong_rows(found: Reading) -> None:
+def _doubt_ragged_rows(found: Reading) -> None:
     table = found.table
     if row := next((row for row in table.body if row.line in table.overlong), None):
         how_read = f"line {row.line} has more cells than line {table.rows[0].line}, and they are counted from the left"
         found.doubt(how_read, f"give every column a heading, and put a cell that holds `{table.delimiter}` in quotes")
+    if row := next((row for row in table.body if row.line in table.short), None):
+        how_read = f"line {row.line} has fewer cells than line {table.rows[0].line}, and they are counted from the left"
+        found.doubt(how_read, "write `NA` where a value is missing")
 
 
 def _request(node: syntax.Call, quantity: Quantity) -> Request:
@@ -136,6 +141,8 @@ def _request(node: syntax.Call, quantity: Quantity) -> Request:
                 raise Fault("E014", argument.span, f"the words that `table` takes are {', '.join(_WORDS)}", hint)
     if len(orders := sorted(words.intersection(cells.ORDERS))) > 1:
         raise Fault("E014", node.span, f"dates cannot be both `{orders[0]}` and `{orders[1]}`")
+    if {"iso_weeks", "mmwr_weeks"} <= words:
+        raise Fault("E014", node.span, "weeks cannot be both `iso_weeks` and `mmwr_weeks`")
     return Request(texts[0], columns, frozenset(words), tuple(rows))
 
 

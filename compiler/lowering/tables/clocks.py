@@ -26,7 +26,7 @@ class Clock(NamedTuple):
 
 def clock_of(found: Reading, calendar: Calendar | None) -> Clock:
     """It leaves in `found.table` only rows that have a time."""
-    reshape(found)
+    reshape(found, calendar is not None)
     if found.table.width < 2 or not found.table.body:
         raise found.table.error("an input needs a column of times and a column of values")
     named = found.named("time")

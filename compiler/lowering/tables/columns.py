@@ -207,12 +207,24 @@ def value_column(found: Reading, taken: Collection[int]) -> int:
         choices = free
     else:
         choices = [k for k in free if k not in table.row_numbers and _may_hold_values(table, k)]
+        _doubt_marked_numbers(found, choices, free)
     if len(choices) != 1:
         offered = f", of {labels.listed(table.headings[k] for k in choices)}" if choices and table.has_header else ""
         message = f'no column is headed `{name}`; name the one to use{offered}: table("{table.name}", "column")'
         raise table.error(message, table.rows[0])
     found.said.append(f"the values from {table.title(choices[0])}")
     return choices[0]
+
+
+def _doubt_marked_numbers(found: Reading, choices: Sequence[int], free: Sequence[int]) -> None:
+    """A column of cells such as `<5` and `12*` cannot be read, but may be the one that is wanted."""
+    table = found.table
+    spent = [*choices, *(table.column(heading) for heading, _ in found.request.rows if table.all_headed(heading))]
+    for k in free if len(choices) == 1 else ():
+        texts = [text for text in table.texts(k) if not cells.is_missing(text)]
+        if k not in spent and texts and all(map(cells.is_marked_number, texts)):
+            how_read = f"the values are taken from {table.title(choices[0])}, as {table.title(k)} has no plain number"
+            found.doubt(how_read, found.naming("value", choices[0]))
 
 
 def _may_hold_values(table: Table, column: int) -> bool:

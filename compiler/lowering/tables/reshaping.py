@@ -4,20 +4,23 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from sdec.compiler.lowering.tables import weeks
 from sdec.compiler.lowering.tables.call import Reading
 from sdec.dsl import cells, labels
 from sdec.dsl.table import Row, Table
 
 TIME_HEADINGS = ("t", "time", "date", "day", "days")
+_KINDS_OF_WEEK = ("", "epi", "epi_", "iso", "iso_", "mmwr", "mmwr_")  # before `year` or `week` in a heading
 _MOST_CELLS = 25_000_000
 
 
-def reshape(found: Reading) -> None:
+def reshape(found: Reading, has_calendar: bool) -> None:
     """Puts another table in place of `found.table`, if that has another shape."""
     if not found.request.columns.get("time"):
         found.table = _lengthened(found)
         found.table = _with_its_header(found.table)
-        found.table = _with_joined_dates(found)
+        found.table = _with_joined_dates(found, has_calendar)
+        _doubt_numbered_columns(found)
     found.table = _with_iso_weeks(found.table)
 
 
@@ -33,6 +36,15 @@ def _with_its_header(table: Table) -> Table:
         if any(labels.key(cell) in TIME_HEADINGS for cell in row.cells[1:]):
             return table.with_header(row)
     return table
+
+
+def _doubt_numbered_columns(found: Reading) -> None:
+    """pandas heads columns that have no names `0,1`. That is an ordinary first row too, unless the rest have points."""
+    table = found.table
+    if table.has_header or table.rows[0].cells != tuple(map(str, range(table.width))):
+        return
+    if table.width > 2 or all("." in row.cells[0] for row in table.rows[1:]):
+        found.doubt(f"line {table.rows[0].line} is taken as data, not as a header", "give the columns names")
 
 
 def _lengthened(found: Reading) -> Table:
@@ -93,10 +105,11 @@ def _rows_called(table: Table, names: Sequence[str], columns: Sequence[int]) -> 
     return rows
 
 
-def _with_joined_dates(found: Reading) -> Table:
+def _with_joined_dates(found: Reading, has_calendar: bool) -> Table:
     """Where there are no dates but in parts: a year, with a month and perhaps a day, or with a week."""
     table = found.table
-    year, month, week, day = (_first_headed(table, heading) for heading in ("year", "month", "week", "day"))
+    year, week = (_first_headed(table, *(kind + part for kind in _KINDS_OF_WEEK)) for part in ("year", "week"))
+    month, day = _first_headed(table, "month"), _first_headed(table, "day")
     if month is None and week is None:
         return table
     if any(map(table.all_headed, ("t", "time", "days"))) or any(map(table.is_dated, range(table.width))):
@@ -116,17 +129,23 @@ def _with_joined_dates(found: Reading) -> Table:
     first = next(k for k in range(table.width) if k not in table.row_numbers)
     if first not in (year, month, week) and table.is_numeric(first) and _counts_on(table, first):
         return table
-    for part, most, form in ((week, 53, "{}-W{}"), (month, 12, "{}-{}-1")):
+    for part, most in ((week, 53), (month, 12)):
         if part is None or len(table.texts(part)) == 1:
             continue
         is_enough_alone = part == first and len(table.texts(year)) == 1
         if not is_enough_alone and (has_numbers_up_to(table, part, most) or not table.is_numeric(part)):
-            return _joined(found, [year, part], form.format)
+            form = _week_form(found, year, part, has_calendar) if part == week else "{}-{}-1".format
+            return _joined(found, [year, part], form)
     return table
 
 
-def _first_headed(table: Table, heading: str) -> int | None:
-    return next(iter(table.all_headed(heading)), None)
+def _week_form(found: Reading, year: int, week: int, has_calendar: bool) -> Callable[..., str]:
+    given = {weeks.as_week(_whole(row.cells[year]), _whole(row.cells[week])) for row in found.table.body}
+    return weeks.week_form(found, found.table.headings[week], list(filter(None, given)), has_calendar)
+
+
+def _first_headed(table: Table, *headings: str) -> int | None:
+    return next((k for heading in headings for k in table.all_headed(heading)), None)
 
 
 def has_numbers_up_to(table: Table, column: int, most: int) -> bool:

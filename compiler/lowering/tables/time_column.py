@@ -7,7 +7,7 @@ import numpy as np
 from sdec.compiler.lowering.tables.call import Reading
 from sdec.compiler.lowering.tables.reshaping import TIME_HEADINGS, has_numbers_up_to
 from sdec.dsl import cells, labels
-from sdec.dsl.table import Table
+from sdec.dsl.table import Table, is_unnamed_column
 
 LONGER_UNITS = ("week", "weeks", "month", "months", "year", "years")
 _IDENTIFIERS = ("id", "no", "row")
@@ -23,7 +23,8 @@ def time_column(found: Reading, has_calendar: bool) -> int:
     if headed and len(twins := table.all_headed(table.headings[headed[0]])) > 1:
         raise table.error(f"two columns are headed `{table.headings[twins[0]]}`", table.rows[0])
     if headed and headed[0] in dated:
-        return headed[0]
+        has_dated_index = headed[0] > 0 and dated[0] == 0 and is_unnamed_column(table.headings[0])
+        return _first_of(found, [headed[0], 0]) if has_dated_index else headed[0]
     if not dated:
         return _among_headed(found, headed) if headed else _among_numbers(found, free)
     dates = [k for k in headed if k in dated][:1] or dated
@@ -112,7 +113,7 @@ def _among_numbers(found: Reading, free: Sequence[int]) -> int:
         return _first_of(found, units)
     if rivals and not _is_ordered(table, first):
         return _first_of(found, rivals)
-    is_certain = first == 0 or len(numeric) == 1
+    is_certain = (first == 0 or len(numeric) == 1) and first not in table.row_numbers  # R keeps them in a subset
     if not rivals and not (is_certain and _is_ordered(table, first)):
         found.doubt(f"the times are taken from {table.title(first)}", found.naming("time", first))
     return _first_of(found, [first, *rivals])
