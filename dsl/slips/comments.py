@@ -113,8 +113,11 @@ def _percentage(plain: str, mark: re.Match[str]) -> Slip | None:
     is_of_something = re.search(r"(?<![ (]1)(?<![ (]1 )[-+] *$", before) and re.search(r"[\w)] *[-+] *$", before)
     is_of_population = re.search(r"^\s*compartment\b|\(0\)", before) and before.rstrip().endswith("=")
     is_of_population = is_of_population and not re.match(r"\s*\*", plain[mark.end() :])
-    if is_of_something or is_of_population:
-        return mended("a percentage is a fraction: multiply it by its whole", _fraction(number, mark), certain=False)
+    note = "a percentage is a fraction: multiply it by its whole"
+    if is_of_something:
+        return Slip(number.start(), note)
+    if is_of_population:
+        return mended(note, _fraction(number, mark), certain=False)
     return mended("a percentage is written as a fraction", _fraction(number, mark))
 
 

@@ -30,3 +30,17 @@ def missing_dt(formula: Formula) -> Iterator[Slip]:
         is_whole = tokens[left_end].text == "=" and tokens[0].text[1:] not in vocabulary.undeclared
         certain = is_whole and not (lacks_noise or is_also_a_name or is_process_read)
         yield mended(DERIVATIVE_NOTE, inserted(tokens[left_end - 1].end, "/dt"), certain=certain)
+
+
+def bare_drift(formula: Formula) -> Iterator[Slip]:
+    """`dX = a - b*X + s*dB`. The terms before the first noise may lack `dt`, or the brackets that tie them to it."""
+    statement, tokens = formula.statement, formula.tokens
+    differentials = [at for at, token in enumerate(tokens) if token.kind == "differential"]
+    if statement.form != "equation" or statement.is_derivative or not differentials:
+        return
+    first = min(tokens.outermost("=", "+=", "-=")) + 1
+    signs = [at for at in tokens.outermost("+", "-") if first < at < differentials[0]]
+    signs = [at for at in signs if tokens[at - 1].kind != "sign" or tokens[at - 1].text in (")", "]")]
+    if signs and all(tokens[at].meaning != "dt" for at in differentials):
+        changes = inserted(tokens[first].start, "("), inserted(tokens[signs[-1] - 1].end, ")*dt")
+        yield mended("each term has a differential", *changes, certain=False)

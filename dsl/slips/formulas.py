@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from sdec.dsl.slips.tokens import OPENING, Statement, Token, Tokens
 from sdec.dsl.slips.vocabulary import PROCESSES, VALUES, VARIABLES, Vocabulary
@@ -25,6 +26,8 @@ JOINING_WORDS = (
 POWER = ("^", "**")
 
 _DECLARATIONS = ("param", "compartment", "state", "let", "poisson", "random", "scenario", "correlate")
+_MAY_DRAW = ("param", "compartment", "state", "random", "at", "every", "when", "unknown")
+_BETWEEN_TERMS = ("+", "-", "/", ",", "=", "+=", "-=", "@", ":", "<", ">", "<=", ">=")
 _WHOLLY_EXPRESSIONS = ("assume", "lyapunov", "time", "at", "every", "when", "perturb")
 
 
@@ -109,12 +112,30 @@ def formula_of(statement: Statement, vocabulary: Vocabulary) -> Formula:
             looked_up.append(token._replace(kind="unknown"))
         else:
             splits, certain = meanings_of(token.text, _place(statement, at), vocabulary)
-            if certain:
+            if certain and not _may_be_subscript(splits[0], tokens, at) and not _may_be_law(statement, at):
                 looked_up += _taken_apart(token, splits[0])
             else:
                 looked_up.append(token._replace(kind="unknown"))
                 guesses[token.start] = splits
     return Formula(statement, Tokens(looked_up), vocabulary, guesses)
+
+
+def _may_be_subscript(split: Split, tokens: Tokens, at: int) -> bool:
+    """In `gammaI*I` and `(mu + gammaI)*I`, a rate that was never declared is likelier than a square."""
+    if len(split) != 2 or not split[1].text.isupper():
+        return False
+    while at >= 0:
+        level = [other for other in range(len(tokens)) if tokens.enclosing[other] == tokens.enclosing[at]]
+        for side in ([other for other in level if other > at], [other for other in reversed(level) if other < at]):
+            factors = takewhile(lambda text: text not in _BETWEEN_TERMS, (tokens[other].text for other in side))
+            if split[1].text in factors:
+                return True
+        at = tokens.enclosing[at]
+    return False
+
+
+def _may_be_law(statement: Statement, at: int) -> bool:
+    return statement.tokens[at].text == "Exp" and statement.form in _MAY_DRAW
 
 
 def _taken_apart(word: Token, split: Split) -> Iterator[Token]:
@@ -157,7 +178,7 @@ def _place(statement: Statement, at: int) -> Place:
 
 
 def _may_be_differential(statement: Statement, at: int, vocabulary: Vocabulary) -> bool:
-    """Beside a rate `d`, `dS` is `d*S` in a rate or inside `(...)dt`, but not in `dN = dS + dI` or `dS/dt`."""
+    """Beside a rate `d`, `dS` is `d*S` in a rate or inside `(...)dt`, but not in `dN/dt = dS + dI` or `dS/dt`."""
     tokens = statement.tokens
     word = tokens[at].text
     if word[0] != "d" or vocabulary.kind(word[1:]) not in VARIABLES:
@@ -165,8 +186,11 @@ def _may_be_differential(statement: Statement, at: int, vocabulary: Vocabulary) 
     rest = "".join(token.text for token in tokens.between(at + 1, at + 6))
     if rest.removeprefix("(t)").startswith("/dt"):
         return True
-    if statement.form != "equation" or statement.is_derivative:
+    if statement.form != "equation":
         return False
+    if statement.is_derivative:
+        is_whole_term = tokens[at - 1].text in ("=", "+", "-", "(") and tokens[at + 1].text in ("", "+", "-", ")")
+        return is_whole_term and word != tokens[0].text
     end = tokens.after(tokens.enclosing[at]) if tokens.enclosing[at] >= 0 else at + 1
     return "dt" not in (tokens[end].text, tokens[end + 1].text if tokens[end].text == "*" else "")
 

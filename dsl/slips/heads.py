@@ -185,3 +185,11 @@ def time_spans(statement: Statement, vocabulary: Vocabulary) -> Iterator[Slip]:
         yield mended(note, Change(match.start(1), match.end(), " step "))
     if match := re.match(r"at +(t *= *)[\w.]+ *:", plain):
         yield mended("an event is written `at 30: ...`", Change(*match.span(1), ""))
+
+
+def laws(statement: Statement, vocabulary: Vocabulary) -> Iterator[Slip]:
+    """`k ~ normal(1, 2)`, as in Stan."""
+    name = statement.tokens[0]
+    if statement.form == "unknown" and name.kind == "word" and re.match(r"\s*~(?!=)", statement.plain[name.end :]):
+        note = "a `param` is drawn once for each path, and a `random` at each jump"
+        yield Slip(0, note, ((inserted(0, "param "),), (inserted(0, "random "),)))

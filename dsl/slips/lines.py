@@ -45,11 +45,16 @@ def _semicolons(statement: Statement) -> Iterator[Slip]:
         gap = Change(tokens[at - 1].end, tokens[last + 1].start, NEW_LINE)
         if re.search("->|→", before) and "@" not in before:
             yield mended("a flow's rate follows `@`", gap._replace(text=" @ "))
-        elif re.match(r"(at|every|when|scenario)\b", before) and tokens[tokens.after_name(last + 1)].text == "=":
+        elif re.match(r"(at|every|when|scenario)\b", before) and _is_assignment(statement, last + 1):
             note = "assignments are joined by commas, and all read the values from before"
             yield mended(note, gap._replace(text=", "), certain=False)
         else:
             yield mended("each statement has a line of its own", gap)
+
+
+def _is_assignment(statement: Statement, at: int) -> bool:
+    after_name = statement.tokens[statement.tokens.after_name(at)]
+    return after_name.kind == "sign" and bool(re.match(r"[-+*/]?=", statement.plain[after_name.start :]))
 
 
 def continuation_marks(text: str, reader: Reader) -> Iterator[Slip]:

@@ -7,7 +7,7 @@ from sdec.dsl.slips.formulas import POWER, Formula
 from sdec.dsl.slips.slip import Change, Slip, mended
 from sdec.dsl.slips.spellings import is_factor, mistyped_function, near_miss
 from sdec.dsl.slips.tokens import Token
-from sdec.dsl.slips.vocabulary import PROCESSES, VALUES, sides
+from sdec.dsl.slips.vocabulary import PROCESSES, VALUES, VARIABLES, sides
 from sdec.dsl.slips.words import MOST_COMPARED, Split
 
 _LOOKED_UP = ("value", "differential", "function", "euler")
@@ -49,13 +49,17 @@ def unknown_words(formula: Formula) -> Iterator[Slip]:
     for at, token in enumerate(tokens):
         if token.kind != "unknown" or token.start not in formula.guesses:
             continue
-        if token.text == "LOG":
+        if token.text == "Exp":
+            yield Slip(token.start, "the function is `exp(x)`, and the law is `exponential(mean)`")
+        elif token.text == "LOG":
             readings = ((token.becomes("ln"),), (token.becomes("log10"),))
             yield Slip(token.start, "`LOG` may be to base e or to base 10", readings)
         elif splits := formula.guesses[token.start]:
             yield _guessed(token, splits, tokens[at - 1].text in ("/", *POWER))
         elif tokens[at + 1].text == "(" and (function := mistyped_function(token.text, vocabulary.functions)):
             yield mended(f"did you mean `{function}`?", token.becomes(function), certain=False)
+        elif vocabulary.kind(stem := token.text.removesuffix("_tau")) in VARIABLES:
+            yield Slip(token.start, f"declare it; or for a delay, write `{stem}(t - tau)`")
         elif tokens[at + 1].text != "(" or tokens[at + 2].text == "t":
             names = [name for name, kind in vocabulary.kinds.items() if kind in VALUES]
             names += [f"d{name}" for name, kind in vocabulary.kinds.items() if kind in PROCESSES]

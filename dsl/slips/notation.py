@@ -134,6 +134,24 @@ def subscripts(formula: Formula) -> Iterator[Slip]:
                 yield mended("subscripts go in square brackets", *changes, certain=certain)
 
 
+def delays(formula: Formula) -> Iterator[Slip]:
+    """`I[t - tau]` and `delay(I, tau)`."""
+    tokens, note = formula.tokens, "a delay is written `I(t - tau)`"
+    for at, token in enumerate(tokens):
+        if not formula.opens(at + 1):
+            continue
+        first, second, lag = tokens[at + 2], tokens[at + 3], tokens.inside(at + 1)[2:]
+        opening, closing = tokens[at + 1], tokens[tokens.partners[at + 1]]
+        is_plain = formula.is_variable(token) and token.meaning not in formula.vocabulary.stratified
+        if is_plain and (opening.text, first.text, second.text) == ("[", "t", "-"):
+            yield mended(note, opening.becomes("("), closing.becomes(")"))
+        elif token.kind == "unknown" and token.text.lower() == "delay":
+            if formula.is_variable(first) and second.text == "," and len(lag) == 1:
+                yield mended(note, Change(token.start, lag[0].start, f"{first.text}(t - "))
+            else:
+                yield Slip(token.start, note)
+
+
 def superscripts(formula: Formula) -> Iterator[Slip]:
     """One that has a factor after it waits for its `*`, since `S^2I` is less clear than `S²I`."""
     tokens = formula.tokens
@@ -195,7 +213,9 @@ def bare_functions(formula: Formula) -> Iterator[Slip]:
         is_alone = tokens[end].text in ("", ")", ",", "+", "-") or tokens[end].kind == "differential"
         opening = Change(token.start, tokens[at + 1].start, f"{name}(")
         longer = end
-        while formula.starts_operand(longer) and tokens[longer].kind != "differential":
-            longer = formula.factor_end(longer)
+        while formula.starts_operand(factor := longer + (tokens[longer].text == "*")):
+            if tokens[factor].kind == "differential":
+                break
+            longer = formula.factor_end(factor)
         readings = tuple((opening, inserted(tokens[stop - 1].end, ")")) for stop in dict.fromkeys((longer, end)))
         yield Slip(token.start, "a function's argument goes in round brackets", readings, is_alone)

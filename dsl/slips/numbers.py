@@ -12,16 +12,28 @@ UNIT = r"(?i:days?|weeks?|months?|years?|yrs?|hours?|hrs?|minutes?|seconds?)"
 def units(formula: Formula) -> Iterator[Slip]:
     """A model has no units. Dropping one is safe only where nothing suggests that the rates have another."""
     statement, vocabulary = formula.statement, formula.vocabulary
-    is_time = statement.form in ("time", "at", "every")
+    is_time = statement.form in ("time", "at", "every", "when")
     if not is_time and statement.form != "param" and not vocabulary.assignments(statement):
         return
-    pattern = rf"(?<=[\d.])(?: *(?:per +|/ *)| *)({UNIT})\b(?:\^-1|⁻¹)?(?= *(?:$|[,:\"]|to\b|step\b|from\b))"
+    pattern = rf"(?<=[\d.])(?: *(?:per +|/ *)| *)({UNIT})\b(?:\^-1|⁻¹)?(?= *(?:$|[,:\"]|to\b|step\b|from\b|priority\b))"
     matches = [match for match in re.finditer(pattern, statement.plain) if match.group(1) not in vocabulary.kinds]
     if matches:
         in_days = all(match.group().strip().lower() in ("day", "days") for match in matches)
         is_certain = is_time and in_days and not vocabulary.mentions_other_units
         note = "numbers have no units, so give all times and rates in the same one"
-        yield mended(note, *(Change(*match.span(), "") for match in matches), certain=is_certain)
+        kinds = {match.group(1).lower().rstrip("s") for match in matches}
+        is_only_step = statement.plain[: matches[0].start()].split()[-2:-1] == ["step"]
+        if not in_days and (len(kinds) > 1 or is_only_step):
+            yield Slip(matches[0].start(), note)
+        else:
+            yield mended(note, *(Change(*match.span(), "") for match in matches), certain=is_certain)
+
+
+def powers_of_ten(formula: Formula) -> Iterator[Slip]:
+    """`2.5 x 10^-3`."""
+    for match in re.finditer(r"(?<=\d) *[xX] *(?=10 *(\^|\*\*|[⁻⁰¹²³⁴-⁹]))", formula.statement.plain):
+        is_name = match.group().strip() in formula.vocabulary.kinds
+        yield mended("a product is written with `*`", Change(*match.span(), "*"), certain=not is_name)
 
 
 def commas(formula: Formula) -> Iterator[Slip]:

@@ -85,6 +85,10 @@ def _doubt(
     others = (*stars[:number], *stars[number + 1 :])
     if following.kind == "number":
         return Slip(star.start, "this number may be a factor or a power", (plain, (*others, star._replace(text="^"))))
+    if following.text == "(" and _is_misplaced_argument(formula, left, right.start):
+        return Slip(
+            star.start, "an argument follows its name, as in `I(t - tau)^2` and `sin(t)^2`; a factor needs a `*`"
+        )
     if following.text == "(" and _is_aside(formula, left, right.start):
         dropped = Change(last.end, tokens[tokens.after(right.start) - 1].end, "")
         return Slip(star.start, "this bracket may be a factor, or only a remark", ((*others, dropped), plain))
@@ -105,6 +109,15 @@ def _doubt(
         if is_last and formula.statement.form != "equation":
             return mended(f"`{following.text}` may be a factor or a unit", *stars, certain=False)
     return None
+
+
+def _is_misplaced_argument(formula: Formula, left: range, opening: int) -> bool:
+    """As in `sin^2(t)`, `I^2(t - tau)` and `(S + I)(t - tau)`."""
+    tokens = formula.tokens
+    if any(tokens[at].kind == "function" and tokens[at + 1].text in POWER for at in (left.start - 2, left.start)):
+        return True
+    is_moment = [token.text for token in tokens.inside(opening)[:2]] == ["t", "-"]
+    return is_moment and len(left) > 1 and any(map(formula.is_variable, tokens.between(left.start, left.stop)))
 
 
 def _is_aside(formula: Formula, left: range, opening: int) -> bool:

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sdec.dsl.parser import parse_statement
-from sdec.dsl.slips import equations, heads, names, notation, numbers, products
+from sdec.dsl.slips import equations, events, heads, names, notation, numbers, products
 from sdec.dsl.slips.declarations import Declarer
 from sdec.dsl.slips.formulas import formula_of
 from sdec.dsl.slips.slip import Slip, applied, compatible, with_mended
@@ -23,12 +23,13 @@ LATEX_NOTE = "this is LaTeX: `sdec convert paper.tex model.sde` reads a paper's 
 
 _HEAD_RULES = (
     *(heads.arrows, heads.assignment_signs, heads.keywords, heads.wrappers, heads.derivatives, heads.lists),
-    *(heads.tuples, heads.time_spans),
+    *(heads.tuples, heads.time_spans, events.updates, events.equalities, events.quoted_dates, heads.laws),
 )
 _FORMULA_RULES = (
     *(notation.modules, notation.operators, notation.brackets, notation.arguments_of_time, notation.subscripts),
+    *(notation.delays, numbers.powers_of_ten),
     *(numbers.units, numbers.commas, notation.bare_functions, products.products, names.respellings, names.targets),
-    *(notation.superscripts, notation.exponentials, names.unknown_words, equations.missing_dt),
+    *(notation.superscripts, notation.exponentials, names.unknown_words, equations.missing_dt, equations.bare_drift),
 )
 
 Finder = Callable[[Statement], Iterator[list[Slip]]]  # the slips that each rule finds, in order

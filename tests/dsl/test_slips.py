@@ -43,6 +43,8 @@ state x = 1, y = 2
         ("z(0) = -1\nz' = -kz", "state z = -1\ndz/dt = -k*z"),
         ("state u, v\nu(0) = 1, v(0) = 2\nu' = v", "state u = 1, v = 2\ndu/dt = v"),
         ("param q = 1/7 % 1/day\nwhen t % 7 > 5: k = q", "param q = 1/7\nwhen mod(t, 7) > 5: k = q"),
+        ("at 3: S -= a + b, R += 1, beta *= 0.5", "at 3: S = S - a - b, R = R + 1, beta = beta/2"),
+        ("param q = 2.5 X 10^-3", "param q = 0.0025"),
         ("time 0 to 365 days\nat 30 days: β <- 0.1", "time 0 to 365\nat 30: beta = 0.1"),
         (
             "index g = u, v\nstate z[g] = 1\ndz[j]/dt = 2z[j]sum(k z(i) for i in g) for j in g",
@@ -81,6 +83,12 @@ def test_a_model_in_the_habits_of_another_language(typed, tmp_path):
         ("dx/dt = e^-kt", ["exp(-k*t)", "exp(-k)*t"]),
         ("dx/dt = a // b", ["floor(a/b)", "a # b"]),
         ("dx/dt = a*t % 7", ["mod(a*t, 7)", "a*mod(t, 7)"]),
+        ("I -> R @ gammaI*I", ["gamma*I*I"]),
+        ("I -> R @ (mu + gammaI)*I", ["(mu + gamma*I)*I"]),
+        ("dx/dt = sin 2*pi*t", ["sin(2*pi*t)"]),
+        ("when I = 100: beta = 0", ["I >= 100", "I <= 100"]),
+        ("wiener B\ndx = a - k*x + b*dB", ["(a - k*x)*dt + b*dB"]),
+        ("q ~ normal(1, 2)", ["param q ~", "random q ~"]),
         ("dx/dt = LOG(x)", ["ln(x)", "log10(x)"]),
         ("dx/dt = beta(t)*x", ["beta*x"]),
         ("dx/dt = (x + y)2", ["(x + y)*2", "(x + y)^2"]),
@@ -120,6 +128,11 @@ def test_what_has_several_readings_is_offered_and_not_made(typed, offered, tmp_p
         ("dx/dt = asinh(x)", "the functions are", "did you mean"),
         ("dx/dt = gammaln(x)", "the functions are", "*"),
         ("dx/dt = log3(x)", "the functions are", "did you mean"),
+        ("at 3: I = Exp(2)", "exponential(mean)", "write"),
+        ("dx/dt = I^2(t - k)", "I(t - tau)^2", "write"),
+        ("dx/dt = sin^2(t)", "sin(t)^2", "write"),
+        ("at 3: beta = beta - 20%", "its whole", "0.2"),
+        ("time 0 to 10 days step 1 hour", "the same one", "step 1"),
         ("dx/dt = betaQ", "product", "did you mean"),
         ("dx/dt = S(0)", "compartment", "*"),
         ("S(0) = 500", "`compartment S = 500`", "param"),
@@ -132,6 +145,23 @@ def test_what_has_no_sound_reading_gets_only_words(typed, wanted, unwanted):
     assert wanted in error.hint
     assert unwanted not in error.hint
     assert not error.corrections
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("dx/dt = I[t - k] + delay(S, k)", "dx/dt = I(t - k) + S(t - k)"),
+        ("when I > 100 after 7 days: beta = 0", "when I > 100 after 7: beta = 0"),
+        (
+            'time 2020-03-01 to 2020-05-01\nat "2020-03-15": k = 0',
+            "time 2020-03-01 to 2020-05-01\nat 2020-03-15: k = 0",
+        ),
+        ("param d = 1\ndR/dt = -dS - dI", "param d = 1\ndR/dt = -dS - dI"),
+        ("at 3: S -= 9; R += 9", "at 3: S -= 9; R += 9"),
+    ],
+)
+def test_the_text_that_a_fix_leaves(typed, meant, tmp_path):
+    assert fixed(NAMES + typed, tmp_path) == NAMES + meant
 
 
 def test_a_hint_shows_the_line_with_all_its_slips_corrected():
