@@ -24,8 +24,8 @@ class Meanings:
         return expr.xreplace({symbol(x.name): self.without_rules(x.rule) for x in items if x and x.rule is not None})
 
     def moving_names(self, expr: Expr) -> frozenset[str]:
-        """Of the time, and of what changes."""
-        return names_in(self.without_rules(expr)) & {T.name, *self.changing}
+        """Of the time, and of what changes. Under a delay, even a constant may have varied before the start."""
+        return names_in(self._delayed(self.without_rules(expr))) & {T.name, *self.changing}
 
     def at_start(self, expr: Expr) -> Expr:
         """In parameters that never change."""

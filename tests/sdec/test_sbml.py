@@ -1,7 +1,6 @@
 """SBML, against libRoadRunner and the SBML Test Suite's exact moments."""
 
 import csv
-import os
 
 import libsbml
 import numpy as np
@@ -166,8 +165,8 @@ def test_convert_refuses_noise_unless_told(cli, tmp_path):
 
 
 def test_the_semantic_suite(reference):
-    """Each case passes or is refused. Every third is run, unless SDEC_TRIALS is set."""
-    cases = sorted((reference / "semantic").glob("*/*-settings.txt"))[:: 1 if os.environ.get("SDEC_TRIALS") else 3]
+    """Each case passes or is refused."""
+    cases = sorted((reference / "semantic").glob("*/*-settings.txt"))
     passed = 0
     for case in cases:
         settings = {
@@ -180,12 +179,14 @@ def test_the_semantic_suite(reference):
             assert str(error).startswith("cannot import"), path
             continue
         run = m.simulate(float(settings["duration"]), every=float(settings["duration"]) / int(settings["steps"]))
-        header, *rows = csv.reader(next(case.parent.glob("*results.csv")).read_text().split())
+        results = next(case.parent.glob("*results.csv")).read_text()
+        header, *rows = csv.reader(results.replace(" ", "").split())
         document = read_document(Source("", path.read_text()), path)
         for name, wanted in zip(header[1:], np.array(rows, dtype=float).T[1:], strict=True):
             species = document.getModel().getSpecies(name)
             size = species.getCompartment() if species and name in settings["concentration"].split(", ") else "1"
-            found = run["/".join("1" if f"compartment `{x}` has size 1" in m.text else x for x in (name, size))][0]
+            parts = ("1" if f"compartment `{x}` has size 1" in m.text else x for x in (name, size))
+            found = run["/".join(parts).removesuffix("/1")][0]
             allowed = float(settings["absolute"]) + float(settings["relative"]) * abs(wanted)
             assert (abs(found - wanted) <= allowed).all(), (path.name, name)
         passed += 1
