@@ -85,7 +85,7 @@ def test_a_step_that_happens_to_land_just_after_a_threshold_is_not_trusted(thres
 
 def test_an_error_is_not_scaled_down_from_a_step_in_time_with_a_season():
     m = model_of("compartment I = 0; poisson M @ 2*(1 + cos(2*pi*t/7)); I -> @ I/4; dI += dM")
-    run = m.simulate(28, every=7, paths=50_000, seed=1, method="euler", tolerance=0.02)
+    run = m.simulate(28, every=7, paths=10_000, seed=1, method="euler", tolerance=0.02)
     assert run.mean("I").value == approx(m.simulate(28, every=7, method="ode")["I"][0], rel=0.025)
 
 

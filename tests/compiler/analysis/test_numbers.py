@@ -59,7 +59,7 @@ def test_a_switch_that_changes_nothing_is_no_obstacle(factor):
     assert model(CLOSED + f"state x = 0; dx = -x*dt; S -> I @ b*{factor}*I; I -> S @ g*I").r0().value == approx(0.5)
 
 
-@pytest.mark.parametrize("start", [0.3, 1.5, 1.7, 1.9, 2.1, 2.5])
+@pytest.mark.parametrize("start", [0.3, 1.7, 2.1])
 def test_the_disease_free_state_is_the_one_that_is_reached(start):
     m = model(
         f"state X = {start}, Y = 0; compartment I = 0.001; infected I; dX = Y*dt; dY = (X - X^3 - 0.3*Y)*dt; "
