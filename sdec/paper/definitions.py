@@ -132,7 +132,8 @@ class Definer:
     ) -> Definition:
         """The one formula that the candidates agree on. One that reads the variables comes before any value."""
         readings: dict[Formula, tuple[Given, Findings]] = {}
-        general = [given for given in candidates if not self._scope.prose.is_special_case(given.statement.offset)]
+        is_special = self._scope.prose.is_special_case
+        general = [given for given in candidates if not is_special(given.statement.offset, given.statement.end)]
         if candidates and not general:
             message = f"what is given here for `{name}` may hold only in a special case, and is not used"
             return Definition(remarks=(Note(candidates[0].statement.offset, message),))

@@ -9,7 +9,7 @@ from sdec.paper.alphabet import FUNCTIONS, GREEK, TIME, Symbol
 from sdec.paper.lexemes import lexemes_of
 from sdec.paper.notes import Note, Refusal
 from sdec.paper.statements import Statement
-from sdec.paper.syntax import Group, Numeral, Sum, only_atom, only_factors
+from sdec.paper.syntax import Factor, Fraction, Group, Numeral, Root, Sum, Term, only_atom, only_factors
 from sdec.paper.tokens import Kind, Token, text_of
 from sdec.paper.values import check_value
 from sdec.paper.words import Vocabulary
@@ -37,6 +37,7 @@ class Given:
     statement: Statement
     side: int  # the side of the statement that holds the formula
     entry: int | None = None  # its place in a list, as in (S(0), I(0)) = (9, 1)
+    power: int = 1  # what is given is this power of the head, as in 1/γ = 5 and σ^2 = 0.04
 
     @property
     def text(self) -> str:
@@ -44,6 +45,8 @@ class Given:
 
     def parse(self, vocabulary: Vocabulary, notes: list[Note]) -> Sum:
         statement = self.statement
+        if statement.obstacle:
+            raise Refusal(*statement.obstacle)
         tokens = list(statement.sides[self.side])
         if self.side == len(statement.sides) - 1:
             _check_complete(statement)
@@ -55,7 +58,19 @@ class Given:
         terms = syntax.parse(lexemes_of(tokens, vocabulary, notes), statement.offset, notes)
         value = terms if self.entry is None else _entries(terms)[self.entry]
         check_value(value, vocabulary.is_code)
-        return value
+        return _solved(value, self.power)
+
+
+def _solved(value: Sum, power: int) -> Sum:
+    first, group = value[0].factors[0].token, Group("(", (value,))
+    if power == -1:
+        return (
+            Term(
+                False,
+                (Factor(Numeral("1"), None, first), Factor(group, None, first._replace(is_plain=False), join="/")),
+            ),
+        )
+    return (Term(False, (Factor(Root(group), None, first),)),) if power == 2 else value
 
 
 def _without_unit(tokens: list[Token], vocabulary: Vocabulary, notes: list[Note]) -> list[Token]:
@@ -110,8 +125,28 @@ def _givens(statement: Statement, vocabulary: Vocabulary) -> Iterator[Given]:
     is_total = len(sides[0]) > 1 and all(_is_variable(term, vocabulary) for term in sides[0])
     if is_total and heads[1]:
         yield Given(heads[1], statement, 0)
+    has_number = last == 1 and any(token.kind is Kind.NUMBER for token in statement.sides[1][:1])
+    if has_number and (raised := _power_of_symbol(sides[0], vocabulary)):
+        yield Given(Head(raised[0]), statement, 1, power=raised[1])
     formula = next((side for side in range(last) if heads[side] is None), last)
     yield from (Given(head, statement, formula) for head in heads[:formula] if head)
+
+
+def _power_of_symbol(terms: Sum, vocabulary: Vocabulary) -> tuple[Symbol, int] | None:
+    """`1/γ`, `γ^{-1}`, and the variance `σ^2`. On another letter, a 2 may be a label."""
+    match only_factors(Group("(", (terms,))):
+        case (Factor(Numeral("1"), None), Factor(Symbol() as symbol, None, join="/")):
+            power = -1
+        case (Factor(Fraction(above, below), None),) if only_atom(above) == Numeral("1"):
+            if not isinstance(atom := only_atom(below), Symbol):
+                return None
+            symbol, power = atom, -1
+        case (Factor(Symbol() as symbol, Group(_, ((Term(is_negative, (Factor(Numeral(digit), None),)),),))),):
+            powers = {"-1": -1, "2": 2} if symbol.base == "σ" else {"-1": -1}
+            power = powers.get("-" * is_negative + digit, 0)
+        case _:
+            return None
+    return (symbol, power) if power and symbol not in vocabulary.variables else None
 
 
 def _is_variable(term: syntax.Term, vocabulary: Vocabulary) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from sdec.paper import formulas as f
 from sdec.paper import logarithms, lowered, processes, prose, slips, syntax, words
@@ -71,6 +72,7 @@ def read_system(document: Document, system: System, declared: Mapping[str, str])
         notes.append(Note(findings.places[Symbol("π")], "`π` is read as the parameter pi_, not as 3.14159..."))
     changes, initial_values, lets = logarithms.as_variables(changes, initial_values, lets)
     signed = _signed(changes, initial_values, wieners, notes)
+    _check_exponentials(changes, lets, parameters, signed)
     return Model(changes, parameters, lets, initial_values, signed, wieners, poissons, is_stratonovich, notes)
 
 
@@ -209,6 +211,26 @@ def _taken_from_afar(definitions: Sequence[Definition], scope: Scope) -> Iterato
         yield Note(
             far[0], f"values are taken from elsewhere in the text (line {lines}); check that they are this system's"
         )
+
+
+def _check_exponentials(
+    changes: Sequence[Change],
+    lets: Mapping[Symbol, Definition],
+    parameters: Mapping[Symbol, Definition],
+    signed: Container[Symbol],
+) -> None:
+    """Pasted text brings down the power in e^x, where x is an Ornstein-Uhlenbeck process."""
+    if Symbol("e") not in parameters or parameters[Symbol("e")].formula is not None:
+        return
+    placed = [(change.span.start, change.formula) for change in changes]
+    for offset, formula in placed + [(let.offset or 0, let.formula or f.ZERO) for let in lets.values()]:
+        for part in f.parts_of(formula):
+            for first, second in pairwise(f.factors_of(part)):
+                if first == Symbol("e") and second in signed:
+                    raise Refusal(
+                        offset,
+                        f"`e{second}` may be exp({second}), or a product; write `exp({second})`, or give `e` a value",
+                    )
 
 
 def _replaces_symbol(statement: Statement) -> bool:

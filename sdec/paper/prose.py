@@ -24,6 +24,10 @@ _SPECIAL_CASE = re.compile(
     r"\b(if|when|whenever|unless|(special|limiting|particular) case|the case|absence|equilibri\w+|steady state)\b",
     re.IGNORECASE,
 )
+_LIMITED = re.compile(
+    r"[\w.]*\W*(\\text\{ ?)?((per )?(day|week|year)s? )?(before|after|until|during|for\W+t *(<|≤|\\le))"
+    r"|[^=\n]{0,40}, but\b"
+)
 _VERB = re.compile(r"\b(is|are|be|an?|denotes?|represents?)\b")
 
 
@@ -71,8 +75,10 @@ class Prose:
     def _is_one_sentence(self, start: int, end: int) -> bool:
         return end - start < FARTHEST and not _END_OF_SENTENCE.search(self.text, start, end)
 
-    def is_special_case(self, offset: int) -> bool:
-        """Whether a relation comes after words such as "if" or "at equilibrium", in its own clause."""
+    def is_special_case(self, offset: int, end: int) -> bool:
+        """Whether a relation has "if" or "at equilibrium" before it in its clause, or "until" or "but" after it."""
+        if _LIMITED.match(_END_OF_SENTENCE.split(self.text[end : end + FARTHEST])[0]):
+            return True
         start = max([offset - FARTHEST, 0, *(span.stop for span in self._equations if span.stop <= offset)])
         sentence = _END_OF_SENTENCE.split(self.text[start:offset])[-1]
         return bool(_SPECIAL_CASE.search(_NEW_CLAUSE.split(sentence)[-1]))

@@ -28,6 +28,7 @@ class Statement:
     label: str
     offset: int
     notes: tuple[Note, ...]
+    obstacle: Note | None = None  # why its value cannot be used
 
     @property
     def end(self) -> int:

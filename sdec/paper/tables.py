@@ -13,6 +13,7 @@ Cell = list[Token]
 
 _VALUE = re.compile(r"[0-9.e+-]*[0-9]((·10)?\^\{?-?[0-9]+\}?|/[0-9.]+)?|\\d?frac\{[0-9.]+\}\{[0-9.·]+\}")
 _RANGE = re.compile(r"[0-9]-")
+_SCALE = re.compile(r"(?<![0-9] )%|per ?cent\b|per [0-9]+|thousand|million|(^|· |\( )10 \^", re.IGNORECASE)
 _OF_VALUES = re.compile(r"value|estimate|baseline|default|mean|median|fit", re.IGNORECASE)
 _OF_OTHER_NUMBERS = re.compile(
     r"sensitiv|elastic|ind(ex|ices)|prcc|range|lower|upper|bound|\b(min|max)|\bs\.?[de]\b|std|deviation|error|\bci\b"
@@ -50,10 +51,23 @@ def _statements(row: Sequence[Cell], headings: Sequence[str]) -> Iterator[Statem
     values = [tuple(takewhile(lambda token: token.text not in UNITS, cell)) for cell, _ in numbers]
     if not all(_VALUE.fullmatch(text_of(value)) and not _RANGE.search(text_of(value)) for value in values):
         return
+    scale = _scale([cell for cell, heading in others if (cell, heading) not in numbers and not _is_range(heading)])
     for value, (cell, heading) in zip(values, numbers, strict=True):
         doubt = Note(value[0].offset, f"this value is taken from a column that is headed `{heading[:60]}`")
         notes = (doubt,) if heading and not _OF_VALUES.search(heading) else ()
-        yield Statement((tuple(first), value), "=", tuple(cell[len(value) :]), "", first[0].offset, notes)
+        yield Statement((tuple(first), value), "=", tuple(cell[len(value) :]), "", first[0].offset, notes, scale)
+
+
+def _is_range(heading: str) -> bool:
+    return bool(re.search(r"range|bound|\bci\b|interval", heading, re.IGNORECASE))
+
+
+def _scale(cells: Sequence[Cell]) -> Note | None:
+    """One that stands apart from the number, in its unit or its description."""
+    for cell in cells:
+        if found := _SCALE.search(" ".join(token.text for token in cell)):
+            return Note(cell[0].offset, f"its row has `{found.group().replace(' ^', '^')}`, which may scale it")
+    return None
 
 
 def _rows(tokens: Sequence[Token]) -> Iterator[list[Cell]]:

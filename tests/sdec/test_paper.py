@@ -356,6 +356,13 @@ def test_what_is_easily_lost_is_read_or_named(text, meaning, note):
     [
         *(f"where β = {value}" for value in ("0.1–0.3", "0.1 (0.05-0.2)", "8 per 1000", "106", "5e^{-4}", "2·5")),
         "If β = 0, no one falls ill.",
+        "We set β = 0.5 before the lockdown and 0.2 afterwards.",
+        r"We set $\beta = 0.5$ for $t < 30$.",
+        r"Others found $\beta = 0.9$ for measles, but we use 0.3.",
+        *(
+            rf"\begin{{tabular}}{{lll}} Name & Value & Unit \\ $\beta$ & 3.2 & {unit} \end{{tabular}}"
+            for unit in ("$10^{-4}$", r"\%", "per 1000")
+        ),
         "The endemic equilibrium satisfies β = γ/S.",
     ],
 )
@@ -370,6 +377,10 @@ def test_what_may_be_no_value_gets_a_placeholder_and_a_note(said):
     [
         ("where γ = 0·1 and β = 2·5", 2.5),
         ("where β = 1 - 0.25", 0.75),
+        ("where 1/β = 4 days", 0.25),
+        (r"where $\frac{1}{\beta} = 4$", 0.25),
+        (r"where $\beta^{-1} = 4$", 0.25),
+        ("| Symbol | Value | Unit |\n| β | 0.5 | day⁻¹ |", 0.5),
         ("If β = 0, no one falls ill. We take β = 0.5.", 0.5),
         ("| Symbol | Source | Value |\n| β | 12 | 0.5 |", 0.5),
         ("| Symbol | Source | Value |\n| β | 12 | fitted |", None),
@@ -407,3 +418,13 @@ def test_an_equation_for_a_logarithm(text):
     meant = "dln_beta = k*(ln(b) - ln_beta)*dt + s*dB; dX = -exp(ln_beta)*X*dt"
     assert mathematics(result) == mathematics(model_of(meant, "B"))
     assert "state ln_beta = ln(0.5)" in result
+
+
+def test_a_variance_gives_the_noise():
+    conversion = converted(r"$dX = X dt + \sigma_1 X dB$ where $\sigma_1^2 = 0.25$")
+    assert sdec.parse(conversion.text).parameters["sigma1"] == 0.5
+
+
+def test_an_exponential_that_has_come_down_is_no_product():
+    with pytest.raises(sdec.Error, match="may be exp"):
+        converted("dx = θ(m − x)dt + σdB(t)\ndS = (Λ − ex S)dt")
