@@ -145,6 +145,17 @@ def test_forms_of_dates(first, second, word):
 
 
 DOUBTFUL = {  # with what the warning says, and the arguments that settle it
+    "a winter": ("input u", "", "week,n|52,1|1,2|2,3", [[1, 2, 52], [2, 3, 1]], "start again", None),
+    "counts first": (
+        "input u",
+        '"deaths"',
+        "cases,deaths|1,1|5,2",
+        [[1, 5], [1, 2]],
+        "`cases`",
+        '"deaths", time = "cases"',
+    ),
+    "identifiers": ("input u", '"n"', "id,onset,n|101,0,1|102,7,2", [[101, 102], [1, 2]], "`id`", None),
+    "a unit apart": ("param u", "", "name,value,unit|u,30,%|v,1,", 30, "percentage", None),
     "which weeks": (CALENDAR + "input u", "", "year,week,n|2020,10,1|2020,11,2", [[1, 8], [1, 2]], "ISO", "iso_weeks"),
     "another's row": ("param u", "", "name,value|gamma,2", 2, "the row of `gamma`", '"name" = "gamma"'),
     "marked numbers": ("input u", "", "t,cases,tests|0,<5,1|7,12*,2", A_WEEK, "no plain number", '"tests"'),

@@ -89,10 +89,20 @@ def _numbered(found: Reading, column: int, calendar: Calendar | None) -> Clock:
     are_like_years = 1800 < min(numbers) <= max(numbers) < 2200 and heading not in ("t", "day", "days")
     if calendar and (heading in LONGER_UNITS or are_like_years):
         found.doubt(f"the numbers in {title} are taken as days", "give the table a column of dates")
+    elif _wraps_round(numbers):
+        how_read = f"the numbers in {title} start again at {min(numbers):g}, and those rows are taken to come first"
+        found.doubt(how_read, "if they are of the next year, give the table a column `year`, or one of dates")
     elif min(numbers) >= _LEAST_CODED_DATE and heading != "t" and not found.named("time"):
         how_read = f"numbers such as {table.texts(column)[0]} in {title} are taken as times, and not as dates"
         found.doubt(how_read, f"write dates as 2020-12-31; if they are times, {found.naming('time', column)}")
     return Clock(column, dict(zip(table.texts(column), numbers, strict=True)), None)
+
+
+def _wraps_round(numbers: Sequence[float]) -> bool:
+    """As the weeks of a winter do: 51, 52, 1, 2."""
+    falls = [(before, after) for before, after in pairwise(numbers) if after < before]
+    is_new_year = len(falls) == 1 and falls[0][0] in (12, 52, 53) and falls[0][1] <= 1
+    return is_new_year and len(numbers) > 2 and numbers[-1] < numbers[0]
 
 
 def _dated(found: Reading, column: int, calendar: Calendar | None) -> Clock:

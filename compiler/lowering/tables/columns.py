@@ -1,5 +1,6 @@
 """Finds the columns of labels and of values."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -212,8 +213,18 @@ def value_column(found: Reading, taken: Collection[int]) -> int:
         offered = f", of {labels.listed(table.headings[k] for k in choices)}" if choices and table.has_header else ""
         message = f'no column is headed `{name}`; name the one to use{offered}: table("{table.name}", "column")'
         raise table.error(message, table.rows[0])
+    _doubt_percentages(found, choices[0])
     found.said.append(f"the values from {table.title(choices[0])}")
     return choices[0]
+
+
+def _doubt_percentages(found: Reading, column: int) -> None:
+    """`30%` is 0.3, but a unit in a column of its own is not applied."""
+    table = found.table
+    units = [text.casefold() for k in table.all_headed("unit") + table.all_headed("units") for text in table.texts(k)]
+    if any(re.match("%|per ?cent", unit) for unit in units) and not any("%" in text for text in table.texts(column)):
+        how_read = "the values are taken as they stand, though their unit is a percentage"
+        found.doubt(how_read, "for a fraction, put the `%` after each number; or else take the unit out")
 
 
 def _doubt_marked_numbers(found: Reading, choices: Sequence[int], free: Sequence[int]) -> None:

@@ -1,5 +1,6 @@
 """Finds the column that holds the times of an input, where none is named."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from sdec.dsl.table import Table, is_unnamed_column
 
 LONGER_UNITS = ("week", "weeks", "month", "months", "year", "years")
 _IDENTIFIERS = ("id", "no", "row")
+_TIMELY = re.compile(r"time|date|day|week|wk|month|year|yr|hour|period|step|start|from|^t(_|$)")
 
 
 def time_column(found: Reading, has_calendar: bool) -> int:
@@ -113,10 +115,22 @@ def _among_numbers(found: Reading, free: Sequence[int]) -> int:
         return _first_of(found, units)
     if rivals and not _is_ordered(table, first):
         return _first_of(found, rivals)
-    is_certain = (first == 0 or len(numeric) == 1) and first not in table.row_numbers  # R keeps them in a subset
+    is_certain = (first == 0 or len(numeric) == 1) and _looks_like_times(table, first)
     if not rivals and not (is_certain and _is_ordered(table, first)):
         found.doubt(f"the times are taken from {table.title(first)}", found.naming("time", first))
     return _first_of(found, [first, *rivals])
+
+
+def _looks_like_times(table: Table, column: int) -> bool:
+    """By its heading, by its even steps, or by starting at 0. A subset from R keeps the numbers of its rows."""
+    if _only_numbers_rows(table, column):
+        return False
+    if _TIMELY.search(labels.key(table.headings[column])):
+        return True
+    rows = {row.cells[column]: row for row in table.body if cells.is_number(row.cells[column])}
+    numbers = np.ravel(table.numbers(list(rows.values()), [column]))
+    steps = np.diff(numbers)
+    return not len(steps) or bool(numbers[0] == 0 or (len(steps) > 2 and np.allclose(steps, steps[0])))
 
 
 def _beside_row_numbers(found: Reading, counter: int, numeric: Sequence[int], units: Sequence[int]) -> int:
