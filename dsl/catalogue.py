@@ -231,7 +231,8 @@ CATALOGUE: dict[str, Entry] = {
     "W011": Entry(
         "Number as a journal prints it",
         "A raised point is read as `*` and a dash as `-`, so `0·35` is 0, `2.5×10−3` is 22, and the range `0.1–0.3` is "
-        "-0.2. Write `0.35`, `2.5e-3`, or one value.",
+        "-0.2. Write `0.35`, `2.5e-3`, or one value. Likewise `at 30-60` is the time -30, and "
+        "`at 1,000` is two times.",
         _X + "X -> @ 0·35*X",
     ),
 }

@@ -23,6 +23,18 @@ LARGEST_TEXT = 1_000_000
 
 _WORD = re.compile(r"[^\W\d][\w']*")
 _SWITCH = re.compile(r'switch\s+[\w"]')  # in a flow, a variable or a label `switch` has a sign after it
+_EVENT_TIMES = (
+    (
+        re.compile(r"(?m)^[ \t]*at +([\d.]+-[\d.]+) *:"),
+        "this is read as a difference, and not as a period",
+        "write one event for the start of a period, and one for its end",
+    ),
+    (
+        re.compile(r"(?m)^[ \t]*at +(\d+,0\d\d) *:"),
+        "this is read as two times",
+        "write thousands with no separator",
+    ),
+)
 _PASTED_NUMBERS = (  # which load as arithmetic, once their signs are put right
     (
         re.compile(r"\d\s*[×·⋅]\s*10[−–-]\d+"),
@@ -146,6 +158,9 @@ def _cleaned(reporter: Reporter) -> str:
         code = without_strings(text)
         for found in (found for found in pattern.finditer(source.text) if code[found.start()].isdigit()):
             reporter.add("W011", Span(*found.span()), message, hint)
+    for pattern, message, hint in _EVENT_TIMES:
+        for found in pattern.finditer(text):
+            reporter.add("W011", Span(*found.span(1)), message, hint)
     return text
 
 

@@ -111,6 +111,7 @@ def _percentage(plain: str, mark: re.Match[str]) -> Slip | None:
     assert number
     before = plain[: number.start()]
     is_of_something = re.search(r"(?<![ (]1)(?<![ (]1 )[-+] *$", before) and re.search(r"[\w)] *[-+] *$", before)
+    is_of_something = is_of_something or re.search(r"[-+]= *$", before)
     is_of_population = re.search(r"^\s*compartment\b|\(0\)", before) and before.rstrip().endswith("=")
     is_of_population = is_of_population and not re.match(r"\s*\*", plain[mark.end() :])
     note = "a percentage is a fraction: multiply it by its whole"

@@ -97,6 +97,20 @@ def headings(text: str, reader: Reader) -> Iterator[Slip]:
             yield mended("there are no sections, so a heading is a comment", inserted(match.start(1), "# "))
 
 
+def indented_assignments(text: str, reader: Reader) -> Iterator[Slip]:
+    """Below an event, `mu = 0.02` may belong to it, and must not become a declaration."""
+    plain = without_strings(clean(text))
+    event_column = None
+    for span in statement_spans(text):
+        part, column = plain[span.start : span.end], span.start - plain.rfind("\n", 0, span.start)
+        if re.match(r"(at|every|when|scenario)\b", part):
+            event_column = column
+        elif event_column and column > event_column and re.match(r"(?!d\w+ *=.*\bd)\w+(\[.*\])? *[-+*/]?=", part):
+            yield Slip(span.start, "if this belongs to the statement above, end the line before it with a comma")
+        else:
+            event_column = None
+
+
 def leading_operators(text: str, reader: Reader) -> Iterator[Slip]:
     plain = without_strings(clean(text))
     previous = None

@@ -29,6 +29,7 @@ _LAYOUT_RULES = (
     lines.continuation_marks,
     lines.punctuation,
     lines.headings,
+    lines.indented_assignments,
     lines.leading_operators,
 )
 

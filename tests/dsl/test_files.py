@@ -73,3 +73,11 @@ def test_a_matrix_is_matched_by_its_labels(tmp_path):
 def test_a_number_as_a_journal_prints_it_draws_a_warning(value, is_doubtful):
     m = sdec.parse(f'state X = {value} "0·35"  # 0.1–0.3\ndX/dt = X')
     assert [warning.code for warning in m.warnings] == ["W011"] * is_doubtful
+
+
+@pytest.mark.parametrize(
+    ("times", "is_doubtful"), [("30-60", True), ("1,000", True), ("1,100", False), ("60 - 7", False)]
+)
+def test_the_time_of_an_event_that_looks_like_something_else_draws_a_warning(times, is_doubtful):
+    m = sdec.parse(f"state X = 1\ndX/dt = X\nat {times}: X = 0")
+    assert [warning.code for warning in m.warnings] == ["W011"] * is_doubtful

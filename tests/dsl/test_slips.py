@@ -133,6 +133,7 @@ def test_what_has_several_readings_is_offered_and_not_made(typed, offered, tmp_p
         ("dx/dt = sin^2(t)", "sin(t)^2", "write"),
         ("at 3: beta = beta - 20%", "its whole", "0.2"),
         ("time 0 to 10 days step 1 hour", "the same one", "step 1"),
+        ("every 2 weeks: k = 0", "the same one", "every 2"),
         ("dx/dt = betaQ", "product", "did you mean"),
         ("dx/dt = S(0)", "compartment", "*"),
         ("S(0) = 500", "`compartment S = 500`", "param"),
@@ -158,6 +159,8 @@ def test_what_has_no_sound_reading_gets_only_words(typed, wanted, unwanted):
         ),
         ("param d = 1\ndR/dt = -dS - dI", "param d = 1\ndR/dt = -dS - dI"),
         ("at 3: S -= 9; R += 9", "at 3: S -= 9; R += 9"),
+        ("at 3: S -= 20%", "at 3: S -= 20%"),
+        ("at 3: beta = 0.1\n    q = 0.02", "at 3: beta = 0.1\n    q = 0.02"),
     ],
 )
 def test_the_text_that_a_fix_leaves(typed, meant, tmp_path):
