@@ -1,9 +1,8 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from commands import run_python
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,8 +21,7 @@ def cli(tmp_path):
     """Runs `sdec` in an empty folder, and checks its exit status and that it shows no traceback."""
 
     def run(*arguments, status=0, **environment):
-        command = [sys.executable, "-m", "sdec", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=os.environ | environment)
+        done = run_python(["-m", "sdec", *arguments], tmp_path, **environment)
         assert "Traceback" not in done.stderr
         assert done.returncode == status, done.stderr
         return done

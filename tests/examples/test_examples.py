@@ -1,15 +1,13 @@
 import csv
-import subprocess
-import sys
 
 import pytest
+from commands import run_python
 from helpers import ROOT
 from pytest import approx
 
 
 def example(name, folder, *arguments):
-    command = [sys.executable, ROOT / "examples" / f"{name}.py", *arguments, "--paths", "64", "--out", folder]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = run_python([ROOT / "examples" / f"{name}.py", *arguments, "--paths", "64", "--out", folder], folder)
     assert done.returncode == 0, done.stderr
     assert list(folder.glob("*.png"))
     return done.stdout
