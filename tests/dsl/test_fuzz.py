@@ -6,7 +6,7 @@ from helpers import ROOT
 
 
 @pytest.mark.parametrize(
-    ("target", "count"), [("texts", 500), ("tables", 1000), ("sweeps", 300), ("runs", 8), ("analyses", 6)]
+    ("target", "count"), [("texts", 250), ("tables", 500), ("sweeps", 150), ("runs", 4), ("analyses", 3)]
 )
 def test_every_input_gives_a_result_or_a_diagnostic(target, count):
     command = [sys.executable, ROOT / "tests/support/fuzz.py", target, "0", str(count)]

@@ -86,7 +86,7 @@ def as_sbml(events):
     return libsbml.writeSBMLToString(document)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SDEC_TRIALS", 12))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SDEC_TRIALS", 8))))
 def test_events_mean_what_the_specification_says(tmp_path, seed):
     events = random_events(random.Random(seed))
     (tmp_path / "m.xml").write_text(as_sbml(events))

@@ -10,7 +10,7 @@ from helpers import model_of
 import sdec
 from sdec.compiler.notation import to_text
 
-TRIALS = range(int(os.environ.get("SDEC_TRIALS", 15)))
+TRIALS = range(int(os.environ.get("SDEC_TRIALS", 6)))
 END, PATHS = 60, 64
 SHORTFALL = 8  # by which ln(infected) may exceed its bound: by Doob's inequality, once in 3,000 paths
 

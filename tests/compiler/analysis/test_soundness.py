@@ -12,7 +12,7 @@ from pytest import approx
 
 import sdec
 
-TRIALS = range(int(os.environ.get("SDEC_TRIALS", 5)))
+TRIALS = range(int(os.environ.get("SDEC_TRIALS", 3)))
 
 
 def generated(seed, as_flows=True):

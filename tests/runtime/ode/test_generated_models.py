@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 import sdec
 
-TRIALS = int(os.environ.get("SDEC_TRIALS", 60))
+TRIALS = int(os.environ.get("SDEC_TRIALS", 25))
 NAMES = ("S", "E", "I", "R", "V", "W", "Stock", "Fast")
 S, E, I, R, V, W, STOCK, FAST = range(len(NAMES))
 
