@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sdec.paper import formulas as f
 from sdec.paper.alphabet import Symbol
 from sdec.paper.definitions import Definition
 from sdec.paper.equations import Change
-from sdec.paper.formulas import Formula, Operation
+from sdec.paper.formulas import Operation
 
 Definitions = dict[Symbol, Definition]
 
@@ -15,17 +14,10 @@ Definitions = dict[Symbol, Definition]
 def as_variables(
     changes: Sequence[Change], initial_values: Definitions, lets: Definitions
 ) -> tuple[list[Change], Definitions, Definitions]:
-    """The same three, with each such logarithm in the place of its argument."""
+    """The same three, with each such logarithm as the variable, and its argument as a `let`."""
     owners = [change for change in changes if change.is_of_logarithm]
     names = {change.variable: Symbol("ln", str(change.variable).replace("'", "")) for change in owners}
-    calls: dict[Formula, Formula] = {
-        Operation(function, (variable,)): name for variable, name in names.items() for function in ("ln", "log")
-    }
-
-    def rewritten(change: Change) -> Change:
-        formula = f.replaced(change.formula, lambda part: calls.get(part, part))
-        return replace(change, variable=names.get(change.variable, change.variable), formula=formula)
-
+    renamed = [replace(change, variable=names.get(change.variable, change.variable)) for change in changes]
     starts = {}
     for variable, start in initial_values.items():
         if variable in names and start.formula is not None:
@@ -34,4 +26,4 @@ def as_variables(
     exponentials = {
         one.variable: Definition(Operation("exp", (names[one.variable],)), one.span.start) for one in owners
     }
-    return list(map(rewritten, changes)), starts, exponentials | lets
+    return renamed, starts, exponentials | lets
