@@ -144,7 +144,7 @@ class Definer:
             try:
                 terms = given.parse(self._scope.vocabulary, findings.notes)
                 is_doubtful = bool(findings.notes)
-                formula = Reader(self._scope, findings).sum(terms, Setting(is_initial=is_initial))
+                formula = given.solved(Reader(self._scope, findings).sum(terms, Setting(is_initial=is_initial)))
             except Refusal as refusal:
                 if not is_far and not is_initial and self._mentions_variable(given):
                     raise

@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from sdec.paper import formulas as f
 from sdec.paper import syntax
 from sdec.paper.alphabet import FUNCTIONS, GREEK, TIME, Symbol
+from sdec.paper.formulas import Formula, Operation
 from sdec.paper.lexemes import lexemes_of
 from sdec.paper.notes import Note, Refusal
 from sdec.paper.statements import Statement
-from sdec.paper.syntax import Factor, Fraction, Group, Numeral, Root, Sum, Term, only_atom, only_factors
+from sdec.paper.syntax import Factor, Fraction, Group, Numeral, Sum, Term, only_atom, only_factors
 from sdec.paper.tokens import Kind, Token, text_of
 from sdec.paper.values import check_value
 from sdec.paper.words import Vocabulary
@@ -58,19 +60,13 @@ class Given:
         terms = syntax.parse(lexemes_of(tokens, vocabulary, notes), statement.offset, notes)
         value = terms if self.entry is None else _entries(terms)[self.entry]
         check_value(value, vocabulary.is_code)
-        return _solved(value, self.power)
+        return value
 
-
-def _solved(value: Sum, power: int) -> Sum:
-    first, group = value[0].factors[0].token, Group("(", (value,))
-    if power == -1:
-        return (
-            Term(
-                False,
-                (Factor(Numeral("1"), None, first), Factor(group, None, first._replace(is_plain=False), join="/")),
-            ),
-        )
-    return (Term(False, (Factor(Root(group), None, first),)),) if power == 2 else value
+    def solved(self, formula: Formula) -> Formula:
+        """The head's own value, from the meaning of what was parsed."""
+        if self.power == -1:
+            return f.multiply([f.divisor(formula)])
+        return Operation("sqrt", (formula,)) if self.power == 2 else formula
 
 
 def _without_unit(tokens: list[Token], vocabulary: Vocabulary, notes: list[Note]) -> list[Token]:
