@@ -350,10 +350,13 @@ class System:
         return self.names("state") & {dimension.name for dimension in self.dimensions}
 
     @cached_property
+    def set_by_events(self) -> frozenset[str]:
+        return frozenset(name_of(assignment.target) for event in self.events for assignment in event.assignments)
+
+    @cached_property
     def switched(self) -> tuple[Quantity, ...]:
         """The parameters that each path has for itself, because an event sets them or they are drawn."""
-        targets = {name_of(assignment.target) for event in self.events for assignment in event.assignments}
-        return tuple(q for q in self.of_kind("param") if q.name in targets or q.is_drawn)
+        return tuple(q for q in self.of_kind("param") if q.name in self.set_by_events or q.is_drawn)
 
     @cached_property
     def drawn(self) -> tuple[Quantity, ...]:

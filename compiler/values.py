@@ -258,3 +258,9 @@ def as_it_varies(system: System, expr: Expr) -> Expr:
     """`expr` with each parameter written out that follows one which varies along a path, or between paths."""
     switched = frozenset(parameter.name for parameter in system.switched)
     return write_out(system, expr, followers(system, switched, except_through=switched)) if switched else expr
+
+
+def drawn_parameters(system: System) -> frozenset[str]:
+    """Those that are drawn for each path, and those that follow them."""
+    drawn = frozenset(quantity.name for quantity in system.drawn if quantity.kind == "param")
+    return drawn | followers(system, drawn) if drawn else drawn

@@ -92,7 +92,6 @@ def _along_path(system: System) -> list[Expr]:
 class _Past:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._set = frozenset(name_of(a.target) for event in system.events for a in event.assignments)
         self.new: dict[str, Quantity] = {}
 
     def written(self, expr: Expr) -> Expr:
@@ -101,11 +100,13 @@ class _Past:
 
     def _earlier(self, value: Expr, lag: Expr, *place: Expr) -> Expr:
         span = Span(*map(int, place))
-        for name in sorted(self._set & names_in(values.as_it_varies(self._system, lag))):
+        for name in sorted(self._system.set_by_events & names_in(values.as_it_varies(self._system, lag))):
             raise Fault("E028", span, f"a delay stays the same during a run, but an event sets `{name}`")
         if lag == 0:
             return value
-        changing = self._system.names(*VARIABLE_KINDS, "input", "delayed") | self._set | self.new.keys()
+        changing = (
+            self._system.names(*VARIABLE_KINDS, "input", "delayed") | self._system.set_by_events | self.new.keys()
+        )
         value = values.as_it_varies(self._system, value).xreplace({T: T - lag})
         return rewrite(value, changing, lambda target: self._delayed(target, lag, span))
 

@@ -191,8 +191,7 @@ class _Lowering:
         sound = _sound_part(system)
         numbers = values.compute(sound)
         ranged = {node.target.name for node in self._all(syntax.Declaration) if node.range}
-        drawn = {quantity.name for quantity in sound.drawn}
-        unbounded = drawn | values.followers(sound, drawn) if drawn else drawn
+        unbounded = values.drawn_parameters(sound)
         plain = {name for name in sound.names("param") - ranged - unbounded if not np.any(numbers[name] < 0)}
         system = replace(
             system, quantities=tuple(replace(q, limits=Limits()) if q.name in plain else q for q in system.quantities)

@@ -11,7 +11,7 @@ from sdec.compiler.lowering.declarations import READING, value_from
 from sdec.compiler.lowering.expressions import ALONG_PATH, CONSTANT, IN_EVENT, INITIAL, Translator
 from sdec.compiler.lowering.tables.call import Files
 from sdec.compiler.system import Assignment, Event, Scenario, System, T
-from sdec.compiler.values import followers
+from sdec.compiler.values import drawn_parameters
 from sdec.dsl import syntax
 from sdec.dsl.diagnostics import Fault, Reporter
 
@@ -88,8 +88,7 @@ def warn_of_instants(system: System, reporter: Reporter) -> None:
 
 def check_fixed_parts(system: System, reporter: Reporter) -> None:
     """All the paths of a run share its times and its correlations."""
-    drawn = system.names("param") & {quantity.name for quantity in system.drawn}
-    varying = drawn | followers(system, drawn) if drawn else drawn
+    varying = drawn_parameters(system)
     for expr, span in system.fixed_parts():
         for name in sorted(varying & names_in(expr))[:1]:
             message = f"this is the same for all paths, so it cannot depend on `{name}`, which is drawn for each"

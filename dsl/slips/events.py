@@ -5,15 +5,13 @@ from collections.abc import Iterator
 
 from sdec.dsl.slips.slip import Change, Slip, inserted, mended
 from sdec.dsl.slips.tokens import Statement
-from sdec.dsl.slips.vocabulary import Vocabulary
-
-_EVENTS = ("at", "every", "when")
+from sdec.dsl.slips.vocabulary import EVENTS, Vocabulary
 
 
 def updates(statement: Statement, vocabulary: Vocabulary) -> Iterator[Slip]:
     """`S -= a + b` is `S = S - (a + b)`."""
     tokens, colons = statement.tokens, statement.tokens.outermost(":")
-    if statement.form not in _EVENTS or not colons:
+    if statement.form not in EVENTS or not colons:
         return
     for item in statement.items(colons[0] + 1):
         after = tokens.after_name(item.start)
@@ -43,6 +41,6 @@ def equalities(statement: Statement, vocabulary: Vocabulary) -> Iterator[Slip]:
 
 
 def quoted_dates(statement: Statement, vocabulary: Vocabulary) -> Iterator[Slip]:
-    for token in statement.tokens if statement.form in (*_EVENTS, "time") else ():
+    for token in statement.tokens if statement.form in (*EVENTS, "time") else ():
         if date := re.fullmatch(r'"(\d{4}-\d\d-\d\d)"', statement.text[token.start : token.end]):
             yield mended("a date has no quotes", token.becomes(date[1]))

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from sdec.dsl.slips.formulas import Formula
 from sdec.dsl.slips.slip import Change, Slip, mended
+from sdec.dsl.slips.vocabulary import EVENTS
 
-_EVENTS = ("at", "every", "when")
 UNIT = r"(?i:days?|weeks?|months?|years?|yrs?|hours?|hrs?|minutes?|seconds?)"
 
 
 def units(formula: Formula) -> Iterator[Slip]:
     """A model has no units. Dropping one is safe only where nothing suggests that the rates have another."""
     statement, vocabulary = formula.statement, formula.vocabulary
-    is_time = statement.form in ("time", *_EVENTS)
+    is_time = statement.form in ("time", *EVENTS)
     if not is_time and statement.form != "param" and not vocabulary.assignments(statement):
         return
     pattern = rf"(?<=[\d.])(?: *(?:per +|/ *)| *)({UNIT})\b(?:\^-1|⁻¹)?(?= *(?:$|[,:\"]|to\b|step\b|from\b|priority\b))"
@@ -24,7 +24,7 @@ def units(formula: Formula) -> Iterator[Slip]:
         note = "numbers have no units, so give all times and rates in the same one"
         kinds = {match.group(1).lower().rstrip("s") for match in matches}
         is_only_step = statement.plain[: matches[0].start()].split()[-2:-1] == ["step"]
-        if not in_days and (len(kinds) > 1 or is_only_step or statement.form in _EVENTS):
+        if not in_days and (len(kinds) > 1 or is_only_step or statement.form in EVENTS):
             yield Slip(matches[0].start(), note)
         else:
             yield mended(note, *(Change(*match.span(), "") for match in matches), certain=is_certain)

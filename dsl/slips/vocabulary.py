@@ -11,6 +11,7 @@ from sdec.dsl.slips.spellings import spelling_key
 from sdec.dsl.slips.tokens import WORD, Statement
 
 DECLARING = ("param", "compartment", "state", "let", "input", "wiener", "poisson", "random", "count")
+EVENTS = ("at", "every", "when")
 VARIABLES = ("compartment", "state", "variable")
 PROCESSES = ("wiener", "poisson")
 VALUES = (*VARIABLES, "param", "let", "input", "random", "count", "assigned")

@@ -7,7 +7,7 @@ from sdec.support.deferred import DeferredModule
 if TYPE_CHECKING:
     from sdec import analyses
     from sdec.compiler import document, expansion, formulas
-    from sdec.loading import instances, models
+    from sdec.loading import fixing, instances, models
     from sdec.paper import converting, recognising
     from sdec.plots import figures
     from sdec.report import page
@@ -24,6 +24,7 @@ else:
     expansion = DeferredModule("sdec.compiler.expansion")
     exporting = DeferredModule("sdec.sbml.exporting")
     figures = DeferredModule("sdec.plots.figures")
+    fixing = DeferredModule("sdec.loading.fixing")
     formulas = DeferredModule("sdec.compiler.formulas")
     instances = DeferredModule("sdec.loading.instances")
     models = DeferredModule("sdec.loading.models")

@@ -9,7 +9,7 @@ import typer
 import sdec
 from sdec.cli import heavy
 from sdec.cli import options as o
-from sdec.cli.opening import fix_model, open_model, read_model, show_warnings, why_not_fixable
+from sdec.cli.opening import fix_model, open_model, read_model, show_warnings
 from sdec.cli.printing import check_one_format, print_document, print_json, print_result
 from sdec.dsl.diagnostics import Diagnostic, ModelError, printable
 
@@ -34,7 +34,7 @@ def check(
         opened = read_model(model, scenario, settings)
     except ModelError as error:
         is_fixable = any(correction.certain for found in error.diagnostics for correction in found.corrections)
-        if not is_fixable or why_not_fixable(model):
+        if not is_fixable or heavy.fixing.why_not_fixable(model):
             raise
         advice = f"`sdec check --fix {model}` makes the corrections that have one reading"
         print(*error.diagnostics, advice, sep="\n\n", file=sys.stderr)

@@ -10,7 +10,6 @@ from sdec.cli import heavy
 from sdec.cli.options import pairs
 from sdec.cli.printing import warn
 from sdec.dsl.diagnostics import Error
-from sdec.support.deferred import DeferredModule
 from sdec.support.extras import need
 from sdec.support.progress import waiting
 
@@ -18,9 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from sdec.data.instance import ModelInstance
-    from sdec.loading import fixing
-else:
-    fixing = DeferredModule("sdec.loading.fixing")  # SymPy
+    from sdec.loading.fixing import FixedLine
 
 
 def read_model(name: str, scenario: str | None = None, settings: list[str] | None = None) -> "ModelInstance":
@@ -31,16 +28,12 @@ def read_model(name: str, scenario: str | None = None, settings: list[str] | Non
     return heavy.instances.with_values(instance, values)
 
 
-def why_not_fixable(name: str) -> str:
-    return fixing.why_not_fixable(name)
-
-
-def fix_model(name: str) -> list["fixing.FixedLine"]:
+def fix_model(name: str) -> list["FixedLine"]:
     """Makes the certain corrections, if it is the user's own model file."""
-    if reason := why_not_fixable(name):
+    if reason := heavy.fixing.why_not_fixable(name):
         warn([f"--fix leaves {name} as it is: {reason}"])
         return []
-    return fixing.fix_file(name) if os.path.isfile(name) else []
+    return heavy.fixing.fix_file(name) if os.path.isfile(name) else []
 
 
 def show_warnings(instance: "ModelInstance") -> int:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from sdec.compiler.analysis.structure.jacobian import unpacked
 from sdec.compiler.codegen.events import Tracker
 from sdec.compiler.codegen.ode_kernel import OdeKernel, generate_ode
 from sdec.compiler.evaluate import evaluate
@@ -46,10 +47,7 @@ def equations_of(kernel: OdeKernel, structure: System) -> Equations:
 
 def _sources(system: System) -> np.ndarray:
     """For each delayed value, the place of its present value among all that is recorded."""
-    places, end = {}, 0
-    for quantity in system.recorded:
-        places[quantity.name] = np.arange(end, end + quantity.size).reshape(quantity.shape)
-        end += quantity.size
+    places = unpacked(system.recorded, np.arange(sum(quantity.size for quantity in system.recorded)))
     return flattened([evaluate(quantity.value, places, quantity.indices) for quantity in system.delayed])
 
 
