@@ -154,10 +154,11 @@ def _cleaned(reporter: Reporter) -> str:
     if source.guessed and (odd := re.search(r"[^\x00-\x7f]", without_strings(text))):
         message = "the file is not UTF-8, so this character was read as Windows-1252"
         reporter.add("W005", Span(*odd.span()), message, "save the file as UTF-8")
-    for pattern, message, hint in () if source.text.isascii() else _PASTED_NUMBERS:
+    if not source.text.isascii():
         code = without_strings(text)
-        for found in (found for found in pattern.finditer(source.text) if code[found.start()].isdigit()):
-            reporter.add("W011", Span(*found.span()), message, hint)
+        for pattern, message, hint in _PASTED_NUMBERS:
+            for found in (found for found in pattern.finditer(source.text) if code[found.start()].isdigit()):
+                reporter.add("W011", Span(*found.span()), message, hint)
     for pattern, message, hint in _EVENT_TIMES:
         for found in pattern.finditer(text):
             reporter.add("W011", Span(*found.span(1)), message, hint)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 from xml.sax.saxutils import quoteattr
 
@@ -14,7 +15,7 @@ from sdec.compiler import values
 from sdec.compiler.breaks import switches_in
 from sdec.compiler.codegen.queues import has_priorities
 from sdec.compiler.derivative import Field, is_smooth, partial
-from sdec.compiler.evaluate import number
+from sdec.compiler.evaluate import Values, number
 from sdec.compiler.expansion import expand
 from sdec.compiler.indexed import Expr, names_in, symbol
 from sdec.compiler.notation import greek_name, to_text
@@ -161,9 +162,13 @@ class _Exporter:
             return sp.S(-rank)
         return (event.priority or 0) - rank * _TIE_BREAK if event.kind == "when" else _LOWEST - rank
 
+    @cached_property
+    def _numbers(self) -> Values:
+        return values.compute(self._system)
+
     def _condition(self, event: Event) -> Expr:
         """Without a priority, a comparison of the time has at each instant the value that follows it."""
-        condition, numbers = event.triggers[0], values.compute(self._system)
+        condition, numbers = event.triggers[0], self._numbers
 
         def from_its_moment(test: Expr) -> Expr:
             slope = partial(test.lhs - test.rhs, T)

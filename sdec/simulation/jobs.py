@@ -77,7 +77,8 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
     kernel = kernel_for(structure, plan.settings.method, tuple(plan.trackers.values()), is_coupled, by_lane)
     refinement = refinement or Refinement()
     schedule = schedule_of(plan, refinement.split)
-    rows = kernel.rows + _history_rows(plan, schedule)
+    history_rows = _history_rows(plan, schedule)
+    rows = kernel.rows + history_rows
     check_fits(8 * LANES * rows, "the working memory of this model")
     start, state = np.zeros(rows), initial_state(plan)
     start[kernel.state] = 0.0 if structure.drawn else state
@@ -87,7 +88,7 @@ def prepare(plan: Plan, refinement: Refinement | None = None, by_lane: tuple[str
         start[row] = value
     return kernel, Job(
         kernel.source,
-        _arguments(plan, kernel, schedule, refinement),
+        _arguments(plan, kernel, schedule, refinement, history_rows),
         start,
         schedule,
         plan.settings.seed,
@@ -145,7 +146,7 @@ def _schedule(
     return Schedule(start, end, step, np.frombuffer(outputs), np.frombuffer(breaks), event_rows, split=split)
 
 
-def _arguments(plan: Plan, kernel: Kernel, schedule: Schedule, refinement: Refinement) -> np.ndarray:
+def _arguments(plan: Plan, kernel: Kernel, schedule: Schedule, refinement: Refinement, history_rows: int) -> np.ndarray:
     policy, step = POLICIES.index(plan.settings.negative), schedule.step
     own: dict[str, ArrayLike] = {
         "policy": policy,
@@ -156,7 +157,7 @@ def _arguments(plan: Plan, kernel: Kernel, schedule: Schedule, refinement: Refin
         "pieces": refinement.pieces,
         "max_events": plan.max_events,
         "resolution": schedule.tolerance,
-        "history_rows": _history_rows(plan, schedule),
+        "history_rows": history_rows,
         **area_arguments(step / refinement.split / refinement.pieces, kernel.area_processes),
     }
     lags = lags_of(plan)
